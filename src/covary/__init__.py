@@ -1,0 +1,21 @@
+"""Dependent inputs for stochastic simulation."""
+
+from covary.correlation.matching import correlation_bounds, implied_correlation, match_correlation
+from covary.engine.inputs import Inputs
+from covary.engine.model import Model
+from covary.engine.parameters import POSITIVE, REAL, parameter
+from covary.engine.unconstrained import unconstrained
+from covary.errors import CovaryError, DataError, FitWarning, InfeasibleError, RepairWarning
+from covary.marginals.base import Marginal
+from covary.marginals.exponential import Exponential
+from covary.marginals.gamma import Gamma
+from covary.marginals.johnson.moments import johnson_from_moments
+from covary.marginals.johnson.sb import JohnsonSB
+from covary.marginals.johnson.sl import JohnsonSL
+from covary.marginals.johnson.sn import JohnsonSN
+from covary.marginals.johnson.su import JohnsonSU
+from covary.marginals.lognormal import Lognormal
+from covary.marginals.normal import Normal
+from covary.marginals.uniform import Uniform
+from covary.marginals.weibull import Weibull
+from covary.processes.arta import ARTA

@@ -1,0 +1,1 @@
+"""Correlation measures, and matching them through a normal base."""

@@ -1,0 +1,1 @@
+"""What every model shares: parameters, seeds, noise, tiling, and arrays in and out."""

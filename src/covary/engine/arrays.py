@@ -1,0 +1,103 @@
+"""Arrays in and out, and the precision of the work between.
+
+Concrete arguments are worked on in float64, whatever JAX's setting. Traced ones follow the
+caller's.
+"""
+
+import reprlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from covary.errors import CovaryError
+from covary.numerics import Array
+
+
+def is_traced(*trees: Any) -> bool:
+    """Whether any leaf is a tracer of `jit`, `vmap` or `grad`."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+@contextmanager
+def in_float64() -> Iterator[None]:
+    """Compute at once and in float64, in this thread, even inside the caller's `jit`."""
+    with jax.core.eval_context(), jax.enable_x64(True):
+        yield
+
+
+def as_real(value: Any, name: str) -> Array:
+    """`value` as a float64 NumPy array, or as a floating JAX array if it holds a tracer."""
+    try:
+        if not isinstance(value, np.ndarray) and is_traced(value):
+            return jnp.asarray(value, dtype=float)
+        if isinstance(value, np.ma.MaskedArray):
+            value = value.astype(np.float64).filled(np.nan)
+        foreign = hasattr(value, "__dlpack__") and not hasattr(value, "__array__")
+        array = np.from_dlpack(value) if foreign else np.asarray(value)
+        text = array.dtype == object and any(isinstance(item, str) for item in array.flat)
+        if value is not None and array.dtype.kind not in "cmMSUT" and not text:
+            return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise CovaryError(f"{name} must be real numbers in a regular array; found {brief(value)}.")
+
+
+def as_number(value: Any, name: str) -> float:
+    """`value` as a finite Python float."""
+    array = as_real(value, name)
+    if is_traced(array):
+        raise CovaryError(f"{name} cannot be traced here; make this call outside jit and grad.")
+    if array.ndim or not np.isfinite(array):
+        raise CovaryError(f"{name} must be one finite number; found {brief(value)}.")
+    return float(array)
+
+
+def as_count(value: Any, name: str, least: int = 0) -> int:
+    """`value` as a Python integer of at least `least`."""
+    if is_traced(value):
+        raise CovaryError(f"{name} sets a shape, so it cannot be traced; make it a static argument.")
+    if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value) != 0:
+        raise CovaryError(f"{name} must be an integer; found {brief(value)}.")
+    if np.asarray(value).dtype.kind == "f" or int(value) < least:
+        raise CovaryError(f"{name} must be an integer of at least {least}; found {value}.")
+    return int(value)
+
+
+def brief(value: Any) -> str:
+    """A short picture of a value, for a message."""
+    return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+
+
+def widened(tree: Any) -> Any:
+    """`tree` with its floating leaves in the working precision."""
+
+    def widen(leaf: Any) -> Any:
+        if not (hasattr(leaf, "dtype") and jnp.issubdtype(leaf.dtype, jnp.floating)):
+            return leaf
+        if isinstance(leaf, jax.core.Tracer):
+            return jnp.asarray(leaf, dtype=float)
+        return np.asarray(leaf, dtype=jnp.result_type(float))
+
+    return jax.tree.map(widen, tree)
+
+
+def compute(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a JAX function: in float64 to NumPy results, or as it is if an argument is traced."""
+    if is_traced(arguments):
+        return function(*widened(arguments))
+    with in_float64():
+        return jax.tree.map(np.array, function(*widened(arguments)))
+
+
+def like(result: Array, given: Any) -> Array:
+    """`result` in the library and floating type of the argument `given`."""
+    dtype = getattr(given, "dtype", None)
+    if not (isinstance(dtype, np.dtype) and jnp.issubdtype(dtype, jnp.floating)):
+        dtype = np.dtype(np.float64)
+    if isinstance(given, jax.Array) or isinstance(result, jax.Array):
+        return jnp.asarray(result, dtype=jax.dtypes.canonicalize_dtype(dtype))
+    return result.astype(dtype, copy=False)[()]

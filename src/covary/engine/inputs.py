@@ -1,0 +1,73 @@
+"""Several independent inputs under one seed."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import equinox as eqx
+
+from covary.engine.arrays import brief
+from covary.engine.model import Model
+from covary.engine.request import Request
+from covary.engine.seeds import fold, source_words
+from covary.errors import CovaryError
+from covary.numerics import Array
+
+
+class Inputs(Model):
+    """Named models that are independent of one another. Every result is a dict.
+
+    Each member draws on the source of its name, so adding one changes no other:
+    ``Inputs(gaps=model).sample(n, seed=1)["gaps"]`` is ``model.sample(n, seed=1, source="gaps")``.
+    """
+
+    names: tuple[str, ...] = eqx.field(static=True)
+    members: tuple[Model, ...]
+
+    def __init__(self, /, **members: Model) -> None:
+        self.names, self.members = tuple(members), tuple(members.values())
+
+    def _check(self) -> None:
+        if not self.names or len(set(self.names)) != len(self.members):
+            raise CovaryError("Inputs needs at least one member, as in Inputs(gaps=model).")
+        for name, member in self.items():
+            source_words(name)
+            if not isinstance(member, Model):
+                raise CovaryError(f"Inputs: {name} must be a model; found {brief(member)}.")
+        super()._check()
+
+    def items(self) -> Iterator[tuple[str, Model]]:
+        """Each name with its model."""
+        return zip(self.names, self.members, strict=True)
+
+    def __getitem__(self, name: str) -> Model:
+        return dict(self.items())[name]
+
+    def noise_shape(self, n: int) -> dict[str, Any]:
+        return {name: member.noise_shape(n) for name, member in self.items()}
+
+    def transform(self, noise: Mapping[str, Array]) -> dict[str, Array]:
+        return self._each("transform", noise)
+
+    def to_noise(self, x: Mapping[str, Array]) -> dict[str, Array]:
+        return self._each("to_noise", x)
+
+    def log_prob(self, x: Mapping[str, Array]) -> dict[str, Array]:
+        return self._each("log_prob", x)
+
+    def _each(self, method: str, given: Mapping[str, Array]) -> dict[str, Array]:
+        if not isinstance(given, Mapping) or set(given) != set(self.names):
+            found = list(given) if isinstance(given, Mapping) else given
+            raise CovaryError(f"{method} needs a dict with keys {self.names}; found {brief(found)}.")
+        return {name: getattr(member, method)(given[name]) for name, member in self.items()}
+
+    def _values_per_step(self) -> int:
+        return sum(member._values_per_step() for member in self.members)
+
+    def _generate(self, key: Array, source: Array, request: Request) -> Iterator[dict[str, Array]]:
+        if source.any():  # the default source leaves the members' own as they are
+            key = fold(key, source)
+        streams = [m._generate(key, source_words(name), request) for name, m in self.items()]
+        return (dict(zip(self.names, c, strict=True)) for c in zip(*streams, strict=True))
+
+    def __repr__(self) -> str:
+        return f"Inputs({', '.join(f'{name}={member!r}' for name, member in self.items())})"

@@ -1,0 +1,125 @@
+"""Declaring a model's parameters, and the sets they live in."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.arrays import as_real, brief, is_traced
+from covary.errors import CovaryError
+from covary.numerics import Array
+
+
+class Constraint(ABC):
+    """A set of allowed values, and a smooth map onto it from the real numbers."""
+
+    #: Completes "the parameter must be …".
+    description: str
+    #: The number of axes of an allowed value.
+    ndim: int = 0
+
+    @abstractmethod
+    def holds(self, value: Array) -> Array:
+        """One boolean. It must take a NumPy value without calling JAX, and a traced one."""
+
+    def complaint(self, name: str, value: Array) -> str:
+        """What is wrong with a concrete value that does not hold."""
+        return f"{name} must be {self.description}; found {brief(value)}"
+
+    @abstractmethod
+    def to_free(self, value: Array) -> Array:
+        """The real numbers that stand for a concrete value."""
+
+    @abstractmethod
+    def from_free(self, free: Array, anchor: Array) -> Array:
+        """The inverse of `to_free`, in JAX. `anchor` is an allowed value to stay in range of."""
+
+
+def soft_limit(x: Array, exact: Array, most: Array) -> Array:
+    """x itself up to ±`exact`, then bending smoothly so as never to pass ±`most`."""
+    excess = jnp.maximum(jnp.abs(x) - exact, 0)
+    bent = jnp.sign(x) * (exact + (most - exact) * jnp.tanh(excess / (most - exact)))
+    return jnp.where(excess > 0, bent, x)
+
+
+class _Real(Constraint):
+    description = "finite"
+
+    def holds(self, value: Array) -> Array:
+        return abs(value) < np.inf
+
+    def to_free(self, value: Array) -> Array:
+        return value
+
+    def from_free(self, free: Array, anchor: Array) -> Array:
+        return free
+
+
+class _NonZero(Constraint):
+    description = "finite and not zero"
+
+    def holds(self, value: Array) -> Array:
+        return (value != 0) & (abs(value) < np.inf)
+
+    def to_free(self, value: Array) -> Array:
+        return np.log(np.abs(value))
+
+    def from_free(self, free: Array, anchor: Array) -> Array:
+        # A plain exponential would overflow, or reach zero, for a wild optimiser step.
+        return anchor * jnp.exp(soft_limit(free - jnp.log(jnp.abs(anchor)), 30.0, 40.0))
+
+
+class _Positive(_NonZero):
+    description = "positive and finite"
+
+    def holds(self, value: Array) -> Array:
+        return (value > 0) & (value < np.inf)
+
+
+REAL: Constraint = _Real()
+POSITIVE: Constraint = _Positive()
+NON_ZERO: Constraint = _NonZero()
+
+
+def _stored(value: Any) -> Any:
+    try:
+        array = as_real(value, "")
+    except CovaryError:
+        return value  # the model's check knows the parameter's name, and reports it
+    if not is_traced(array):
+        array = array.copy()
+        array.flags.writeable = False
+    return array
+
+
+def parameter(constraint: Constraint = REAL, *, default: Any = dataclasses.MISSING) -> Any:
+    """Declare a field of a model as a parameter: converted, validated, saved and optimisable."""
+    return eqx.field(converter=_stored, default=default, metadata={"constraint": constraint})
+
+
+def constraints_of(model: Any) -> dict[str, Constraint]:
+    """The declared parameters of a model or a model class."""
+    fields = dataclasses.fields(model)
+    return {f.name: f.metadata["constraint"] for f in fields if "constraint" in f.metadata}
+
+
+def assemble(cls: type[Any], values: dict[str, Any]) -> Any:
+    """A model with exactly these fields, made without its constructor: no solving, no checks."""
+    model = object.__new__(cls)
+    for field in dataclasses.fields(cls):
+        convert = field.metadata.get("converter", lambda value: value)
+        object.__setattr__(model, field.name, convert(values[field.name]))
+    return model
+
+
+def fields_of(model: Any) -> dict[str, Any]:
+    """A model's fields by name."""
+    return {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
+
+
+def replace(model: Any, **changes: Any) -> Any:
+    """A copy of `model` with some fields changed, unchecked."""
+    return assemble(type(model), fields_of(model) | changes)

@@ -1,0 +1,67 @@
+"""The map from noise to values, in the form that the engine runs."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from covary.numerics import Array
+
+
+class Sampler(eqx.Module):
+    """One replication's map from noise to values: a start, then steps.
+
+    Noise has one row per step. Independent draws have no state, and need only `_advance`.
+    """
+
+    @property
+    def _row_shape(self) -> tuple[int, ...]:
+        """The shape of one step's noise."""
+        return ()
+
+    @property
+    def _value_shape(self) -> tuple[int, ...]:
+        """The shape of one step's value."""
+        return ()
+
+    @property
+    def _start_rows(self) -> int:
+        """How many of the first rows of noise `_start` reads."""
+        return 0
+
+    @property
+    def _skipped_rows(self) -> int:
+        """How many rows come before the first step's: by default, those that `_start` read."""
+        return self._start_rows
+
+    def _start(self, noise: Array) -> Any:
+        """The state before the first step, drawn from its stationary law."""
+        return ()
+
+    def _step(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        """The next state and one value, from one row of noise."""
+        raise NotImplementedError(f"{type(self).__name__} must define _step or _advance.")
+
+    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        """Many steps at once. Override it to keep elementwise work out of the loop."""
+        return lax.scan(lambda state, row: self._step(state, row), state, noise)
+
+
+def run_path(sampler: Sampler, noise: Array) -> Array:
+    """The values of one whole replication."""
+    missing = max(sampler._start_rows - len(noise), 0)  # they cannot affect so short a path
+    padding = [(0, missing)] + [(0, 0)] * (noise.ndim - 1)
+    state = sampler._start(jnp.pad(noise[: sampler._start_rows], padding))
+    return sampler._advance(state, noise[sampler._skipped_rows :])[1]
+
+
+def start_lanes(sampler: Sampler, noise: Array) -> Any:
+    """`_start` for noise whose last axis counts replications."""
+    return jax.vmap(lambda rows: sampler._start(rows), in_axes=-1)(noise)
+
+
+def advance_lanes(sampler: Sampler, state: Any, noise: Array) -> tuple[Any, Array]:
+    """`_advance` for noise whose last axis counts replications. The values have it first."""
+    return jax.vmap(lambda s, rows: sampler._advance(s, rows), in_axes=(0, -1))(state, noise)

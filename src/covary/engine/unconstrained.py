@@ -1,0 +1,39 @@
+"""Parameters for an optimiser that knows no constraints."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+
+from covary.engine.arrays import brief, compute, in_float64, is_traced, widened
+from covary.engine.model import Model
+from covary.errors import CovaryError
+
+M = TypeVar("M", bound=Model)
+
+
+def unconstrained(model: M) -> tuple[dict[str, Any], Callable[[dict[str, Any]], M]]:
+    """Free parameters for `model`, and the function that builds a model from them.
+
+    ``build(params)`` equals `model`, and any real `params` build a valid, stationary model, so an
+    optimiser may move them freely. `params` is a nested dict named like the model's fields.
+    """
+    if not isinstance(model, Model) or is_traced(model):
+        raise CovaryError(
+            f"unconstrained takes a concrete model; found {brief(model)}. "
+            "Call it outside jit and grad, and call the returned function inside."
+        )
+    model._check()
+    with in_float64():
+        params = jax.tree.map(np.array, widened(model)._to_free())
+
+    def build(params: dict[str, Any]) -> M:
+        return compute(_from_free, model, params)
+
+    return params, build
+
+
+@jax.jit
+def _from_free(model: Model, params: dict[str, Any]) -> Model:
+    return model._from_free(params)

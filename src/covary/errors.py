@@ -1,0 +1,36 @@
+"""The errors and warnings that covary raises."""
+
+import sys
+import warnings
+from pathlib import Path
+
+
+class CovaryError(ValueError):
+    """An argument, a parameter or a file cannot be used. The message says what to change."""
+
+
+class DataError(CovaryError):
+    """The data cannot be read or fitted as they are."""
+
+
+class InfeasibleError(CovaryError):
+    """No model of the kind asked for has these correlations or moments."""
+
+
+class RepairWarning(UserWarning):
+    """A model delivers correlations that differ from those asked for."""
+
+
+class FitWarning(UserWarning):
+    """A fit did not converge, or does not represent the data well."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's line: the caller of the outermost frame inside covary."""
+    package = str(Path(__file__).parent)
+    frame, level, outermost = sys._getframe(), 1, 1
+    while frame.f_back is not None:
+        if frame.f_code.co_filename.startswith(package):
+            outermost = level
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=outermost + 1)

@@ -1,0 +1,1 @@
+"""Univariate distributions, each a map from the normal scale. One family per file."""

@@ -1,0 +1,220 @@
+"""The base class of marginals."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar, Literal, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.arrays import as_real, brief, is_traced
+from covary.engine.model import Model
+from covary.engine.parameters import POSITIVE, assemble, constraints_of
+from covary.engine.sampler import Sampler
+from covary.errors import CovaryError
+from covary.numerics import Array, normal
+from covary.numerics.quadrature import normal_rule
+
+
+class Moments(NamedTuple):
+    mean: Array
+    var: Array
+    skewness: Array
+    kurtosis: Array
+
+
+class Span(NamedTuple):
+    """Where the data of a fit lie. A fitted support must reach beyond `low` and `high`."""
+
+    low: Array
+    mean: Array
+    high: Array
+
+    def log_gaps(self, low: Array, high: Array) -> Array:
+        """The logarithms of how far a starting support reaches beyond each end."""
+        gaps = np.array([self.low - low, high - self.high])
+        return np.log(np.maximum(gaps, 1e-8))  # coarse data can put a guess inside the margin
+
+
+class ScoreMap(Sampler):
+    """An increasing, elementwise map from normal scores to values."""
+
+    @abstractmethod
+    def _from_normal(self, z: Array) -> Array:
+        """F⁻¹(Φ(z))."""
+
+    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        return state, self._from_normal(noise)
+
+
+class Marginal(Model, ScoreMap):
+    """A univariate distribution.
+
+    A subclass declares its parameters and writes `_from_normal`, `_to_normal` and `_log_prob`,
+    elementwise. Everything else has a numerical fallback. Pathwise gradients are right for every
+    parameter of a continuous marginal.
+    """
+
+    #: The changes of units that keep a member in its family, which `_moved` carries out.
+    _closed_under: ClassVar[Literal["affine", "scale", "nothing"]] = "nothing"
+    #: Whether the likelihood grows without bound as an end of the support nears an observation.
+    _spikes_at_ends: ClassVar[bool] = False
+
+    @abstractmethod
+    def _to_normal(self, x: Array) -> Array:
+        """Φ⁻¹(F(x)), which is ∓∞ outside the support."""
+
+    def _cdf(self, x: Array) -> Array:
+        return normal.cdf(self._to_normal(x))
+
+    def _sf(self, x: Array) -> Array:
+        return normal.cdf(-self._to_normal(x))
+
+    def _ppf(self, u: Array) -> Array:
+        return self._from_normal(normal.quantile(u))
+
+    def _moments(self) -> Moments:
+        z, roots = normal_rule(self._knots())
+        return moments_of(self._deviations(z), roots, self._from_normal(jnp.zeros(())))
+
+    def _knots(self) -> Array:
+        """Scores at which `_from_normal` bends too sharply for panels of unit width."""
+        return jnp.zeros(0)
+
+    def _deviations(self, z: Array) -> Array:
+        """Values less the median, without the rounding that a far-off location would bring."""
+        median = self._from_normal(jnp.zeros(()))
+        if self._closed_under != "affine":
+            return self._from_normal(z) - median
+        centred = self._moved(-median, jnp.ones(()))
+        return centred._from_normal(z) - centred._from_normal(jnp.zeros(()))
+
+    def _sampler(self) -> ScoreMap:
+        return self
+
+    def _to_noise(self, x: Array) -> Array:
+        return self._to_normal(x)
+
+    @property
+    def _event_ndim(self) -> int:
+        return 0
+
+    # What a fit needs.
+
+    def _moved(self, shift: Array, scale: Array) -> Self:
+        """The distribution of `shift` + `scale`·X, as far as `_closed_under` promises."""
+        return self
+
+    @classmethod
+    def _guess(cls, ordered: Array) -> Self:
+        """A starting point for a fit to sorted data of about unit size, in NumPy."""
+        values = {name: float(c is POSITIVE) for name, c in constraints_of(cls).items()}
+        return assemble(cls, values)
+
+    def _coordinates(self, span: Span) -> Array:
+        """The real numbers that a fit moves, in NumPy. By default, those of `unconstrained`."""
+        free = self._to_free()
+        return np.array([free[name] for name in constraints_of(self)])
+
+    def _at(self, coordinates: Array, span: Span) -> Self:
+        """The inverse of `_coordinates`, in JAX. Its support covers `span`."""
+        return self._from_free(dict(zip(constraints_of(self), coordinates, strict=True)))
+
+    # The interface.
+
+    def from_normal(self, z: Array) -> Array:
+        """The value whose probability is that of the normal score `z`: F⁻¹(Φ(z))."""
+        return self._apply(type(self)._from_normal, z, "z")
+
+    def to_normal(self, x: Array) -> Array:
+        """The normal score of the value `x`: Φ⁻¹(F(x))."""
+        return self._apply(type(self)._to_normal, x, "x")
+
+    def cdf(self, x: Array) -> Array:
+        """P(X ≤ x)."""
+        return self._apply(type(self)._cdf, x, "x")
+
+    def sf(self, x: Array) -> Array:
+        """P(X > x), accurate where the cdf rounds to 1."""
+        return self._apply(type(self)._sf, x, "x")
+
+    def ppf(self, u: Array) -> Array:
+        """The quantile at probability `u`."""
+        values = as_real(u, "u")
+        if not is_traced(values) and (outside := values[(values < 0) | (values > 1)]).size:
+            raise CovaryError(f"u must be a probability, from 0 to 1; found {outside[0]}.")
+        return self._apply(type(self)._ppf, u, "u")
+
+    def mean(self) -> Array:
+        """The expected value."""
+        return self._evaluate(partial(_moment, name="mean"))
+
+    def var(self) -> Array:
+        """The variance."""
+        return self._evaluate(partial(_moment, name="var"))
+
+    def skewness(self) -> Array:
+        """The third standardised moment."""
+        return self._evaluate(partial(_moment, name="skewness"))
+
+    def kurtosis(self) -> Array:
+        """The fourth standardised moment: 3 for a normal."""
+        return self._evaluate(partial(_moment, name="kurtosis"))
+
+
+@jax.jit
+def all_moments(marginal: Marginal) -> Moments:
+    """The four moments of a marginal, compiled and unchecked."""
+    return Moments(*(jnp.asarray(moment, float) for moment in marginal._moments()))
+
+
+def _moment(marginal: Marginal, name: str) -> Array:
+    return getattr(all_moments(marginal), name)
+
+
+def moments_of(deviations: Array, roots: Array, origin: Array = 0.0) -> Moments:
+    """Moments from values less `origin`, at the nodes of `normal_rule`."""
+    mean = jnp.sum(roots * (roots * deviations))
+    unit = jax.lax.stop_gradient(jnp.max(jnp.abs(roots * (deviations - mean))))
+    scaled = (deviations - mean) / unit
+    once = roots * scaled
+    twice = once * scaled
+    second = jnp.sum(once * once)
+    third, fourth = jnp.sum(once * twice), jnp.sum(twice * twice)
+    return Moments(origin + mean, second * unit**2, third / second**1.5, fourth / second**2)
+
+
+def within(
+    x: Array, low: Array, high: Array, safe: Array, function: Callable[[Array], Array], ends: Any
+) -> Array:
+    """`function` of x strictly between `low` and `high`, and the two `ends` beyond. NaN stays NaN.
+
+    Outside, `function` sees `safe`, so that it puts no NaN in a gradient.
+    """
+    below, above = x <= low, x >= high
+    inside = function(jnp.where(below | above, safe, x))
+    return jnp.where(below, ends[0], jnp.where(above, ends[1], inside))
+
+
+#: `ends` for `_to_normal`, and for `_log_prob`.
+SCORE_ENDS = (-np.inf, np.inf)
+NO_DENSITY = (-np.inf, -np.inf)
+
+
+def density_at_zero(x: Array, shape: Array, flat: Array) -> Array:
+    """The log density for x ≤ 0 of a law that starts like x^(shape − 1): `flat` for shape 1."""
+    limit = jnp.where(shape == 1, flat, jnp.where(shape < 1, jnp.inf, -jnp.inf))
+    return jnp.where(x == 0, limit, -jnp.inf)
+
+
+def as_marginal(distribution: Any, name: str = "marginal") -> Marginal:
+    """`distribution` as a checked marginal."""
+    if not isinstance(distribution, Marginal):
+        raise CovaryError(
+            f"{name} must be a marginal with its parameters, such as Gamma(2.5, 4.0); "
+            f"found {brief(distribution)}."
+        )
+    distribution._check()
+    return distribution

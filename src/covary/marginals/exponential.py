@@ -1,0 +1,40 @@
+"""The exponential distribution."""
+
+from typing import Self, final
+
+import jax.numpy as jnp
+
+from covary.engine.parameters import POSITIVE, parameter, replace
+from covary.marginals.base import SCORE_ENDS, Marginal, Moments, within
+from covary.numerics import Array, normal
+
+
+@final
+class Exponential(Marginal):
+    """The exponential distribution with mean `scale`."""
+
+    scale: Array = parameter(POSITIVE, default=1.0)
+
+    _closed_under = "scale"
+
+    def _from_normal(self, z: Array) -> Array:
+        return -self.scale * normal.log_cdf(-z)
+
+    def _to_normal(self, x: Array) -> Array:
+        def score(x: Array) -> Array:
+            return -normal.quantile_of_log(-x / self.scale)
+
+        return within(x, 0, jnp.inf, self.scale, score, SCORE_ENDS)
+
+    def _log_prob(self, x: Array) -> Array:
+        return jnp.where(x < 0, -jnp.inf, -x / self.scale - jnp.log(self.scale))
+
+    def _moments(self) -> Moments:
+        return Moments(self.scale, self.scale**2, 2.0, 9.0)
+
+    def _moved(self, shift: Array, scale: Array) -> Self:
+        return replace(self, scale=scale * self.scale)
+
+    @classmethod
+    def _guess(cls, ordered: Array) -> Self:
+        return cls(ordered.mean())

@@ -1,0 +1,83 @@
+"""The gamma distribution."""
+
+from typing import Self, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.parameters import POSITIVE, parameter, replace
+from covary.marginals.base import SCORE_ENDS, Marginal, Moments, ScoreMap, density_at_zero, within
+from covary.numerics import Array, incomplete_gamma, normal
+from covary.numerics.elementary import log
+from covary.numerics.tables import Table
+
+_REACH = 40.0  # Φ(−40) is zero in float64
+_PIECES = 1280
+
+
+@final
+class Gamma(Marginal):
+    """The gamma distribution with mean `shape` · `scale`.
+
+    Quantiles come from a table, built in JAX at each call, so it follows the shape and passes on
+    its true gradient. Beyond scores of ±40 they are the ends of the support.
+    """
+
+    shape: Array = parameter(POSITIVE)
+    scale: Array = parameter(POSITIVE, default=1.0)
+
+    _closed_under = "scale"
+
+    def _sampler(self) -> ScoreMap:
+        return _TabulatedGamma(_log_quantiles(self.shape), self.scale)
+
+    def _from_normal(self, z: Array) -> Array:
+        return self._sampler()._from_normal(z)
+
+    def _to_normal(self, x: Array) -> Array:
+        def score(x: Array) -> Array:
+            return incomplete_gamma.score(self.shape, log(x / self.scale))
+
+        return within(x, 0, jnp.inf, self.scale, score, SCORE_ENDS)
+
+    def _log_prob(self, x: Array) -> Array:
+        def inside(x: Array) -> Array:
+            y = log(x / self.scale)
+            return incomplete_gamma.log_density_of_log(self.shape, y) - y - jnp.log(self.scale)
+
+        ends = density_at_zero(x, self.shape, -jnp.log(self.scale)), -jnp.inf
+        return within(x, 0, jnp.inf, self.scale, inside, ends)
+
+    def _moments(self) -> Moments:
+        mean = self.shape * self.scale
+        return Moments(mean, mean * self.scale, 2 / jnp.sqrt(self.shape), 3 + 6 / self.shape)
+
+    def _moved(self, shift: Array, scale: Array) -> Self:
+        return replace(self, scale=scale * self.scale)
+
+    @classmethod
+    def _guess(cls, ordered: Array) -> Self:
+        mean = ordered.mean()
+        s = max(-np.log(ordered / mean).mean(), 1e-15)
+        shape = (1 + np.sqrt(1 + 4 * s / 3)) / (4 * s)  # Thom (1958)
+        return cls(shape, mean / shape)
+
+
+@final
+class _TabulatedGamma(ScoreMap):
+    logs: Table
+    scale: Array
+
+    def _from_normal(self, z: Array) -> Array:
+        return self.scale * jnp.exp(self.logs(z))
+
+
+@jax.jit
+def _log_quantiles(shape: Array) -> Table:
+    """log x as a function of z, so that the table's absolute error is a relative one in x."""
+    z = jnp.asarray(np.linspace(-_REACH, _REACH, _PIECES + 1), float)
+    y = incomplete_gamma.log_quantile(shape, z)
+    slope = jnp.exp(normal.log_density(z) - incomplete_gamma.log_density_of_log(shape, y))
+    bend = slope * (slope * shape * jnp.expm1(y - jnp.log(shape)) - z)
+    return Table.through(y, slope, bend, reach=_REACH, beyond=(-jnp.inf, jnp.inf))

@@ -1,0 +1,1 @@
+"""Johnson's (1949) translation system: Z = γ + δ f((X − ξ) / λ) is standard normal."""

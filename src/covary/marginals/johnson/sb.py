@@ -1,0 +1,77 @@
+"""Johnson's bounded family."""
+
+from typing import Self, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.parameters import replace
+from covary.marginals.base import Span
+from covary.marginals.johnson.base import Johnson
+from covary.marginals.johnson.plots import TRIAL_GAPS, plot_points, straightest
+from covary.numerics import Array
+from covary.numerics.elementary import log
+
+# The logistic function has poles at ±πi, so panels may widen with their distance from its centre.
+_KNOTS = np.array([-38.0, -20, -10, -4, 0, 4, 10, 20, 38])
+
+
+@final
+class JohnsonSB(Johnson):
+    """γ + δ log((X − ξ) / (ξ + λ − X)) is standard normal. X lies between ξ and ξ + λ."""
+
+    _spikes_at_ends = True
+
+    @property
+    def _domain(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def _f(self, y: Array) -> Array:
+        return log(y) - log(1 - y)
+
+    def _f_inverse(self, w: Array) -> Array:
+        return jax.nn.sigmoid(w)
+
+    def _log_f_slope(self, y: Array) -> Array:
+        return -log(y) - log(1 - y)
+
+    def _knots(self) -> Array:
+        return self.gamma + self.delta * _KNOTS
+
+    def _deviations(self, z: Array) -> Array:
+        # σ(a) − σ(b) as a product, which keeps its digits next to the normal and lognormal limits.
+        step, centre = z / self.delta, -self.gamma / self.delta
+        sign = jnp.where(step > 0, 1, -1)
+        product = jax.nn.sigmoid(sign * (centre + step)) * jax.nn.sigmoid(-sign * centre)
+        return -sign * self.lam * product * jnp.expm1(-sign * step)
+
+    def _moved(self, shift: Array, scale: Array) -> Self:
+        moved = Johnson._moved(self, shift, scale)
+        return replace(moved, xi=moved.xi + jnp.minimum(scale, 0) * self.lam)
+
+    @classmethod
+    def _guess(cls, ordered: Array) -> Self:
+        x, scores = plot_points(ordered)
+        gaps = TRIAL_GAPS * (x[-1] - x[0])
+        lows, highs = x[0] - gaps, x[-1] + gaps
+        logits = np.log(x - lows[:, None])[:, None] - np.log(highs[:, None] - x)
+        best, gamma, delta = straightest(logits.reshape(-1, len(x)), scores)
+        low, high = lows[best // len(gaps)], highs[best % len(gaps)]
+        return cls(gamma, delta, low, high - low)
+
+    # The score at the data's mean, its slope there, and the gaps beyond the data, as for SL.
+
+    def _coordinates(self, span: Span) -> Array:
+        below, above = span.mean - self.xi, self.xi + self.lam - span.mean
+        score = self.gamma + self.delta * np.log(below / above)
+        slope = self.delta * self.lam / (below * above)
+        return np.array([score, np.log(slope), *span.log_gaps(self.xi, self.xi + self.lam)])
+
+    def _at(self, coordinates: Array, span: Span) -> Self:
+        slope, gap_below, gap_above = jnp.exp(coordinates[1:])
+        xi, top = span.low - gap_below, span.high + gap_above
+        below, above = span.mean - xi, top - span.mean
+        delta = slope * below * above / (top - xi)
+        gamma = coordinates[0] - delta * jnp.log(below / above)
+        return replace(self, gamma=gamma, delta=delta, xi=xi, lam=top - xi)

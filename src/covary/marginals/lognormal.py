@@ -1,0 +1,52 @@
+"""The lognormal distribution."""
+
+from typing import Self, final
+
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.parameters import POSITIVE, parameter, replace
+from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, Moments, within
+from covary.numerics import Array, normal
+from covary.numerics.elementary import log
+
+
+@final
+class Lognormal(Marginal):
+    """exp(Y), where Y is normal with mean `mu` and standard deviation `sigma`."""
+
+    mu: Array = parameter(default=0.0)
+    sigma: Array = parameter(POSITIVE, default=1.0)
+
+    _closed_under = "scale"
+
+    def _from_normal(self, z: Array) -> Array:
+        return jnp.exp(self.mu + self.sigma * z)
+
+    def _to_normal(self, x: Array) -> Array:
+        return within(x, 0, jnp.inf, 1, lambda x: (log(x) - self.mu) / self.sigma, SCORE_ENDS)
+
+    def _log_prob(self, x: Array) -> Array:
+        def inside(x: Array) -> Array:
+            y = log(x)
+            return normal.log_density((y - self.mu) / self.sigma) - y - jnp.log(self.sigma)
+
+        return within(x, 0, jnp.inf, 1, inside, NO_DENSITY)
+
+    def _moments(self) -> Moments:
+        return lognormal_moments(self.mu, self.sigma)
+
+    def _moved(self, shift: Array, scale: Array) -> Self:
+        return replace(self, mu=self.mu + jnp.log(scale))
+
+    @classmethod
+    def _guess(cls, ordered: Array) -> Self:
+        logs = np.log(ordered)
+        return cls(logs.mean(), logs.std())
+
+
+def lognormal_moments(mu: Array, sigma: Array) -> Moments:
+    """The moments of exp(μ + σZ), in powers of w = exp(σ²) − 1 so that a small σ keeps its digits."""
+    w = jnp.expm1(sigma**2)
+    mean = jnp.exp(mu + sigma**2 / 2)
+    return Moments(mean, mean**2 * w, (w + 3) * jnp.sqrt(w), 3 + w * (16 + w * (15 + w * (6 + w))))

@@ -1,0 +1,38 @@
+"""The normal distribution."""
+
+from typing import Self, final
+
+import jax.numpy as jnp
+
+from covary.engine.parameters import POSITIVE, parameter, replace
+from covary.marginals.base import Marginal, Moments
+from covary.numerics import Array, normal
+
+
+@final
+class Normal(Marginal):
+    """The normal distribution with mean `loc` and standard deviation `scale`."""
+
+    loc: Array = parameter(default=0.0)
+    scale: Array = parameter(POSITIVE, default=1.0)
+
+    _closed_under = "affine"
+
+    def _from_normal(self, z: Array) -> Array:
+        return self.loc + self.scale * z
+
+    def _to_normal(self, x: Array) -> Array:
+        return (x - self.loc) / self.scale
+
+    def _log_prob(self, x: Array) -> Array:
+        return normal.log_density(self._to_normal(x)) - jnp.log(self.scale)
+
+    def _moments(self) -> Moments:
+        return Moments(self.loc, self.scale**2, 0.0, 3.0)
+
+    def _moved(self, shift: Array, scale: Array) -> Self:
+        return replace(self, loc=shift + scale * self.loc, scale=jnp.abs(scale) * self.scale)
+
+    @classmethod
+    def _guess(cls, ordered: Array) -> Self:
+        return cls(ordered.mean(), ordered.std())

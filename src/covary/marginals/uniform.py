@@ -1,0 +1,76 @@
+"""The uniform distribution."""
+
+from collections.abc import Iterator
+from typing import Any, Self, final
+
+import jax.numpy as jnp
+
+from covary.engine.parameters import POSITIVE, parameter, replace
+from covary.marginals.base import Marginal, Moments, Span
+from covary.numerics import Array, normal
+
+
+@final
+class Uniform(Marginal):
+    """The uniform distribution between `low` and `high`."""
+
+    low: Array = parameter(default=0.0)
+    high: Array = parameter(default=1.0)
+
+    _closed_under = "affine"
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        yield self.low < self.high, "low must be below high"
+
+    @property
+    def _width(self) -> Array:
+        return self.high - self.low
+
+    def _from_normal(self, z: Array) -> Array:
+        tail = self._width * normal.cdf(jnp.where(z < 0, z, -z))
+        return jnp.where(z < 0, self.low + tail, self.high - tail)
+
+    def _to_normal(self, x: Array) -> Array:
+        below, above = self._cdf(x), self._sf(x)
+        z = normal.quantile(jnp.where(below < above, below, above))
+        return jnp.where(below < above, z, -z)
+
+    def _cdf(self, x: Array) -> Array:
+        return jnp.clip((x - self.low) / self._width, 0, 1)
+
+    def _sf(self, x: Array) -> Array:
+        return jnp.clip((self.high - x) / self._width, 0, 1)
+
+    def _ppf(self, u: Array) -> Array:
+        return jnp.where((u < 0) | (u > 1), jnp.nan, (1 - u) * self.low + u * self.high)
+
+    def _log_prob(self, x: Array) -> Array:
+        inside = jnp.where(jnp.isnan(x), jnp.nan, -jnp.log(self._width))
+        return jnp.where((x < self.low) | (x > self.high), -jnp.inf, inside)
+
+    def _moments(self) -> Moments:
+        return Moments((self.low + self.high) / 2, self._width**2 / 12, 0.0, 1.8)
+
+    def _to_free(self) -> dict[str, Any]:
+        return {"low": self.low, "high": POSITIVE.to_free(self._width)}
+
+    def _from_free(self, free: dict[str, Any]) -> Self:
+        low, width = free["low"], POSITIVE.from_free(free["high"], self._width)
+        resolution = 4 * jnp.finfo(low.dtype).eps * jnp.abs(low)
+        return replace(self, low=low, high=low + jnp.maximum(width, resolution))
+
+    def _moved(self, shift: Array, scale: Array) -> Self:
+        a, b = shift + scale * self.low, shift + scale * self.high
+        return replace(self, low=jnp.minimum(a, b), high=jnp.maximum(a, b))
+
+    @classmethod
+    def _guess(cls, ordered: Array) -> Self:
+        gap = (ordered[-1] - ordered[0]) / len(ordered)
+        return cls(ordered[0] - gap, ordered[-1] + gap)
+
+    def _coordinates(self, span: Span) -> Array:
+        return span.log_gaps(self.low, self.high)
+
+    def _at(self, coordinates: Array, span: Span) -> Self:
+        below, above = jnp.exp(coordinates)
+        return replace(self, low=span.low - below, high=span.high + above)

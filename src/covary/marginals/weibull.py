@@ -1,0 +1,50 @@
+"""The Weibull distribution."""
+
+from typing import Self, final
+
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.parameters import POSITIVE, parameter, replace
+from covary.marginals.base import SCORE_ENDS, Marginal, density_at_zero, within
+from covary.numerics import Array, normal
+from covary.numerics.elementary import log
+
+
+@final
+class Weibull(Marginal):
+    """The distribution with P(X > x) = exp(−(x / `scale`)^`shape`)."""
+
+    shape: Array = parameter(POSITIVE)
+    scale: Array = parameter(POSITIVE, default=1.0)
+
+    _closed_under = "scale"
+
+    def _from_normal(self, z: Array) -> Array:
+        return self.scale * jnp.exp(log(-normal.log_cdf(-z)) / self.shape)
+
+    def _to_normal(self, x: Array) -> Array:
+        def score(x: Array) -> Array:
+            return -normal.quantile_of_log(-jnp.exp(self.shape * log(x / self.scale)))
+
+        return within(x, 0, jnp.inf, self.scale, score, SCORE_ENDS)
+
+    def _log_prob(self, x: Array) -> Array:
+        def inside(x: Array) -> Array:
+            y = log(x / self.scale)
+            return (self.shape - 1) * y - jnp.exp(self.shape * y) + jnp.log(self.shape / self.scale)
+
+        ends = density_at_zero(x, self.shape, -jnp.log(self.scale)), -jnp.inf
+        return within(x, 0, jnp.inf, self.scale, inside, ends)
+
+    # The moments come from quadrature: their gamma-function forms cancel for a large shape.
+
+    def _moved(self, shift: Array, scale: Array) -> Self:
+        return replace(self, scale=scale * self.scale)
+
+    @classmethod
+    def _guess(cls, ordered: Array) -> Self:
+        logs = np.log(ordered)  # a Gumbel variable
+        shape = np.pi / (np.sqrt(6) * logs.std())
+        top = logs[-1]  # the best scale for that shape, which no outlier can overflow
+        return cls(shape, np.exp(top + np.log(np.mean(np.exp(shape * (logs - top)))) / shape))

@@ -1,0 +1,127 @@
+"""The stationary autoregression of unit variance, in its three descriptions.
+
+Coefficients α, partial autocorrelations κ and autocorrelations ρ, each for lags 1 to p, determine
+one another by the Durbin–Levinson recursion. The process is stationary just when every |κ| < 1.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from covary.numerics import Array
+
+
+def _reversed_head(row: Array, count: Array) -> Array:
+    """The first `count` entries of `row` in reverse order, then zeros."""
+    index = count - 1 - jnp.arange(len(row))
+    return jnp.where(index >= 0, row[index], 0)
+
+
+def _step_up(row: Array, order: Array, partial: Array) -> Array:
+    return (row - partial * _reversed_head(row, order)).at[order].set(partial)
+
+
+@jax.jit
+def coefficients_from_partials(partials: Array) -> Array:
+    """α from κ."""
+    if not partials.size:
+        return partials
+    return lax.fori_loop(
+        0, len(partials), lambda m, row: _step_up(row, m, partials[m]), jnp.zeros_like(partials)
+    )
+
+
+@jax.jit
+def predictors(coefficients: Array) -> Array:
+    """Row m holds the best linear predictor from m previous values, for m = 0 to p."""
+    if not coefficients.size:
+        return coefficients[None]
+
+    def step_down(row: Array, order: Array) -> tuple[Array, Array]:
+        partial = row[order]
+        shorter = (row + partial * _reversed_head(row, order)) / ((1 - partial) * (1 + partial))
+        shorter = shorter.at[order].set(0)
+        return shorter, shorter
+
+    _, rows = lax.scan(step_down, coefficients, jnp.arange(len(coefficients)), reverse=True)
+    return jnp.concatenate([rows, coefficients[None]])
+
+
+def partials_from_coefficients(coefficients: Array) -> Array:
+    """κ from α."""
+    return jnp.diagonal(predictors(coefficients)[1:])
+
+
+@jax.jit
+def partials_from_autocorrelation(autocorrelation: Array) -> Array:
+    """κ from ρ. Entries after the first with |κ| ≥ 1 mean nothing."""
+    if not autocorrelation.size:
+        return autocorrelation
+
+    def step(state: tuple[Array, Array], order: Array) -> tuple[tuple[Array, Array], Array]:
+        row, variance = state
+        explained = jnp.sum(row * _reversed_head(autocorrelation, order))
+        partial = (autocorrelation[order] - explained) / variance
+        return (_step_up(row, order, partial), variance * (1 - partial) * (1 + partial)), partial
+
+    start = jnp.zeros_like(autocorrelation), jnp.ones((), autocorrelation.dtype)
+    return lax.scan(step, start, jnp.arange(len(autocorrelation)))[1]
+
+
+@jax.jit
+def cholesky_factor(coefficients: Array) -> Array:
+    """L such that L·noise is p + 1 consecutive values of the stationary process.
+
+    Its first column is ρ at lags 0 to p, and its last diagonal entry is the innovations' deviation.
+    """
+    rows = predictors(coefficients)
+    partials = jnp.diagonal(rows[1:])
+    deviations = jnp.sqrt(jnp.cumprod(jnp.append(1.0, (1 - partials) * (1 + partials))))
+
+    def step(recent: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+        row, innovation = inputs
+        value = jnp.sum(row[:, None] * recent, axis=0) + innovation
+        return jnp.concatenate([value[None], recent])[:-1], value
+
+    return lax.scan(step, jnp.zeros_like(rows.T), (rows, jnp.diag(deviations)))[1]
+
+
+@jax.jit
+def autocorrelation_at(coefficients: Array, bits: Array) -> Array:
+    """ρ at lags written in binary (`bits[b, i]` is bit b of lag i), by repeated squaring."""
+    order = len(coefficients)
+    # The state holds ρ(h + p), …, ρ(h), and the companion matrix raises h by one.
+    companion = jnp.eye(order + 1, k=-1).at[0, :order].set(coefficients)
+    states = jnp.outer(cholesky_factor(coefficients)[::-1, 0], jnp.ones(bits.shape[1]))
+
+    def step(carry: tuple[Array, Array], chosen: Array) -> tuple[tuple[Array, Array], None]:
+        states, power = carry
+        moved = jnp.matmul(power, states, precision="highest")
+        squared = jnp.matmul(power, power, precision="highest")
+        return (jnp.where(chosen[None], moved, states), squared), None
+
+    return lax.scan(step, (states, companion), bits)[0][0][-1]
+
+
+def whiten(scores: Array, partials: Array, position: Array) -> tuple[Array, Array]:
+    """Independent standard normal noise from scores, and the log deviation divided out of each.
+
+    A lattice filter. `position` counts steps since the start of a run: a value is predicted from no
+    more than that many, which gives the exact stationary start and keeps runs apart.
+    """
+    if not partials.size:
+        return scores, jnp.zeros_like(scores)
+
+    def stage(
+        errors: tuple[Array, Array], inputs: tuple[Array, Array]
+    ) -> tuple[tuple[Array, Array], None]:
+        forward, backward = errors
+        order, partial = inputs
+        earlier = jnp.where(position > order, jnp.pad(backward, (1, 0))[:-1], 0)
+        return (forward - partial * earlier, earlier - partial * forward), None
+
+    stages = jnp.arange(len(partials)), partials
+    (errors, _), _ = lax.scan(stage, (scores, scores), stages, unroll=len(partials) <= 2)
+    logs = 0.5 * jnp.cumsum(jnp.append(0.0, jnp.log((1 - partials) * (1 + partials))))
+    known = jnp.clip(position, 0, len(partials))
+    return errors * jnp.exp(-logs)[known], logs[known]

@@ -1,0 +1,92 @@
+"""The standard normal distribution, with full relative accuracy in both tails.
+
+Each function is one rational approximation without branches, so it vectorises and compiles
+quickly. The quantile takes its form from Shaw, Luu and Brickman (2014).
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from covary.numerics import Array, coefficients
+from covary.numerics.elementary import log, log1p, polynomial
+
+LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
+_DEEPEST_RATIONAL = 45.0
+
+
+def log_density(z: Array) -> Array:
+    """log φ(z)."""
+    return -0.5 * z * z - LOG_SQRT_2PI
+
+
+def _scaled_tail(t: Array) -> Array:
+    """Φ(−t) exp(t²/2) for t ≥ 0."""
+    # Before the polynomials overflow, the function is already proportional to 1/t.
+    largest = float(jnp.finfo(t.dtype).max) ** (1 / 11)
+    bounded = jnp.minimum(t, largest)
+    top = polynomial(coefficients.TAIL_NUMERATOR, bounded)
+    bottom = polynomial(coefficients.TAIL_DENOMINATOR, bounded)
+    return top / (bottom * jnp.maximum(1, t * (1 / largest)))
+
+
+@jax.custom_jvp
+def cdf(z: Array) -> Array:
+    """Φ(z)."""
+    tail = _scaled_tail(jnp.abs(z)) * jnp.exp(-0.5 * z * z)
+    return jnp.where(z < 0, tail, 1 - tail)
+
+
+cdf.defjvps(lambda tangent, _, z: tangent * jnp.exp(log_density(z)))
+
+
+@jax.custom_jvp
+def log_cdf(z: Array) -> Array:
+    """log Φ(z)."""
+    scaled = _scaled_tail(jnp.abs(z))
+    return jnp.where(z < 0, log(scaled) - 0.5 * z * z, log1p(-scaled * jnp.exp(-0.5 * z * z)))
+
+
+log_cdf.defjvps(lambda tangent, value, z: tangent * jnp.exp(log_density(z) - value))
+
+
+def score_at_depth(depth: Array) -> Array:
+    """The z ≥ 0 with −log(2 Φ(−z)) = `depth`, for a depth up to 45 (z = 9.2)."""
+    top = polynomial(coefficients.QUANTILE_NUMERATOR, depth)
+    return depth * top / polynomial(coefficients.QUANTILE_DENOMINATOR, depth)
+
+
+def _score_at_any_depth(depth: Array) -> Array:
+    target = jnp.maximum(depth, _DEEPEST_RATIONAL) + math.log(2)  # −log Φ(−z)
+
+    def newton(_: int, z: Array) -> Array:
+        scaled = _scaled_tail(z)
+        return z + (log(scaled) - 0.5 * z * z + target) * scaled * math.sqrt(2 * math.pi)
+
+    deep = lax.fori_loop(0, 3, newton, jnp.sqrt(2 * target - log(4 * math.pi * target)))
+    deep = jnp.where(depth == jnp.inf, jnp.inf, deep)
+    return jnp.where(depth > _DEEPEST_RATIONAL, deep, score_at_depth(depth))
+
+
+@jax.custom_jvp
+def quantile(u: Array) -> Array:
+    """Φ⁻¹(u)."""
+    size = _score_at_any_depth(-log(2 * jnp.minimum(u, 1 - u)))
+    return jnp.where(u < 0.5, -size, size)
+
+
+quantile.defjvps(lambda tangent, z, _: tangent * jnp.exp(-log_density(z)))
+
+
+@jax.custom_jvp
+def quantile_of_log(log_u: Array) -> Array:
+    """Φ⁻¹(exp(`log_u`)), which keeps both tails however deep they are."""
+    lower = log_u < -math.log(2)
+    log_tail = jnp.where(lower, log_u, log(-jnp.expm1(log_u)))
+    size = _score_at_any_depth(-log_tail - math.log(2))
+    return jnp.where(lower, -size, size)
+
+
+quantile_of_log.defjvps(lambda tangent, z, log_u: tangent * jnp.exp(log_u - log_density(z)))

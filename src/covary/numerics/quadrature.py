@@ -1,0 +1,34 @@
+"""Gauss–Legendre rules, and expectations over a normal variable."""
+
+from functools import cache
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from covary.numerics import Array, normal
+
+
+@cache
+def legendre(count: int) -> tuple[Array, Array]:
+    """Nodes and weights on (0, 1)."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def normal_rule(knots: Array, reach: int | None = None) -> tuple[Array, Array]:
+    """Nodes z and weights r with E f(Z) = Σ r² f(z), for a standard normal Z.
+
+    The weights come as square roots so that r · f(z) stays in range where f is huge and the density
+    underflows. Panels of unit width cover ±`reach`, and are cut at `knots`, where f bends sharply.
+    """
+    if reach is None:
+        reach = 24 if jnp.result_type(float) == jnp.float64 else 12
+    edges = jnp.arange(-reach, reach + 1, dtype=float)
+    if knots.size:
+        cuts = jnp.clip(lax.stop_gradient(knots), -reach, reach)
+        edges = jnp.sort(jnp.concatenate([edges, cuts]))
+    nodes, weights = legendre(16)
+    widths = jnp.diff(edges)
+    z = (edges[:-1, None] + jnp.outer(widths, nodes)).ravel()
+    return z, jnp.sqrt(jnp.outer(widths, weights).ravel()) * jnp.exp(0.5 * normal.log_density(z))

@@ -1,0 +1,52 @@
+"""A smooth function stored as polynomial pieces on an even grid."""
+
+import equinox as eqx
+import jax.numpy as jnp
+
+from covary.numerics import Array
+from covary.numerics.elementary import polynomial
+
+
+class Table(eqx.Module):
+    """Quintic pieces of equal width between −`reach` and `reach`, and a constant beyond each end.
+
+    The coefficients are ordinary JAX values, so a lookup is differentiable with respect to whatever
+    the table was built from.
+    """
+
+    coefficients: tuple[Array, ...]
+    reach: float = eqx.field(static=True)
+
+    @classmethod
+    def through(
+        cls, value: Array, slope: Array, bend: Array, *, reach: float, beyond: tuple[Array, Array]
+    ) -> "Table":
+        """The Hermite interpolant of a function and its first two derivatives at the knots.
+
+        Its error is at most h⁶/46080 times the sixth derivative, for knots h apart.
+        """
+        width = 2 * reach / (len(value) - 1)
+        slope, bend = slope * width, bend * width**2
+        # What the quadratic at a piece's left end leaves unexplained at its right end.
+        a = jnp.diff(value) - slope[:-1] - bend[:-1] / 2
+        b = jnp.diff(slope) - bend[:-1]
+        c = jnp.diff(bend)
+        powers = (
+            slope[:-1],
+            bend[:-1] / 2,
+            10 * a - 4 * b + c / 2,
+            -15 * a + 7 * b - c,
+            6 * a - 3 * b + c / 2,
+        )
+        constant = jnp.hstack([beyond[0], value[:-1], beyond[1]])
+        return cls((constant, *(jnp.pad(power, 1) for power in powers)), reach)
+
+    def __call__(self, x: Array) -> Array:
+        pieces = len(self.coefficients[0]) - 2
+        density = pieces / (2 * self.reach)
+        # Scaled but not shifted, so that the fraction keeps every bit of x.
+        position = jnp.clip(x * density, -pieces / 2 - 1, pieces / 2)
+        whole = jnp.floor(position)
+        index = whole.astype(jnp.int32) + (pieces // 2 + 1)
+        terms = [c.at[index].get(mode="clip", wrap_negative_indices=False) for c in self.coefficients]
+        return polynomial(terms, position - whole)

@@ -1,0 +1,174 @@
+"""The autoregressive-to-anything process (Cario and Nelson 1996)."""
+
+from typing import Any, Self, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from covary.correlation.matching import implied_correlation, match
+from covary.engine.arrays import as_real, brief, compute, is_traced
+from covary.engine.model import Model
+from covary.engine.parameters import assemble, parameter
+from covary.engine.sampler import Sampler
+from covary.errors import CovaryError, InfeasibleError
+from covary.marginals.base import Marginal, ScoreMap, as_marginal
+from covary.numerics import Array, autoregression
+from covary.processes.lags import as_lags, binary_digits
+from covary.processes.stationarity import STATIONARY
+
+_MOST_UNROLLED = 8  # up to this order, separate numbers make a faster state than one vector
+
+
+@final
+class ARTA(Model):
+    """A stationary series with any marginal and given autocorrelations.
+
+    Xₜ = F⁻¹(Φ(Zₜ)), where Zₜ = α₁Zₜ₋₁ + … + αₚZₜ₋ₚ + σεₜ has unit variance and starts in its
+    stationary law. Its parameters are `marginal` and the `coefficients` α, and pathwise gradients
+    are right for all of them. To differentiate with respect to a target autocorrelation, construct
+    the model inside the function.
+
+    Args:
+        marginal: The distribution of each value.
+        autocorrelation: The targets for lags 1 to p. The base decides the later lags.
+        measure: What the targets are: "pearson", "spearman" or "kendall".
+
+    Raises:
+        InfeasibleError: If no such process has these autocorrelations.
+    """
+
+    marginal: Marginal
+    coefficients: Array = parameter(STATIONARY)
+
+    def __init__(
+        self, marginal: Marginal, autocorrelation: Array, *, measure: str = "pearson"
+    ) -> None:
+        self.marginal = as_marginal(marginal)
+        target = _per_lag(autocorrelation, "autocorrelation")
+        base = match(self.marginal, self.marginal, target, measure, "autocorrelation")
+        self.coefficients, partials = compute(_yule_walker, base)
+        if not is_traced(partials) and not (np.abs(partials) < 1).all():
+            raise _not_stationary(target, partials)
+
+    @classmethod
+    def from_coefficients(cls, marginal: Marginal, coefficients: Array) -> Self:
+        """The process whose normal base has the autoregressive `coefficients` α₁, …, αₚ."""
+        values = _per_lag(coefficients, "coefficients")
+        model = assemble(cls, {"marginal": as_marginal(marginal), "coefficients": values})
+        model._check()
+        return model
+
+    @property
+    def order(self) -> int:
+        """The number of coefficients, p."""
+        return self.coefficients.shape[-1]
+
+    @property
+    def base_correlation(self) -> Array:
+        """The autocorrelations of the normal base at lags 1 to p."""
+        return self._base_at(np.arange(1, self.order + 1))
+
+    def correlation(self, lags: Any, *, measure: str = "pearson") -> Array:
+        """The autocorrelation that the process delivers at each of `lags`."""
+        base = self._base_at(as_lags(lags))
+        return implied_correlation(self.marginal, self.marginal, base, measure=measure)
+
+    def _base_at(self, lags: Array) -> Array:
+        return self._evaluate(_base_autocorrelation, binary_digits(lags)).reshape(lags.shape)
+
+    def _check(self) -> None:
+        as_marginal(self.marginal, "ARTA: marginal")
+        super()._check()
+
+    def _sampler(self) -> Sampler:
+        # The filter in transposed form: entry i of its state is added to the value i steps on. The
+        # exact start is then a state that turns the first p values into `factor` · noise.
+        order, factor = self.order, autoregression.cholesky_factor(self.coefficients)
+        lag = np.subtract.outer(np.arange(order), np.arange(order))
+        differences = jnp.where(lag >= 0, jnp.append(1.0, -self.coefficients)[np.abs(lag)], 0)
+        innovations = jnp.matmul(differences, factor[:-1, :-1], precision="highest")
+        deviation = factor[-1, -1]
+        start = innovations - deviation * jnp.eye(order)
+        return _Filter(self.marginal._sampler(), self.coefficients, deviation, start)
+
+    def _to_noise(self, x: Array) -> Array:
+        partials = autoregression.partials_from_coefficients(self.coefficients)
+        return autoregression.whiten(self.marginal._to_normal(x), partials, jnp.arange(len(x)))[0]
+
+    def _log_prob(self, x: Array) -> Array:
+        partials = autoregression.partials_from_coefficients(self.coefficients)
+        return jnp.sum(log_densities(self.marginal, partials, x, jnp.arange(len(x))))
+
+
+def log_densities(marginal: Marginal, partials: Array, x: Array, position: Array) -> Array:
+    """The log density of each value, given the `position` values before it in its run."""
+    if not partials.size:
+        return marginal._log_prob(x)
+    scores = marginal._to_normal(x)
+    outside = jnp.isinf(scores)
+    scores = jnp.where(outside, 0, scores)
+    noise, log_deviation = autoregression.whiten(scores, partials, position)
+    dependence = 0.5 * (scores - noise) * (scores + noise) - log_deviation
+    return jnp.where(outside, -jnp.inf, marginal._log_prob(x) + dependence)
+
+
+@final
+class _Filter(Sampler):
+    marginal: ScoreMap
+    coefficients: Array
+    deviation: Array
+    start: Array
+
+    @property
+    def _start_rows(self) -> int:
+        return len(self.coefficients)
+
+    @property
+    def _skipped_rows(self) -> int:
+        return 0  # the start only looks ahead, so n values take n rows and the map has an inverse
+
+    def _start(self, noise: Array) -> Any:
+        state = jnp.sum(self.start * noise[None], axis=1)
+        return tuple(state) if len(state) <= _MOST_UNROLLED else state
+
+    def _step(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        score = self.deviation * noise + state[0]
+        if not isinstance(state, tuple):
+            return jnp.append(state[1:], 0) + self.coefficients * score, score
+        later = (*state[1:], 0)
+        return tuple(s + a * score for s, a in zip(later, self.coefficients, strict=True)), score
+
+    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        scores = noise
+        if self.coefficients.size:
+            state, scores = lax.scan(lambda state, row: self._step(state, row), state, noise)
+        return state, self.marginal._from_normal(scores)
+
+
+def _per_lag(values: Array, name: str) -> Array:
+    array = as_real(values, name)
+    if array.ndim > 1:
+        raise CovaryError(f"{name} must list one number for each lag; found shape {array.shape}.")
+    return array.reshape(-1)
+
+
+@jax.jit
+def _yule_walker(base: Array) -> tuple[Array, Array]:
+    partials = autoregression.partials_from_autocorrelation(base)
+    return autoregression.coefficients_from_partials(partials), partials
+
+
+@jax.jit
+def _base_autocorrelation(model: ARTA, bits: Array) -> Array:
+    return jnp.clip(autoregression.autocorrelation_at(model.coefficients, bits), -1, 1)  # rounding
+
+
+def _not_stationary(target: Array, partials: Array) -> InfeasibleError:
+    lag = int(np.argmax(~(np.abs(partials) < 1))) + 1
+    return InfeasibleError(
+        f"No stationary normal base gives autocorrelation {brief(target)}: lag {lag} needs a "
+        f"partial autocorrelation of {partials[lag - 1]:.4g}, which must lie strictly between -1 "
+        "and 1. Change that lag, or leave it and the later ones out."
+    )

@@ -1,0 +1,29 @@
+"""The `lags` argument of a process's `correlation`."""
+
+from typing import Any
+
+import numpy as np
+
+from covary.engine.arrays import brief, is_traced
+from covary.errors import CovaryError
+from covary.numerics import Array
+
+
+def as_lags(lags: Any) -> Array:
+    """`lags` as an integer array."""
+    if is_traced(lags):
+        raise CovaryError("lags cannot be traced; pass Python integers or a NumPy array.")
+    try:
+        array = np.asarray(lags)
+    except ValueError:
+        array = np.asarray(None)
+    if array.size and array.dtype.kind not in "iu":
+        raise CovaryError(f"lags must be integers, such as range(1, 11); found {brief(lags)}.")
+    return array.astype(np.int64)
+
+
+def binary_digits(lags: Array) -> Array:
+    """Booleans whose entry [b, i] is bit b of the size of the i-th lag."""
+    sizes = np.abs(lags).ravel()
+    count = -(-max(int(sizes.max(initial=1)).bit_length(), 1) // 8) * 8  # few shapes to compile
+    return (sizes >> np.arange(count)[:, None]) & 1 == 1

@@ -1,0 +1,57 @@
+"""The set of stationary autoregressive coefficients."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.arrays import brief, is_traced
+from covary.engine.parameters import Constraint, soft_limit
+from covary.numerics import Array, autoregression
+
+
+def partials_from_free(free: Array, exact: Array) -> Array:
+    """Partial autocorrelations tanh(`free`), eased in once Σ|free| passes `exact`.
+
+    Coefficients lose about exp(2 Σ|free|) of their precision on the way back to partial
+    autocorrelations, so without a limit, rounding could make them non-stationary.
+    """
+    total = jnp.maximum(jnp.sum(jnp.abs(free)), exact)
+    return jnp.tanh(free * (soft_limit(total, exact, exact + 1) / total))
+
+
+def _partials_on_host(coefficients: Array) -> Array:
+    row, partials = np.asarray(coefficients, float), []
+    with np.errstate(all="ignore"):
+        while row.size:
+            partials.append(row[-1])
+            row = (row[:-1] + row[-1] * row[-2::-1]) / ((1 - row[-1]) * (1 + row[-1]))
+    return np.array(partials[::-1])
+
+
+class _Stationary(Constraint):
+    description = "finite"
+    ndim = 1
+
+    def holds(self, value: Array) -> Array:
+        convert = autoregression.partials_from_coefficients if is_traced(value) else _partials_on_host
+        return (abs(convert(value)) < 1).all()
+
+    def complaint(self, name: str, value: Array) -> str:
+        if not np.isfinite(value).all():
+            return super().complaint(name, value)
+        modulus = 1 / np.abs(np.roots(np.append(1, -value))).max()
+        return (
+            f"{name} {brief(value)} are not stationary: every root of 1 − α₁B − … − αₚBᵖ must lie "
+            f"outside the unit circle, and one has modulus {modulus:.6g}. Make them smaller, or "
+            "give autocorrelations instead"
+        )
+
+    def to_free(self, value: Array) -> Array:
+        return np.arctanh(_partials_on_host(value))
+
+    def from_free(self, free: Array, anchor: Array) -> Array:
+        own = jnp.sum(jnp.abs(jnp.arctanh(autoregression.partials_from_coefficients(anchor))))
+        partials = partials_from_free(free, jnp.maximum(own + 1, 6.0))
+        return autoregression.coefficients_from_partials(partials)
+
+
+STATIONARY: Constraint = _Stationary()
