@@ -6,6 +6,11 @@ from covary.engine.model import Model
 from covary.engine.parameters import POSITIVE, REAL, parameter
 from covary.engine.unconstrained import unconstrained
 from covary.errors import CovaryError, DataError, FitWarning, InfeasibleError, RepairWarning
+from covary.files.models import load, save
+from covary.fitting.fit import fit, fit_marginal
+from covary.fitting.many import fit_many
+from covary.fitting.order_statistics import artafit_objective
+from covary.fitting.result import Fit
 from covary.marginals.base import Marginal
 from covary.marginals.exponential import Exponential
 from covary.marginals.gamma import Gamma
@@ -19,3 +24,40 @@ from covary.marginals.normal import Normal
 from covary.marginals.uniform import Uniform
 from covary.marginals.weibull import Weibull
 from covary.processes.arta import ARTA
+
+__all__ = [
+    "ARTA",
+    "POSITIVE",
+    "REAL",
+    "CovaryError",
+    "DataError",
+    "Exponential",
+    "Fit",
+    "FitWarning",
+    "Gamma",
+    "InfeasibleError",
+    "Inputs",
+    "JohnsonSB",
+    "JohnsonSL",
+    "JohnsonSN",
+    "JohnsonSU",
+    "Lognormal",
+    "Marginal",
+    "Model",
+    "Normal",
+    "RepairWarning",
+    "Uniform",
+    "Weibull",
+    "artafit_objective",
+    "correlation_bounds",
+    "fit",
+    "fit_many",
+    "fit_marginal",
+    "implied_correlation",
+    "johnson_from_moments",
+    "load",
+    "match_correlation",
+    "parameter",
+    "save",
+    "unconstrained",
+]

@@ -82,7 +82,9 @@ class _SeriesOrIntegral(Curve):
 def check_measure(measure: str) -> None:
     """Refuse a measure that is not one of the three."""
     if not isinstance(measure, str) or measure not in MEASURES:
-        raise CovaryError(f"measure must be 'pearson', 'spearman' or 'kendall'; found {brief(measure)}.")
+        raise CovaryError(
+            f"measure must be 'pearson', 'spearman' or 'kendall'; found {brief(measure)}."
+        )
 
 
 def curve_for(a: Marginal, b: Marginal, measure: str) -> Curve:

@@ -15,7 +15,9 @@ from covary.numerics import Array
 _ROUNDING = 1e-10  # how far past a computed bound a target may lie and still be that bound
 
 
-def match_correlation(a: Marginal, b: Marginal, target: Array, *, measure: str = "pearson") -> Array:
+def match_correlation(
+    a: Marginal, b: Marginal, target: Array, *, measure: str = "pearson"
+) -> Array:
     """The correlation of two normal scores that gives marginals `a` and `b` the `target`.
 
     It is differentiable in the target and in both marginals. A traced target that is out of reach
@@ -29,7 +31,9 @@ def match_correlation(a: Marginal, b: Marginal, target: Array, *, measure: str =
     return like(a._guarded(b._guarded(base)), target)
 
 
-def implied_correlation(a: Marginal, b: Marginal, base: Array, *, measure: str = "pearson") -> Array:
+def implied_correlation(
+    a: Marginal, b: Marginal, base: Array, *, measure: str = "pearson"
+) -> Array:
     """The correlation of marginals `a` and `b` when their normal scores have correlation `base`."""
     a, b = as_marginal(a, "a"), as_marginal(b, "b")
     values = as_real(base, "base")

@@ -59,7 +59,9 @@ def as_number(value: Any, name: str) -> float:
 def as_count(value: Any, name: str, least: int = 0) -> int:
     """`value` as a Python integer of at least `least`."""
     if is_traced(value):
-        raise CovaryError(f"{name} sets a shape, so it cannot be traced; make it a static argument.")
+        raise CovaryError(
+            f"{name} sets a shape, so it cannot be traced; make it a static argument."
+        )
     if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value) != 0:
         raise CovaryError(f"{name} must be an integer; found {brief(value)}.")
     if np.asarray(value).dtype.kind == "f" or int(value) < least:

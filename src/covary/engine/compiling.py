@@ -6,14 +6,21 @@ from typing import Any
 
 import jax
 
+# XLA allows options on an outermost `jit` only. The host's own threads already fill the cores, and
+# splitting each small pass between XLA's as well costs more in hand-offs than it gains.
+_CPU_OPTIONS = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
+
 
 def kernel(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """`jax.jit` with a CPU's widest vectors, which XLA allows on an outermost `jit` only."""
+    """`jax.jit` with the names of static arguments, for a function that is never traced."""
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         @cache
         def compiled() -> Any:  # at the first call, since asking for the backend starts it
-            options = {"xla_cpu_prefer_vector_width": 512} if on_cpu() else None
+            options = _CPU_OPTIONS if on_cpu() else None
             return jax.jit(function, static_argnames=static, compiler_options=options)
 
         @wraps(function)

@@ -57,7 +57,9 @@ class Inputs(Model):
     def _each(self, method: str, given: Mapping[str, Array]) -> dict[str, Array]:
         if not isinstance(given, Mapping) or set(given) != set(self.names):
             found = list(given) if isinstance(given, Mapping) else given
-            raise CovaryError(f"{method} needs a dict with keys {self.names}; found {brief(found)}.")
+            raise CovaryError(
+                f"{method} needs a dict with keys {self.names}; found {brief(found)}."
+            )
         return {name: getattr(member, method)(given[name]) for name, member in self.items()}
 
     def _values_per_step(self) -> int:

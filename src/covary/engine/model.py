@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.arrays import as_count, as_real, brief, compute, is_traced, like
+from covary.engine.arrays import as_count, as_real, compute, is_traced, like
 from covary.engine.memory import require_memory
 from covary.engine.parameters import constraints_of, fields_of, replace
 from covary.engine.request import Request, generate
@@ -128,7 +128,9 @@ class Model(Sampler):
         least = self.noise_shape(0)
         shape = as_real(noise, "noise").shape
         if len(shape) < len(least) or shape[len(shape) - len(least) :] < least:
-            raise CovaryError(f"noise must end in shape noise_shape(n), at least {least}; found {shape}.")
+            raise CovaryError(
+                f"noise must end in shape noise_shape(n), at least {least}; found {shape}."
+            )
         return self._apply(_transform, noise, "noise", 1 + len(least[1:]), least[1:])
 
     def to_noise(self, x: Array) -> Array:

@@ -26,17 +26,17 @@ from covary.numerics.normal import score_at_depth
 MOST_REPLICATIONS = 1 << 32
 
 
-def keys_for(key: Array, numbers: range, count: int, shape: tuple[int, ...]) -> Words:
-    """Lane keys of shape (*`shape`, `count`): for the replications in `numbers`, and onward."""
-    first, stride = (np.uint32(n % MOST_REPLICATIONS) for n in (numbers.start, numbers.step))
-    return _lane_keys(key, first, stride, count, shape)
+def progression(numbers: range) -> Array:
+    """A range of replication numbers as two words: the first, and the stride."""
+    return np.array([n % MOST_REPLICATIONS for n in (numbers.start, numbers.step)], np.uint32)
 
 
 @partial(jax.jit, static_argnames=("count", "shape"))
-def _lane_keys(key: Array, first: Array, stride: Array, count: int, shape: tuple[int, ...]) -> Words:
+def lane_keys(key: Array, numbers: Array, count: int, shape: tuple[int, ...]) -> Words:
+    """Keys of shape (*`shape`, `count`), for the first `count` replications of a `progression`."""
     columns = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(*shape, 1)
-    numbers = first + stride * lax.broadcasted_iota(jnp.uint32, (*shape, count), len(shape))
-    return threefry((key[0], key[1]), (columns, numbers))
+    lanes = lax.broadcasted_iota(jnp.uint32, (*shape, count), len(shape))
+    return threefry((key[0], key[1]), (columns, numbers[0] + numbers[1] * lanes))
 
 
 def signed_tails(keys: Words, step: Array, count: int) -> Array:

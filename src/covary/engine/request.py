@@ -80,7 +80,7 @@ def _traced_block(sampler: Sampler, keys: Any, state: Any, row: Array, count: in
 
 def _traced_chunks(sampler: Sampler, key: Array, request: Request) -> Iterator[Array]:
     numbers = request.numbers
-    keys = noise.keys_for(key, numbers, len(numbers), sampler._row_shape)
+    keys = noise.lane_keys(key, noise.progression(numbers), len(numbers), sampler._row_shape)
     state = start_lanes(sampler, noise.start_noise(keys, sampler._start_rows))
     for first in range(0, max(request.n, 1), request.size):
         row, count = first + sampler._skipped_rows, min(request.size, request.n - first)
@@ -91,7 +91,9 @@ def _traced_chunks(sampler: Sampler, key: Array, request: Request) -> Iterator[A
 def generate(sampler: Sampler, key: Array, request: Request, validity: Array) -> Iterator[Array]:
     """The chunks of a request: at least one. Traced values are multiplied by `validity`."""
     if request.traced:
-        chunks = ((c * validity).astype(request.dtype) for c in _traced_chunks(sampler, key, request))
+        chunks = (
+            (c * validity).astype(request.dtype) for c in _traced_chunks(sampler, key, request)
+        )
     else:
         chunks = tiled_chunks(sampler, key, request.numbers, request.n, request.size, request.dtype)
     for chunk in chunks:

@@ -1,7 +1,7 @@
 """From a seed and a source to the key that all of a call's noise comes from."""
 
 import hashlib
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp

@@ -8,7 +8,9 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from covary.engine import noise
 from covary.engine.arrays import in_float64
@@ -16,29 +18,25 @@ from covary.engine.compiling import kernel, on_cpu
 from covary.engine.memory import allocate
 from covary.engine.sampler import Sampler, advance_lanes, start_lanes
 from covary.engine.seeds import split_words
-from covary.engine.threads import map_on_cores
+from covary.engine.threads import core_count, map_on_cores
+from covary.engine.threefry import Words
 from covary.numerics import Array
 
 _CPU_TILE = 1 << 16  # values: half a megabyte, within a core's cache
-_ACCELERATOR_TILE = 1 << 24
-_LANE_CHOICES = (256, 64, 1, 16, 2048, 16384)  # in order of preference
-_STEP_COST = 25  # of one turn of a compiled loop over lanes, in values
+_ACCELERATOR_TILE = 1 << 22
+_TILES_PER_CALL = 8  # each call hands work to another thread and back, which is slow
+_LANE_CHOICES = (256, 64, 1, 16, 1024, 4096, 16384, 65536)  # in order of preference
 
-# Three kernels rather than one: fused, the generator and the quantile make a chain too long for a
-# CPU to overlap. The first two also serve every model.
-_tails = kernel("count")(noise.signed_tails)
-_normals = kernel()(noise.normals)
-_advance = kernel()(advance_lanes)
-
-
-@kernel()
-def _start(sampler: Sampler, keys: Any) -> Any:
-    return start_lanes(sampler, noise.start_noise(keys, sampler._start_rows))
+# Costs, in units of one value's work.
+_CALL_COST = 20_000
+_TURN_COST = 25  # of a compiled loop across lanes; a single lane compiles to a tight loop
+_ROW_COST = 2  # of starting a row, in a transpose
 
 
 class Tile(NamedTuple):
-    lanes: int
+    lanes: int  # replications
     steps: int
+    per_call: int  # the most tiles, along time, that one call makes
 
 
 def choose_tile(replications: int, steps: int, width: int) -> Tile:
@@ -46,12 +44,43 @@ def choose_tile(replications: int, steps: int, width: int) -> Tile:
     rows = max((_CPU_TILE if on_cpu() else _ACCELERATOR_TILE) >> (width - 1).bit_length(), 1)
 
     def cost(tile: Tile) -> float:
-        count = math.ceil(replications / tile.lanes) * math.ceil(steps / tile.steps)
-        turn = 1 if tile.lanes == 1 else _STEP_COST  # a single lane compiles to a tight loop
-        # A row of values shorter than a few cache lines is slow to copy.
-        return count * (tile.steps * (tile.lanes * width + turn) + tile.lanes * _STEP_COST)
+        turn = 0.5 if tile.lanes == 1 else _TURN_COST
+        each = tile.steps * (tile.lanes * width + turn) + tile.lanes * _ROW_COST
+        count = math.ceil(steps / tile.steps)
+        calls = 1 + math.ceil(count / tile.per_call)
+        return math.ceil(replications / tile.lanes) * (count * each + calls * _CALL_COST)
 
-    return min((Tile(n, rows // n) for n in _LANE_CHOICES if n <= rows), key=cost)
+    shapes = [(lanes, rows // lanes) for lanes in _LANE_CHOICES if lanes <= rows]
+    shapes.append((1, max(rows // 32, 1)))  # for a loop of small requests
+    return min((Tile(n, t, 1 if steps <= t else _TILES_PER_CALL) for n, t in shapes), key=cost)
+
+
+@kernel("lanes")
+def _start(sampler: Sampler, key: Array, numbers: Array, lanes: int) -> tuple[Words, Any]:
+    keys = noise.lane_keys(key, numbers, lanes, sampler._row_shape)
+    return keys, start_lanes(sampler, noise.start_noise(keys, sampler._start_rows))
+
+
+@kernel("tile")
+def _advance(
+    sampler: Sampler, keys: Words, state: Any, rows: Array, count: Array, tile: Tile
+) -> tuple[Any, Array]:
+    """`count` tiles, which begin at `rows` of the noise."""
+
+    def one(i: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
+        state, out = carry
+        # The branch is always taken. It keeps the generator and the quantile in separate passes:
+        # fused, they make a chain of instructions too long for a CPU to overlap.
+        tails = lax.cond(
+            count > 0,
+            lambda: noise.signed_tails(keys, rows[i], tile.steps),
+            lambda: jnp.zeros((tile.steps, *keys[0].shape)),
+        )
+        state, values = advance_lanes(sampler, state, noise.normals(tails))
+        return state, lax.dynamic_update_slice_in_dim(out, values.astype(float), i * tile.steps, 1)
+
+    out = jnp.empty((tile.lanes, tile.per_call * tile.steps, *sampler._value_shape))
+    return lax.fori_loop(0, count, one, (state, out))
 
 
 class Tiles:
@@ -66,47 +95,57 @@ class Tiles:
         self.key, self.numbers, self.dtype = key, numbers, dtype
         width = max(math.prod(sampler._row_shape), math.prod(sampler._value_shape))
         self.tile = choose_tile(len(numbers), steps, width)
-        self.states: dict[int, Any] = {}
+        self.paused: dict[int, tuple[Words, Any]] = {}
         self.done = 0
 
     def take(self, steps: int, *, last: bool) -> Array:
         """The next `steps` of every replication: whole tiles, unless these are the `last`."""
         out = allocate((len(self.numbers), steps, *self.sampler._value_shape), self.dtype)
-        # Without a state to hand on, the steps of one replication can be shared out too.
-        stateless = self.sampler._start_rows == 0 and not self._has_state()
-        span = 8 * self.tile.steps if stateless else max(steps, 1)
         groups = range(0, len(self.numbers), self.tile.lanes)
-        tasks = [(group, first) for group in groups for first in range(0, steps, span)]
+        span = self.tile.steps * self.tile.per_call
+        # Without a state to hand on, the steps of one replication can be shared out too.
+        if not (len(groups) < core_count() and steps > span and self._is_stateless()):
+            span = max(steps, 1)
 
         def work(task: tuple[int, int]) -> None:
             group, first = task
+            keys, state = self.paused.get(group) or self._begin(group)
             block = out[group : group + self.tile.lanes, first : first + span]
-            state = self._fill(block, group, self.done + first)
+            state = self._fill(block, keys, state, self.done + first)
             if not last:
-                self.states[group] = state
+                self.paused[group] = keys, state
 
-        map_on_cores(work, tasks)
+        map_on_cores(work, [(g, first) for g in groups for first in range(0, steps, span)])
         self.done += steps
         return out
 
-    def _has_state(self) -> bool:
+    def _begin(self, group: int) -> tuple[Words, Any]:
+        numbers = noise.progression(self.numbers[group:])
+        return _start(self.sampler, self.key, numbers, lanes=self.tile.lanes)
+
+    def _is_stateless(self) -> bool:
         with in_float64():
-            return bool(jax.tree.leaves(_start(self.sampler, self._keys(0))))
+            return not jax.tree.leaves(self._begin(0)[1])
 
-    def _keys(self, group: int) -> Any:
-        numbers = self.numbers[group:]
-        return noise.keys_for(self.key, numbers, self.tile.lanes, self.sampler._row_shape)
-
-    def _fill(self, block: Array, group: int, step: int) -> Any:
-        keys = self._keys(group)
-        state = self.states[group] if group in self.states else _start(self.sampler, keys)
+    def _fill(self, block: Array, keys: Words, state: Any, step: int) -> Any:
+        tile, span = self.tile, self.tile.steps * self.tile.per_call
         row = step + self.sampler._skipped_rows
-        for first in range(0, block.shape[1], self.tile.steps):
-            tails = _tails(keys, split_words(row + first), count=self.tile.steps)
-            state, values = _advance(self.sampler, state, _normals(tails))
-            target = block[:, first : first + self.tile.steps]
-            target[...] = np.asarray(values)[: len(target), : target.shape[1]]
+        pending = None
+        for first in range(0, block.shape[1], span):
+            target = block[:, first : first + span]
+            rows = np.array([split_words(row + first + t) for t in range(0, span, tile.steps)])
+            count = math.ceil(target.shape[1] / tile.steps)
+            state, values = _advance(self.sampler, keys, state, rows, count, tile=tile)
+            if pending:  # copied while the call just made runs
+                _copy(*pending)
+            pending = target, values
+        if pending:
+            _copy(*pending)
         return state
+
+
+def _copy(target: Array, values: Array) -> None:
+    target[...] = np.asarray(values)[: len(target), : target.shape[1]]
 
 
 def tiled_chunks(

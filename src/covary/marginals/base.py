@@ -59,8 +59,9 @@ class Marginal(Model, ScoreMap):
 
     #: The changes of units that keep a member in its family, which `_moved` carries out.
     _closed_under: ClassVar[Literal["affine", "scale", "nothing"]] = "nothing"
-    #: Whether the likelihood grows without bound as an end of the support nears an observation.
-    _spikes_at_ends: ClassVar[bool] = False
+    #: Which `_coordinates` are log gaps, below and then above the data, at whose closing the
+    #: likelihood grows without bound.
+    _spiking_gaps: ClassVar[tuple[int, ...]] = ()
 
     @abstractmethod
     def _to_normal(self, x: Array) -> Array:
@@ -113,14 +114,18 @@ class Marginal(Model, ScoreMap):
         values = {name: float(c is POSITIVE) for name, c in constraints_of(cls).items()}
         return assemble(cls, values)
 
+    @classmethod
+    def _parameter_names(cls) -> tuple[str, ...]:
+        return tuple(constraints_of(cls))
+
     def _coordinates(self, span: Span) -> Array:
         """The real numbers that a fit moves, in NumPy. By default, those of `unconstrained`."""
         free = self._to_free()
-        return np.array([free[name] for name in constraints_of(self)])
+        return np.array([free[name] for name in self._parameter_names()])
 
     def _at(self, coordinates: Array, span: Span) -> Self:
         """The inverse of `_coordinates`, in JAX. Its support covers `span`."""
-        return self._from_free(dict(zip(constraints_of(self), coordinates, strict=True)))
+        return self._from_free(dict(zip(self._parameter_names(), coordinates, strict=True)))
 
     # The interface.
 

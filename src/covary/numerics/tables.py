@@ -48,5 +48,7 @@ class Table(eqx.Module):
         position = jnp.clip(x * density, -pieces / 2 - 1, pieces / 2)
         whole = jnp.floor(position)
         index = whole.astype(jnp.int32) + (pieces // 2 + 1)
-        terms = [c.at[index].get(mode="clip", wrap_negative_indices=False) for c in self.coefficients]
+        terms = [
+            c.at[index].get(mode="clip", wrap_negative_indices=False) for c in self.coefficients
+        ]
         return polynomial(terms, position - whole)

@@ -32,7 +32,9 @@ class _Stationary(Constraint):
     ndim = 1
 
     def holds(self, value: Array) -> Array:
-        convert = autoregression.partials_from_coefficients if is_traced(value) else _partials_on_host
+        convert = (
+            autoregression.partials_from_coefficients if is_traced(value) else _partials_on_host
+        )
         return (abs(convert(value)) < 1).all()
 
     def complaint(self, name: str, value: Array) -> str:

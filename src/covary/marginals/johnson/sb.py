@@ -21,7 +21,7 @@ _KNOTS = np.array([-38.0, -20, -10, -4, 0, 4, 10, 20, 38])
 class JohnsonSB(Johnson):
     """γ + δ log((X − ξ) / (ξ + λ − X)) is standard normal. X lies between ξ and ξ + λ."""
 
-    _spikes_at_ends = True
+    _spiking_gaps = (2, 3)
 
     @property
     def _domain(self) -> tuple[float, float]:

@@ -23,7 +23,7 @@ class JohnsonSL(Johnson):
 
     lam: Array = parameter(NON_ZERO, default=1.0)
 
-    _spikes_at_ends = True
+    _spiking_gaps = (2,)
 
     @property
     def _domain(self) -> tuple[float, float]:

@@ -1,0 +1,5 @@
+"""``python -m covary``."""
+
+from covary.cli import main
+
+main()

@@ -1,0 +1,5 @@
+"""The command line."""
+
+from covary.cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,110 @@
+"""The commands."""
+
+import os
+import secrets
+import signal
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from covary.cli.cache import keep_compiled_code
+from covary.cli.columns import choose_series
+from covary.errors import CovaryError
+from covary.files.models import load, save
+from covary.files.samples import Sample, write_csv, write_sample
+from covary.files.tables import read_csv
+from covary.fitting.choices import METHODS
+from covary.fitting.fit import fit_series
+
+app = typer.Typer(
+    help="Fit dependent inputs for stochastic simulation, and generate replications of them.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.command()
+def fit(
+    data: Annotated[Path, typer.Argument(help="A CSV file with a header, oldest row first.")],
+    columns: Annotated[
+        str | None, typer.Option(help="The column to fit, if the file has several series.")
+    ] = None,
+    order: Annotated[str, typer.Option(help="The autoregressive order, or auto.")] = "auto",
+    marginal: Annotated[
+        str, typer.Option(help="auto, johnson, or a family such as gamma or johnsonsu.")
+    ] = "auto",
+    method: Annotated[str, typer.Option(help=f"auto, {', '.join(METHODS)}.")] = "auto",
+    run_column: Annotated[
+        str | None, typer.Option(help="A column that tells independent runs apart.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Where to save the model, as JSON.")
+    ] = None,
+) -> None:
+    """Fit a model to a series and print a summary."""
+    _refuse_overwriting(data, output)
+    series, note = choose_series(read_csv(data), columns, run_column)
+    result = fit_series(series, marginal, int(order) if order.isdecimal() else order, method)
+    print(note, result, sep="\n")
+    if output is not None:
+        save(result.model, output)
+        print(f"Saved the model to {output}.", file=sys.stderr)
+
+
+@app.command()
+def sample(
+    model: Annotated[Path, typer.Argument(help="A model file, from `covary fit -o`.")],
+    n: Annotated[int, typer.Option("-n", min=1, help="Steps in each replication.")],
+    replications: Annotated[
+        int | None, typer.Option("--replications", "-r", min=1, help="How many replications.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="Without it, one is picked and printed.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="A .csv, .npy or .parquet file. Without it, CSV is printed."
+        ),
+    ] = None,
+) -> None:
+    """Generate values from a model, in constant memory."""
+    _refuse_overwriting(model, output)
+    loaded = load(model)
+    if seed is None:
+        seed = secrets.randbits(32)
+        print(f"Using --seed {seed}", file=sys.stderr)
+    wanted = Sample(loaded, n, replications, seed)
+    if output is None:
+        write_csv(wanted, sys.stdout.buffer)
+    else:
+        write_sample(wanted, output)
+
+
+def _refuse_overwriting(source: Path, output: Path | None) -> None:
+    if output is not None and output.exists() and source.exists() and output.samefile(source):
+        raise CovaryError(f"The output {output} is the input file. Choose another name.")
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    """Run the command line. A user's mistake gives one message and exit status 2."""
+    keep_compiled_code()
+    warnings.showwarning = _show_warning
+    # Leaving by an exception lets a half-written file be removed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app(prog_name="covary")
+    except (CovaryError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        if isinstance(error, OSError):  # standard output failed, and would again on the way out
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(2)

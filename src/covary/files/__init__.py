@@ -1,0 +1,1 @@
+"""Tables in, samples out, and model files."""

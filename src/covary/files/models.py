@@ -1,0 +1,126 @@
+"""Model files: readable JSON, from which loading runs no code."""
+
+import dataclasses
+import inspect
+import json
+import os
+from typing import Any
+
+import jax
+import numpy as np
+
+from covary.engine.arrays import brief, is_traced
+from covary.engine.model import Model
+from covary.engine.parameters import assemble, constraints_of, fields_of
+from covary.errors import CovaryError
+from covary.files.atomic import replacing
+
+FORMAT = 1
+
+
+def save(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write `model` to a JSON file. The file appears whole or not at all."""
+    if not isinstance(model, Model):
+        hint = " Pass its .model." if hasattr(model, "model") else ""
+        raise CovaryError(
+            f"save takes a model and then a path; found {type(model).__name__}.{hint}"
+        )
+    if is_traced(model):
+        raise CovaryError("A traced model cannot be saved; save it outside jit, vmap and grad.")
+    model._check()
+    text = json.dumps({"format": FORMAT, "model": _encode(model)}, indent=2)
+    with replacing(path) as stream:
+        stream.write(text.encode() + b"\n")
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a model that `save` wrote. A class of your own must be defined or imported first."""
+    try:
+        with open(path, "rb") as stream:
+            document = json.load(stream, object_pairs_hook=_without_repeats)
+    except OSError as error:
+        raise CovaryError(f"Cannot read {path}: {error.strerror or error}.") from error
+    except (ValueError, RecursionError) as error:
+        raise CovaryError(f"{path} is damaged, or is not a model file: {error}.") from None
+    version = document.get("format") if isinstance(document, dict) else None
+    if type(version) is not int or version < 1:
+        raise CovaryError(f'{path} is not a model file: it has no "format" number.')
+    if version > FORMAT:
+        raise CovaryError(
+            f"{path} has format {version}, and this version of covary reads up to format {FORMAT}. "
+            "Upgrade covary to open it."
+        )
+    try:
+        model = _decode(document.get("model"))
+        if not isinstance(model, Model):
+            raise CovaryError('It has no "model" with a "type".')
+        model._check()
+    except (ValueError, TypeError, OverflowError, RecursionError) as error:
+        raise CovaryError(f"{path} does not hold a usable model. {error}") from None
+    return model
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(fields := dict(pairs)) < len(pairs):
+        raise ValueError("an object repeats a key")
+    return fields
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, Model):
+        declared = constraints_of(value)
+        fields = {
+            name: np.asarray(field, float).tolist() if name in declared else _encode(field)
+            for name, field in fields_of(value).items()
+        }
+        if "type" in fields:
+            raise CovaryError(f"{type(value).__name__} cannot be saved: rename its field 'type'.")
+        return {"type": value._saved_name(), **fields}
+    if isinstance(value, np.ndarray | np.generic | jax.Array) and value.dtype.kind in "biuf":
+        return {"array": value.ravel().tolist(), "shape": value.shape, "dtype": value.dtype.name}
+    if isinstance(value, tuple):
+        return [_encode(item) for item in value]
+    if isinstance(value, list):
+        return {"list": [_encode(item) for item in value]}
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        return {"dict": {key: _encode(item) for key, item in value.items()}}
+    if value is None or isinstance(value, str | bool | int | float):
+        return value
+    raise CovaryError(
+        f"A model file holds numbers, text, arrays and models, so {brief(value)} cannot be saved."
+    )
+
+
+def _decode(value: Any) -> Any:
+    match value:
+        case {"type": str(name), **fields}:
+            return _decode_model(name, fields)
+        case {"array": list(items), "shape": list(shape), "dtype": str(dtype)}:
+            if np.dtype(dtype).kind in "biuf":
+                return np.array(items, dtype).reshape(shape)
+        case {"list": list(items)}:
+            return [_decode(item) for item in items]
+        case {"dict": dict(items)}:
+            return {key: _decode(item) for key, item in items.items()}
+        case list(items):
+            return tuple(_decode(item) for item in items)
+        case None | str() | int() | float():
+            return value
+    raise CovaryError(f'{brief(value)} has no "type".')
+
+
+def _decode_model(name: str, fields: dict[str, Any]) -> Model:
+    cls = Model._classes.get(name)
+    if cls is None or inspect.isabstract(cls) or cls is Model:
+        raise CovaryError(
+            f"The type {brief(name)} is unknown. Import a class of your own before loading; one of "
+            "covary's may need a later version."
+        )
+    expected = [field.name for field in dataclasses.fields(cls)]
+    if set(fields) != set(expected):
+        raise CovaryError(f"{name} needs the fields {expected}; found {brief(list(fields))}.")
+    declared = constraints_of(cls)
+    for key in declared:
+        if any(type(item) not in (int, float) for item in np.array(fields[key], object).flat):
+            raise CovaryError(f"{name}: {key} must be numeric; found {brief(fields[key])}.")
+    return assemble(cls, {k: v if k in declared else _decode(v) for k, v in fields.items()})

@@ -1,0 +1,126 @@
+"""Writing samples of any size in constant memory."""
+
+import csv
+import io
+import math
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from covary.engine.inputs import Inputs
+from covary.engine.model import Model
+from covary.engine.request import replication_numbers
+from covary.errors import CovaryError
+from covary.files.atomic import replacing
+from covary.numerics import Array
+
+_PIECE = 1 << 19  # values held at once
+_TEXT_ROWS = 1 << 15
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A sample that has not been generated yet."""
+
+    model: Model
+    n: int
+    replications: int | None
+    seed: int
+
+    @property
+    def count(self) -> int:
+        return len(replication_numbers(self.replications))
+
+    def pieces(self) -> Iterator[tuple[range, int, Any]]:
+        """Replication numbers, a first step and their values, in the order of a C array."""
+        size = max(_PIECE // self.model._values_per_step(), 1)
+        together = max(size // max(self.n, 1), 1)
+        for first in range(0, self.count, together):
+            numbers = range(first, min(first + together, self.count))
+            chunks = self.model.chunks(self.n, seed=self.seed, size=size, replications=numbers)
+            for i, chunk in enumerate(chunks):
+                yield numbers, i * size, chunk
+
+    def tables(self) -> Iterator[dict[str, Array]]:
+        """The same as tidy columns: replication (if any were asked for), step and the values."""
+        for numbers, first, chunk in self.pieces():
+            values = _columns(chunk, "value")
+            steps = len(next(iter(values.values()))) // len(numbers)
+            index = {"step": np.tile(np.arange(first, first + steps), len(numbers))}
+            if self.replications is not None:
+                index = {"replication": np.repeat(np.array(numbers), steps)} | index
+            if clash := index.keys() & values.keys():
+                raise CovaryError(f"A model's column cannot be named {clash.pop()!r}. Rename it.")
+            yield index | values
+
+
+def _columns(chunk: Any, name: str, prefix: str = "") -> dict[str, Array]:
+    if isinstance(chunk, dict):
+        parts = (_columns(v, prefix + key, f"{prefix}{key}.") for key, v in chunk.items())
+        return {column: values for part in parts for column, values in part.items()}
+    return {name: chunk.ravel()}
+
+
+def write_csv(sample: Sample, stream: BinaryIO) -> None:
+    """Tidy rows, with every digit that is needed to read the values back exactly."""
+    for i, table in enumerate(sample.tables()):
+        if i == 0:
+            header = io.StringIO()
+            csv.writer(header, lineterminator="\n").writerow(map(_as_text, table))
+            stream.write(header.getvalue().encode())
+        for first in range(0, len(table["step"]), _TEXT_ROWS):
+            cells = (map(repr, c[first : first + _TEXT_ROWS].tolist()) for c in table.values())
+            stream.write(("\n".join(map(",".join, zip(*cells, strict=True))) + "\n").encode())
+
+
+def _as_text(name: str) -> str:
+    """A name that a spreadsheet will not run as a formula."""
+    return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
+def _write_npy(sample: Sample, stream: BinaryIO) -> None:
+    if isinstance(sample.model, Inputs):
+        raise CovaryError(
+            "An .npy file holds one array, and Inputs has several. Write .csv instead."
+        )
+    shape = (sample.count, sample.n, *sample.model._value_shape)
+    header = {"descr": "<f8", "fortran_order": False, "shape": shape[sample.replications is None :]}
+    np.lib.format.write_array_header_1_0(stream, header)
+    for _, _, chunk in sample.pieces():
+        stream.write(chunk.astype("<f8", copy=False).data)
+
+
+def _write_parquet(sample: Sample, stream: BinaryIO) -> None:
+    try:
+        import pyarrow
+        import pyarrow.parquet
+    except ImportError:
+        raise CovaryError("Parquet output needs pyarrow: pip install pyarrow") from None
+    tables = map(pyarrow.table, sample.tables())
+    first = next(tables)
+    with pyarrow.parquet.ParquetWriter(stream, first.schema) as writer:
+        writer.write_table(first)
+        for table in tables:
+            writer.write_table(table)
+
+
+_WRITERS = {".csv": write_csv, ".npy": _write_npy, ".parquet": _write_parquet}
+
+
+def write_sample(sample: Sample, path: Path) -> None:
+    """Write a sample in the format of the path's suffix. The file appears whole or not at all."""
+    writer = _WRITERS.get(path.suffix.lower())
+    if writer is None:
+        raise CovaryError(f"The output's name must end in .csv, .npy or .parquet; found {path}.")
+    least = 8 * math.prod([sample.count, sample.n, sample.model._values_per_step()])
+    with replacing(path) as stream:
+        if stream.seekable() and least > (free := shutil.disk_usage(path.resolve().parent).free):
+            raise CovaryError(
+                f"{path} would take about {least // 10**8 / 10:,.1f} GB or more, and its disk has "
+                f"{free / 1e9:,.1f} GB free. Ask for fewer steps or replications."
+            )
+        writer(sample, stream)

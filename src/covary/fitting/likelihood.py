@@ -1,0 +1,125 @@
+"""Exact maximum likelihood for an ARTA process."""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from covary.engine.arrays import compute
+from covary.engine.compiling import kernel
+from covary.fitting.estimate import Estimate
+from covary.fitting.lbfgs import FLAT, Minimum, minimise
+from covary.fitting.problem import Problem
+from covary.fitting.series import Series
+from covary.numerics import Array, autoregression
+from covary.processes.arta import ARTA, log_densities
+
+# In units of log-likelihood. A gain of 1e-7 leaves each parameter within 0.0005 standard errors.
+_SOUGHT_GAIN = 1e-7
+_ACCEPTED_GAIN = 1e-3
+
+
+def mean_loss(problem: Problem, free: Array) -> tuple[Array, Array]:
+    """Minus the log-likelihood per observation; and the model's parameters, in the data's units."""
+    partials = problem.partials(free)
+    terms = log_densities(problem.marginal(free), partials, problem.values, problem.position)
+    loss = -jnp.sum(jnp.where(problem.position >= 0, terms, 0)) / problem.count
+    coefficients = autoregression.coefficients_from_partials(partials)
+    return loss, jnp.concatenate([problem.parameters(free), coefficients])
+
+
+def log_likelihood(problem: Problem, loss: Array) -> float:
+    """The log-likelihood in the data's units, from `mean_loss`."""
+    return float(-problem.count * (loss + np.log(np.abs(problem.scale))))
+
+
+def likelihood_of(model: ARTA, series: Series) -> float:
+    """The log-likelihood of any model, summed over the runs of a series."""
+    return float(np.sum(compute(_terms, model, series.values, series.position)))
+
+
+@jax.jit
+def _terms(model: ARTA, values: Array, position: Array) -> Array:
+    partials = autoregression.partials_from_coefficients(model.coefficients)
+    return log_densities(model.marginal, partials, values, position)
+
+
+@kernel()
+def _evaluate(problems: Problem, points: Array, wanted: Array) -> Array:
+    """Loss, gradient and parameters side by side, for each wanted row."""
+
+    def evaluate(problem: Problem, free: Array) -> Array:
+        (loss, parameters), gradient = jax.value_and_grad(mean_loss, 1, has_aux=True)(problem, free)
+        return jnp.concatenate([loss[None], gradient, parameters])
+
+    if len(points) == 1:
+        return evaluate(*jax.tree.map(lambda leaf: leaf[0], (problems, points)))[None]
+
+    # A loop, not vmap: it keeps a row's data in cache, and skips the rows that have finished.
+    size = 1 + 2 * points.shape[1] + len(problems.parameter_names) - problems.size
+
+    def row(inputs: tuple[Problem, Array, Array]) -> Array:
+        problem, free, needed = inputs
+        return lax.cond(needed, evaluate, lambda *_: jnp.zeros(size), problem, free)
+
+    return lax.map(row, (problems, points, wanted))
+
+
+def maximise_likelihood(
+    problems: Sequence[Problem], starts: Sequence[Array], slots: int, rows: int = 1
+) -> list[Estimate]:
+    """Fit problems of one family and length, each of the order that its start has.
+
+    Orders are padded to `slots` and the batch to `rows`, so that they can share a compile.
+    """
+    size, spare = problems[0].size, rows - len(problems)
+    batch = jax.device_put(jax.tree.map(lambda *x: np.stack(x), *problems, *problems[:1] * spare))
+    width = size + slots
+    points, moves = np.zeros((rows, width)), np.zeros((rows, width), bool)
+    for row, start in enumerate(starts):
+        points[row, : len(start)], moves[row, : len(start)] = start, True
+
+    def objective(points: Array, wanted: Array) -> tuple[Array, Array, Array]:
+        results = np.array(_evaluate(batch, points, wanted))
+        return results[:, 0], results[:, 1 : 1 + width], results[:, 1 + width :]
+
+    tolerance = np.maximum(_SOUGHT_GAIN / np.asarray(batch.count), 1e-14)
+    with np.errstate(all="ignore"):  # a trial point may overflow; the search then rejects it
+        found = minimise(objective, points, moves, tolerance)
+    return [
+        _estimate(problem, Minimum(*(part[row] for part in found)), len(start))
+        for row, (problem, start) in enumerate(zip(problems, starts, strict=True))
+    ]
+
+
+def _estimate(problem: Problem, found: Minimum, used: int) -> Estimate:
+    names, order = problem.parameter_names, used - problem.size
+    trouble = None
+    if problem.touches_data(found.point):
+        trouble = "an end of the support closed on an observation, where likelihood has no maximum"
+    elif not problem.count * found.gain < _ACCEPTED_GAIN:
+        trouble = "the likelihood was still rising when the search ended"
+    return Estimate(
+        marginal=problem.fitted(found.extra[: len(names)]),
+        coefficients=found.extra[len(names) : len(names) + order],
+        free=found.point[:used],
+        log_likelihood=log_likelihood(problem, found.value),
+        count=int(problem.count),
+        trouble=trouble,
+        standard_errors=None if trouble else _standard_errors(problem, found, used),
+    )
+
+
+def _standard_errors(problem: Problem, found: Minimum, used: int) -> dict[str, Array] | None:
+    """From the observed information, by the delta method. None where the likelihood is flat."""
+    curvatures, axes = np.linalg.eigh(found.hessian[:used, :used])
+    if not np.all(curvatures > FLAT):
+        return None
+    loadings = found.jacobian[:, :used] @ axes / np.sqrt(curvatures * problem.count)
+    errors = np.hypot.reduce(loadings, axis=1, initial=0.0)
+    names = problem.parameter_names
+    # A family's spare parameters are held fixed, and have no error to report.
+    named = {name: error for name, error in zip(names, errors, strict=False) if error > 0}
+    return named | {"coefficients": errors[len(names) : len(names) + used - problem.size]}

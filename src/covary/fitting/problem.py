@@ -1,0 +1,122 @@
+"""A series and a family, in the standard form that every estimator works on."""
+
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.parameters import fields_of, replace
+from covary.errors import DataError
+from covary.fitting.series import Series
+from covary.marginals.base import Marginal, Span
+from covary.numerics import Array
+from covary.processes.stationarity import partials_from_free
+
+Family = type[Marginal] | Marginal  # a class to estimate, or a marginal that is known
+
+_PERSISTENCE = 12.0  # the limit that `partials_from_free` keeps, in float64
+
+
+class Problem(eqx.Module):
+    """Data in units that suit the family, padded to one of a few lengths to spare compiles.
+
+    A fit moves `free`: `size` coordinates of the marginal, then one number for each lag. Any real
+    values give a stationary model whose support covers the data. Because the units absorb any
+    shift, scale or reflection that the family allows, a fit moves with the data.
+    """
+
+    template: Marginal  # the starting guess, or the known marginal
+    values: Array  # (data − shift) / scale
+    position: Array  # −1 in the padding
+    count: Array
+    span: Span
+    margins: Array  # how far `span` reaches beyond the data: their rounding error
+    shift: Array
+    scale: Array
+    size: int = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, series: Series, family: Family, length: int | None = None) -> "Problem":
+        """The problem, with room for `length` observations."""
+        shift, scale = _units(series, family)
+        values = (series.values - shift) / scale
+        ordered = ((series.ordered - shift) / scale)[:: 1 if scale > 0 else -1]
+        ends = ordered[[0, -1]]
+        margins = 4 * np.finfo(float).eps * (np.abs(ends) + abs(shift / scale) + 1)
+        span = Span(ends[0] - margins[0], values.mean(), ends[1] + margins[1])
+        template = family if isinstance(family, Marginal) else family._guess(ordered)
+        size = 0 if template is family else len(template._coordinates(span))
+        spare = padded_length(length or len(series)) - len(series)
+        return cls(
+            template,
+            np.concatenate([values, np.full(spare, ordered[len(ordered) // 2])]),
+            np.concatenate([series.position, np.full(spare, -1, np.int32)]),
+            np.float64(len(series)),
+            span,
+            margins,
+            np.float64(shift),
+            np.float64(scale),
+            size,
+        )
+
+    def start(self) -> Array:
+        """The coordinates of the starting guess."""
+        return self.template._coordinates(self.span) if self.size else np.zeros(0)
+
+    def marginal(self, free: Array) -> Marginal:
+        """The marginal, in the problem's units."""
+        return self.template._at(free[: self.size], self.span) if self.size else self.template
+
+    def partials(self, free: Array) -> Array:
+        """The base's partial autocorrelations."""
+        return partials_from_free(free[self.size :], _PERSISTENCE)
+
+    def parameters(self, free: Array) -> Array:
+        """The marginal's parameters in the data's units, in the order of `parameter_names`."""
+        if not self.size:
+            return jnp.zeros(0)
+        fields = fields_of(self.marginal(free)._moved(self.shift, self.scale))
+        return jnp.stack([fields[name] for name in self.parameter_names])
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return self.template._parameter_names() if self.size else ()
+
+    def fitted(self, parameters: Array) -> Marginal:
+        """The marginal that has these `parameters`."""
+        changes: dict[str, Any] = dict(zip(self.parameter_names, parameters, strict=True))
+        return replace(self.template, **changes)
+
+    def touches_data(self, free: Array) -> bool:
+        """Whether an end of the support has closed on an observation, where likelihood spikes."""
+        gaps = np.exp(free[list(self.template._spiking_gaps)]) if self.size else np.zeros(0)
+        return bool(np.any(gaps < np.maximum(self.margins[: len(gaps)], 1e-12)))
+
+
+def padded_length(length: int) -> int:
+    """A power of two up to 1,024; beyond, one of four sizes to each doubling."""
+    power = 1 << max((length - 1).bit_length(), 7)
+    step = power if power <= 1024 else power // 8
+    return -(-length // step) * step
+
+
+def _units(series: Series, family: Family) -> tuple[float, float]:
+    ordered = series.ordered
+    if isinstance(family, Marginal) or family._closed_under == "nothing":
+        return 0.0, 1.0
+    if family._closed_under == "scale":
+        if ordered[0] <= 0:
+            index = int(np.argmax(series.values <= 0))
+            raise DataError(
+                f"A {family.__name__} fit needs positive values; observation {index + 1} of "
+                f"{series.name} is {series.values[index]:g}. Use the Johnson system instead."
+            )
+        return 0.0, ordered[len(ordered) // 2]
+    # Order statistics counted from both ends alike, so that reflected data give the same numbers.
+    n = len(ordered)
+    median = ordered[(n - 1) // 2] / 2 + ordered[n // 2] / 2
+    spread = ordered[-1 - n // 4] - ordered[n // 4] or np.mean(np.abs(ordered - median))
+    scaled = (series.values - median) / (ordered[-1] - ordered[0])
+    centred = scaled - scaled.mean()
+    return median, spread if np.sum(centred * centred * centred) >= 0 else -spread

@@ -1,0 +1,157 @@
+"""The result of a fit."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from covary.engine.parameters import assemble
+from covary.fitting.estimate import Estimate
+from covary.fitting.series import Series
+from covary.fitting.summary import describe
+from covary.numerics import Array
+from covary.processes.arta import ARTA
+
+
+class Candidate(NamedTuple):
+    """One family and order that a fit compared."""
+
+    family: str
+    order: int
+    log_likelihood: float
+    bic: float
+    objective: float | None
+    trouble: str | None  # why it did not converge
+
+    @property
+    def converged(self) -> bool:
+        return self.trouble is None
+
+
+class Observed(NamedTuple):
+    """A few statistics of the fitted data."""
+
+    size: int
+    runs: int
+    mean: float
+    sd: float
+    lag_one: float
+
+    @classmethod
+    def of(cls, series: Series) -> "Observed":
+        mean, lag_one = float(series.values.mean()), float(series.autocorrelation(1)[0])
+        return cls(len(series), series.runs, mean, series.sd, lag_one)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit:
+    """A fitted model and the evidence for it. `print` it for a summary.
+
+    Attributes:
+        model: The ARTA process; from `fit_marginal`, the marginal.
+        method: The method that was used.
+        converged: Whether the search reached an optimum.
+        log_likelihood: The exact log-likelihood of `model`, whatever the method.
+        bic: Schwarz's criterion, k log n − 2 `log_likelihood`.
+        objective: What a least-squares, L1 or L∞ method minimised; otherwise None.
+        standard_errors: By the name of each estimated parameter. None unless the method is maximum
+            likelihood and the likelihood curves in every direction.
+        candidates: The families and orders compared, the chosen one first. None if there was one.
+        observed: The data's size, mean, standard deviation and lag-1 autocorrelation.
+    """
+
+    model: Any
+    method: str
+    converged: Any
+    log_likelihood: Any
+    bic: Any
+    objective: Any
+    standard_errors: dict[str, Array] | None
+    candidates: tuple[Candidate, ...] | None
+    observed: Any
+
+    @classmethod
+    def of(cls, series: Series, estimates: Sequence[Estimate], method: str) -> "Fit":
+        best = estimates[0]
+        candidates = tuple(
+            Candidate(
+                type(e.marginal).__name__,
+                len(e.coefficients),
+                e.log_likelihood,
+                e.bic,
+                e.objective,
+                e.trouble,
+            )
+            for e in estimates
+        )
+        return cls(
+            assemble(ARTA, {"marginal": best.marginal, "coefficients": best.coefficients}),
+            method,
+            best.trouble is None,
+            best.log_likelihood,
+            best.bic,
+            best.objective,
+            best.standard_errors,
+            candidates if len(candidates) > 1 else None,
+            Observed.of(series),
+        )
+
+    def __str__(self) -> str:
+        return describe(self)
+
+    def __repr__(self) -> str:
+        return f"Fit(model={self.model!r}, method={self.method!r}, converged={self.converged})"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fits(Fit):
+    """One fit for each row of the data. Index it or iterate over it for each `Fit`.
+
+    Every number gains a leading axis, so `model` suits `jax.vmap`. A row without standard errors
+    has NaN in their place.
+    """
+
+    rows: tuple[Fit, ...]
+
+    @classmethod
+    def stack(cls, rows: Sequence[Fit]) -> "Fits":
+        def stacked(trees: Sequence[Any]) -> Any:
+            return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
+
+        known = [row.standard_errors for row in rows if row.standard_errors is not None]
+        errors = None
+        if known:
+            missing = {name: np.full_like(error, np.nan) for name, error in known[0].items()}
+            errors = stacked([row.standard_errors or missing for row in rows])
+        names = ("model", "converged", "log_likelihood", "bic", "objective", "observed")
+        fields = {name: stacked([getattr(row, name) for row in rows]) for name in names}
+        method = rows[0].method
+        return cls(**fields, method=method, standard_errors=errors, candidates=None, rows=(*rows,))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[Fit]:
+        return iter(self.rows)
+
+    def __getitem__(self, index: Any) -> Fit:
+        """One row's fit; for a slice, a mask or an array of rows, a smaller batch."""
+        chosen = np.arange(len(self))[index]
+        if chosen.ndim == 0:
+            return self.rows[chosen]
+        if not chosen.size:
+            raise IndexError("The selection holds no fits.")
+        return Fits.stack([self.rows[i] for i in chosen])
+
+    def __str__(self) -> str:
+        model = self.rows[0].model
+        return (
+            f"{len(self)} fits of ARTA({model.order}) with a {type(model.marginal).__name__} "
+            f"marginal, by {self.method}; {np.count_nonzero(self.converged)} converged. "
+            "Index it for one fit."
+        )
+
+    def __repr__(self) -> str:
+        return f"<{self}>"
