@@ -1,0 +1,29 @@
+"""Print each ratio beside its baseline: ``python -m benchmarks [NAME ...]``. Run nothing else."""
+
+import argparse
+
+from benchmarks import fitting, generation, processes
+from benchmarks.harness import HEADER, hardware
+
+WORKLOADS = {
+    "G1": generation.g1,
+    "G1n": generation.g1n,
+    "G2": generation.g2,
+    "G4": generation.g4,
+    "F1": fitting.f1,
+    "F2": fitting.f2,
+    "latency": processes.latency,
+    "memory": processes.memory,
+    "growth": generation.growth,
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(WORKLOADS)}")
+names = parser.parse_args().names or WORKLOADS
+if unknown := set(names) - set(WORKLOADS):
+    parser.error(f"no workload is named {unknown.pop()}")
+
+print(hardware(), HEADER, sep="\n\n")
+for name in names:
+    for result in WORKLOADS[name]():
+        print(result, flush=True)

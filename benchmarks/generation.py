@@ -1,0 +1,123 @@
+"""Generating values, against NumPy, SciPy and Numba."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+from scipy import signal, special, stats
+
+import covary as cv
+from benchmarks.cases import DELTA, GAMMA, LAM, XI, process
+from benchmarks.harness import Result, best_times, seconds, speed_up
+from covary.engine.threads import core_count
+
+REPLICATIONS, STEPS = 4096, 2048
+LONG = 8_000_000
+
+
+def innovation_deviation(model):
+    return math.sqrt(1 - model.coefficients @ model.base_correlation)
+
+
+def numpy_base(model):
+    """The normal base. The baselines start from zero, which spares them the stationary start."""
+    top, bottom = [innovation_deviation(model)], np.append(1, -model.coefficients)
+    return lambda shape: signal.lfilter(
+        top, bottom, np.random.default_rng(1).standard_normal(shape)
+    )
+
+
+def numpy_johnson(z):
+    z -= GAMMA  # in place, so that no time goes on temporary arrays
+    z *= 1 / DELTA
+    np.sinh(z, out=z)
+    z *= LAM
+    z += XI
+    return z
+
+
+@numba.njit(nogil=True, fastmath=True)
+def fused_loop(generator, out, first, second, deviation):
+    for row in range(out.shape[0]):
+        last = before = 0.0
+        for step in range(out.shape[1]):
+            last, before = (
+                first * last + second * before + deviation * generator.standard_normal(),
+                last,
+            )
+            growth = math.exp((last - GAMMA) * (1 / DELTA))  # cheaper than the C library's sinh
+            out[row, step] = XI + 0.5 * LAM * (growth - 1 / growth)
+
+
+def many_paths(model):
+    return lambda: model.sample(STEPS, seed=1, replications=REPLICATIONS)
+
+
+def g1():
+    model = process(2)
+    base = numpy_base(model)
+
+    def baseline():
+        return numpy_johnson(base((REPLICATIONS, STEPS)))
+
+    yield speed_up("G1", "ARTA(2), SU, 4096 × 2048", many_paths(model), "NumPy", baseline, 2.5)
+
+
+def g1n():
+    model, cores = process(2), core_count()
+    constants = *model.coefficients, innovation_deviation(model)
+
+    def baseline():
+        out = np.empty((REPLICATIONS, STEPS))
+        shares = zip(np.random.default_rng(1).spawn(cores), np.array_split(out, cores), strict=True)
+        with ThreadPoolExecutor(cores) as pool:
+            list(pool.map(lambda share: fused_loop(*share, *constants), shares))
+        return out
+
+    yield speed_up("G1n", "the same", many_paths(model), "Numba, all cores", baseline, 0.7)
+
+
+def g2():
+    model = process(2, cv.Gamma(2.5))
+    base = numpy_base(model)
+
+    def baseline():
+        return stats.gamma.ppf(special.ndtr(base((REPLICATIONS, STEPS))), 2.5)
+
+    yield speed_up("G2", "ARTA(2), Gamma, 4096 × 2048", many_paths(model), "SciPy", baseline, 40)
+
+
+def g4():
+    model = process(2)
+    base = numpy_base(model)
+    yield speed_up(
+        "G4",
+        "one path of 8 million steps",
+        lambda: model.sample(LONG, seed=1),
+        "NumPy",
+        lambda: numpy_johnson(base(LONG)),
+        1.2,
+    )
+
+
+def growth():
+    model = process(2)
+    series = model.sample(200_000, seed=1)
+
+    def sample(steps, replications):
+        return lambda: model.sample(steps, seed=1, replications=replications)
+
+    def fit(count):
+        return lambda: cv.fit(series[:count], marginal=cv.JohnsonSU, order=2)
+
+    for name, small, large in (
+        ("steps", sample(STEPS, REPLICATIONS), sample(10 * STEPS, REPLICATIONS)),
+        ("replications", sample(STEPS, REPLICATIONS), sample(STEPS, 10 * REPLICATIONS)),
+        ("observations", fit(20_000), fit(200_000)),
+    ):
+        once, tenfold = best_times(small, large)
+        baseline = f"{seconds(once)} at the usual size"
+        yield Result(
+            "", f"ten times the {name}", seconds(tenfold), baseline, tenfold / once, 12, True
+        )

@@ -1,0 +1,74 @@
+"""Whole processes: the command line's latency, and peak memory."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import covary as cv
+from benchmarks.cases import process
+from benchmarks.harness import Result, best_times, seconds
+
+NILE = Path(__file__).parents[1] / "examples" / "data" / "nile.csv"
+
+# A process's peak resident memory, in bytes, beyond what it held after the import.
+PEAK = """
+import re, sys, covary as cv, covary.cli
+def kilobytes(name):
+    return int(re.search(name + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+before = kilobytes("VmRSS")
+try:
+    {}
+finally:
+    print(1024 * (kilobytes("VmHWM") - before))
+"""
+
+
+def run(*arguments, cache=""):
+    environment = os.environ | {"COVARY_CACHE_DIR": str(cache)}
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, env=environment, check=True, capture_output=True).stdout
+
+
+def latency():
+    with tempfile.TemporaryDirectory() as folder:
+        cache = Path(folder, "cache")
+
+        def warm():
+            run("-m", "covary", "fit", NILE, cache=cache)
+
+        def cold():
+            shutil.rmtree(cache, ignore_errors=True)
+            warm()
+
+        first, second, bare = best_times(cold, warm, lambda: run("-c", "import jax"))
+    baseline = f"{seconds(bare)} import jax"
+    yield Result(
+        "L1", "covary fit nile.csv, empty cache", seconds(first), baseline, first / bare, 8, True
+    )
+    yield Result("L2", "the same, second run", seconds(second), baseline, second / bare, 3, True)
+
+
+def memory():
+    if not Path("/proc/self/status").exists():
+        print("    Memory is measured on Linux only.")
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        path, output = str(Path(folder, "model.json")), str(Path(folder, "out.npy"))
+
+        def result(workload, code, held):
+            peak = int(run("-c", PEAK.format(code))) / 1e6
+            baseline = f"{held:.0f} MB of output held"
+            return Result("", workload, f"{peak:.0f} MB", baseline, peak - held, 300, True, " MB")
+
+        for name, model in (("SU", process(2)), ("Gamma", process(2, cv.Gamma(2.5)))):
+            cv.save(model, path)
+            code = f"cv.load({path!r}).sample(20480, seed=1, replications=4096)"
+            yield result(f"memory, {name}, 4096 × 20480", code, 4096 * 20480 * 8 / 1e6)
+        cv.save(process(2), path)
+        for steps in (2048, 20480):
+            flags = ["covary", "sample", path, "-n", str(steps), "-r", "4096", "-o", output]
+            code = f"sys.argv = {flags!r}; covary.cli.main()"
+            yield result(f"memory, covary sample, 4096 × {steps}", code, 0)
