@@ -45,9 +45,8 @@ def known(truth, count):
             errors = parameters(fits.model) - parameters(truth)
             # A short series often lies at a limit of the family, where γ, δ and λ are unbounded.
             typical = row(np.median(np.abs(errors), axis=0), ".3f")
-            print(
-                f"    {n:>5} {method:<5}{'median':<18}{typical}   {fits.converged.mean():.0%} converged"
-            )
+            converged = f"{fits.converged.mean():.0%} converged"
+            print(f"    {n:>5} {method:<5}{'median':<18}{typical}   {converged}")
             if n != SIZES[-1]:
                 continue
             root_mean_square = np.sqrt(np.mean(errors**2, axis=0))

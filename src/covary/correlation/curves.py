@@ -1,7 +1,6 @@
 """The increasing curve from a base correlation to the correlation of two marginals."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import final
 
 import equinox as eqx
@@ -73,8 +72,11 @@ class _SeriesOrIntegral(Curve):
         def one(rho: Array) -> Array:
             error = self.left_out * jnp.abs(rho) ** TERMS
             floor = max(_NEGLIGIBLE, 100 * float(jnp.finfo(rho.dtype).eps))
-            integral: Callable[[Array], Array] = lambda r: integrated_correlation(self.a, self.b, r)  # noqa: E731
-            return lax.cond(error > floor, integral, lambda r: self.series.implied(r), rho)
+            return lax.cond(
+                error > floor,
+                lambda: integrated_correlation(self.a, self.b, rho),
+                lambda: self.series.implied(rho),
+            )
 
         return lax.map(one, base.ravel()).reshape(base.shape)
 

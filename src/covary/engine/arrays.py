@@ -35,7 +35,7 @@ def as_real(value: Any, name: str) -> Array:
         if not isinstance(value, np.ndarray) and is_traced(value):
             return jnp.asarray(value, dtype=float)
         if isinstance(value, np.ma.MaskedArray):
-            value = value.astype(np.float64).filled(np.nan)
+            value = np.ma.filled(value.astype(np.float64), np.nan)
         foreign = hasattr(value, "__dlpack__") and not hasattr(value, "__array__")
         array = np.from_dlpack(value) if foreign else np.asarray(value)
         text = array.dtype == object and any(isinstance(item, str) for item in array.flat)

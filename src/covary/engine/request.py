@@ -90,6 +90,7 @@ def _traced_chunks(sampler: Sampler, key: Array, request: Request) -> Iterator[A
 
 def generate(sampler: Sampler, key: Array, request: Request, validity: Array) -> Iterator[Array]:
     """The chunks of a request: at least one. Traced values are multiplied by `validity`."""
+    chunks: Iterator[Array]
     if request.traced:
         chunks = (
             (c * validity).astype(request.dtype) for c in _traced_chunks(sampler, key, request)

@@ -109,7 +109,7 @@ def _decode(value: Any) -> Any:
     raise CovaryError(f'{brief(value)} has no "type".')
 
 
-def _decode_model(name: str, fields: dict[str, Any]) -> Model:
+def _decode_model(name: str, fields: dict[Any, Any]) -> Model:
     cls = Model._classes.get(name)
     if cls is None or inspect.isabstract(cls) or cls is Model:
         raise CovaryError(

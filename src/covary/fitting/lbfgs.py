@@ -36,7 +36,7 @@ class Minimum(NamedTuple):
 
 
 def minimise(objective: Objective, start: Array, moves: Array, tolerance: Array) -> Minimum:
-    """Minimise each row, in the coordinates that `moves` marks, until `gain` is below `tolerance`."""
+    """Minimise each row, in the coordinates that `moves` marks, until `gain` < `tolerance`."""
     rows, width = start.shape
     point, active = start.copy(), np.ones(rows, bool)
     value, gradient, extra = objective(point, active)

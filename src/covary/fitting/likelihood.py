@@ -75,7 +75,7 @@ def maximise_likelihood(
     Orders are padded to `slots` and the batch to `rows`, so that they can share a compile.
     """
     size, spare = problems[0].size, rows - len(problems)
-    batch = jax.device_put(jax.tree.map(lambda *x: np.stack(x), *problems, *problems[:1] * spare))
+    batch = jax.device_put(jax.tree.map(lambda *x: np.stack(x), *problems, *[problems[0]] * spare))
     width = size + slots
     points, moves = np.zeros((rows, width)), np.zeros((rows, width), bool)
     for row, start in enumerate(starts):

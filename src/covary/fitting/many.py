@@ -16,6 +16,7 @@ from covary.fitting.problem import Family, Problem
 from covary.fitting.result import Fit, Fits
 from covary.fitting.selection import check_support, matched, starting_base
 from covary.fitting.series import Series
+from covary.numerics import Array
 
 _MOST_ROWS = 128
 _MOST_VALUES = 1 << 21
@@ -53,7 +54,7 @@ def fit_many(rows: Any, *, marginal: Any, order: int, method: str = "auto") -> F
     size = max(min(share, _MOST_ROWS, _MOST_VALUES // longest), 1)
     groups = np.array_split(np.arange(len(every)), -(-len(every) // size))
 
-    def work(group: Sequence[int]) -> list[Fit]:
+    def work(group: Array) -> list[Fit]:
         members = [every[i] for i in group]
         estimates = _estimates(members, families[0], int(order), method, longest, size)
         pairs = zip(members, estimates, strict=True)

@@ -22,7 +22,7 @@ NORMS = ("l1", "linf")
 
 
 def residuals(scores: Array, partials: Array, position: Array) -> Array:
-    """V for each observation that has p before it in its run, and +∞, which sorts last, elsewhere."""
+    """V for each observation with p before it in its run, and +∞, which sorts last, elsewhere."""
     noise, _ = autoregression.whiten(scores, partials, position)
     return jnp.where(position >= len(partials), noise, jnp.inf)
 

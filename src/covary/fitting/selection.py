@@ -104,8 +104,8 @@ def matched(series: Series, estimate: Estimate, order: int) -> Estimate:
         model = ARTA(estimate.marginal, series.autocorrelation(order))
     except InfeasibleError as error:
         raise InfeasibleError(
-            f"The sample autocorrelations of {series.name} cannot be matched; try a lower order, or "
-            f"method='mle'. {error}"
+            f"The sample autocorrelations of {series.name} cannot be matched; try a lower order, "
+            f"or method='mle'. {error}"
         ) from None
     return dataclasses.replace(
         estimate,

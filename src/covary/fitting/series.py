@@ -32,8 +32,9 @@ class Series:
             )
         else:
             pieces = [as_column(run, f"{name}[{i}]") for i, run in enumerate(data)]
-        position = np.concatenate([np.arange(len(run)) for run in pieces] or [[]])
-        series = cls(np.concatenate(pieces or [[]]), position.astype(np.int32), name)
+        pieces = pieces or [np.zeros(0)]
+        position = np.concatenate([np.arange(len(run), dtype=np.int32) for run in pieces])
+        series = cls(np.concatenate(pieces), position, name)
         series._check()
         return series
 
@@ -83,7 +84,7 @@ class Series:
         for lag in range(1, order + 1):
             paired = self.position[lag:] >= lag
             # Each run loses `lag` pairs. Scale the sum to the count that one long run would give.
-            share = (len(x) - lag) / max(np.count_nonzero(paired), 1)
+            share = (len(x) - lag) / max(int(np.count_nonzero(paired)), 1)
             estimates[lag - 1] = share * np.sum(x[lag:] * x[:-lag], where=paired)
         return estimates / np.sum(x * x)
 

@@ -46,7 +46,7 @@ class Lognormal(Marginal):
 
 
 def lognormal_moments(mu: Array, sigma: Array) -> Moments:
-    """The moments of exp(μ + σZ), in powers of w = exp(σ²) − 1 so that a small σ keeps its digits."""
+    """The moments of exp(μ + σZ), in powers of w = exp(σ²) − 1, which keeps a small σ exact."""
     w = jnp.expm1(sigma**2)
     mean = jnp.exp(mu + sigma**2 / 2)
     return Moments(mean, mean**2 * w, (w + 3) * jnp.sqrt(w), 3 + w * (16 + w * (15 + w * (6 + w))))
