@@ -31,6 +31,8 @@ def in_float64() -> Iterator[None]:
 
 def as_real(value: Any, name: str) -> Array:
     """`value` as a float64 NumPy array, or as a floating JAX array if it holds a tracer."""
+    if isinstance(value, float) or (type(value) is np.ndarray and value.dtype == np.float64):
+        return np.asarray(value)
     try:
         if not isinstance(value, np.ndarray) and is_traced(value):
             return jnp.asarray(value, dtype=float)

@@ -6,12 +6,28 @@ from typing import Any
 
 import jax
 
-# XLA allows options on an outermost `jit` only. The host's own threads already fill the cores, and
-# splitting each small pass between XLA's as well costs more in hand-offs than it gains.
+# XLA allows options on an outermost `jit` only.
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
+    # The older emitters compile sooner, and vectorise shifted and padded arrays.
+    "xla_cpu_use_fusion_emitters": False,
+    # The host's own threads already fill the cores, so splitting each small pass between XLA's
+    # costs more in hand-offs than it gains. Do not disable the pass that removes
+    # `optimization_barrier` as well: a barrier that reaches the CPU emitter gives wrong values.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
+
+
+@cache
+def _options() -> dict[str, Any] | None:
+    """The options, if this device and this release of XLA take them. They only save time."""
+    if not on_cpu():
+        return None
+    try:
+        jax.jit(lambda: None, compiler_options=_CPU_OPTIONS).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return None
+    return _CPU_OPTIONS
 
 
 def kernel(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -20,8 +36,7 @@ def kernel(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         @cache
         def compiled() -> Any:  # at the first call, since asking for the backend starts it
-            options = _CPU_OPTIONS if on_cpu() else None
-            return jax.jit(function, static_argnames=static, compiler_options=options)
+            return jax.jit(function, static_argnames=static, compiler_options=_options())
 
         @wraps(function)
         def call(*arguments: Any, **keywords: Any) -> Any:

@@ -8,7 +8,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.arrays import as_real, brief, is_traced
+from covary.engine.arrays import as_real, brief
 from covary.errors import CovaryError
 from covary.numerics import Array
 
@@ -89,7 +89,7 @@ def _stored(value: Any) -> Any:
         array = as_real(value, "")
     except CovaryError:
         return value  # the model's check knows the parameter's name, and reports it
-    if not is_traced(array):
+    if isinstance(array, np.ndarray):
         array = array.copy()
         array.flags.writeable = False
     return array

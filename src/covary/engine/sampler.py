@@ -1,6 +1,7 @@
 """The map from noise to values, in the form that the engine runs."""
 
-from typing import Any
+from types import MethodType
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax
@@ -15,6 +16,14 @@ class Sampler(eqx.Module):
 
     Noise has one row per step. Independent draws have no state, and need only `_advance`.
     """
+
+    if not TYPE_CHECKING:
+
+        def __getattribute__(self, name: str) -> Any:
+            # Equinox wraps each bound method in a pytree, which takes longer than most hooks do.
+            found = object.__getattribute__(self, name)
+            public_method = type(found) is MethodType and name[0] != "_"
+            return super().__getattribute__(name) if public_method else found
 
     @property
     def _row_shape(self) -> tuple[int, ...]:
@@ -46,7 +55,7 @@ class Sampler(eqx.Module):
 
     def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
         """Many steps at once. Override it to keep elementwise work out of the loop."""
-        return lax.scan(lambda state, row: self._step(state, row), state, noise)
+        return lax.scan(self._step, state, noise)
 
 
 def run_path(sampler: Sampler, noise: Array) -> Array:
@@ -59,9 +68,9 @@ def run_path(sampler: Sampler, noise: Array) -> Array:
 
 def start_lanes(sampler: Sampler, noise: Array) -> Any:
     """`_start` for noise whose last axis counts replications."""
-    return jax.vmap(lambda rows: sampler._start(rows), in_axes=-1)(noise)
+    return jax.vmap(sampler._start, in_axes=-1)(noise)
 
 
 def advance_lanes(sampler: Sampler, state: Any, noise: Array) -> tuple[Any, Array]:
     """`_advance` for noise whose last axis counts replications. The values have it first."""
-    return jax.vmap(lambda s, rows: sampler._advance(s, rows), in_axes=(0, -1))(state, noise)
+    return jax.vmap(sampler._advance, in_axes=(0, -1))(state, noise)

@@ -4,16 +4,17 @@ Residuals and their Jacobian come from JAX. The host sorts them, which NumPy doe
 XLA, and takes the steps.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections import deque
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from covary.engine.compiling import kernel
 from covary.fitting.estimate import Estimate
 from covary.fitting.likelihood import log_likelihood, mean_loss
+from covary.fitting.marquardt import Marquardt
 from covary.fitting.norms import minimise_norm
 from covary.fitting.order_statistics import NORMS, residuals, weighted_errors
 from covary.fitting.problem import Problem
@@ -23,20 +24,7 @@ from covary.numerics import Array
 # sample, and it has a kink wherever two residuals change places. Smaller gains than this follow
 # those kinks and not the data.
 _RELATIVE_GAIN = 1e-3
-_MOST_SWEEPS = 300
-_LONGEST_STEP = 1.0
-
-
-class _Linear(NamedTuple):
-    """The errors near a point: `errors` + step · `jacobian`."""
-
-    point: Array
-    errors: Array
-    jacobian: Array
-
-    @property
-    def cost(self) -> float:
-        return float(np.einsum("i,i", self.errors, self.errors))
+_ALTERNATING_GAIN = 0.1
 
 
 def _residuals(problem: Problem, free: Array) -> Array:
@@ -45,45 +33,64 @@ def _residuals(problem: Problem, free: Array) -> Array:
 
 
 _unsorted = kernel()(_residuals)
+_errors = kernel("method")(weighted_errors)
 _loss = kernel()(mean_loss)
 
 
 @kernel("method")
-def _linearised(problem: Problem, free: Array, ranking: Array, method: str) -> tuple[Array, Array]:
-    count = jnp.sum(problem.position >= len(free) - problem.size, dtype=float)
-
+def _linearised(
+    problem: Problem, free: Array, ranking: Array, count: Array, method: str
+) -> tuple[Array, Array]:
     def errors(free: Array) -> Array:
         return weighted_errors(_residuals(problem, free)[ranking], count, method)
 
-    def along(direction: Array) -> tuple[Array, Array]:
-        return jax.jvp(errors, (free,), (direction,))
+    value, derivative = jax.linearize(errors, free)
+    return value, lax.map(derivative, jnp.eye(len(free)))  # a row at a time stays in cache
 
-    return jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(free)))
+
+class _Objective:
+    """One of the objectives, as a function of a problem's coordinates."""
+
+    def __init__(self, problem: Problem, order: int, method: str) -> None:
+        self.problem, self.method = jax.device_put(problem), method
+        self.count = float(np.count_nonzero(problem.position >= order))
+        self.recent: deque[tuple[Array, Array]] = deque(maxlen=2)
+
+    def _residuals(self, point: Array) -> Array:
+        # The point to linearise at is nearly always one of the last two that were tried.
+        for tried, found in self.recent:
+            if np.array_equal(tried, point):
+                return found
+        self.recent.append((point, np.asarray(_unsorted(self.problem, point))))
+        return self.recent[-1][1]
+
+    def cost(self, point: Array) -> float:
+        """The sum of squared errors."""
+        ordered = np.sort(self._residuals(point))
+        return float(np.square(np.asarray(_errors(ordered, self.count, method=self.method))).sum())
+
+    def linearise(self, point: Array) -> tuple[Array, Array]:
+        """The errors, and their derivatives with a row for each coordinate."""
+        ranking = np.argsort(self._residuals(point))
+        errors, jacobian = _linearised(self.problem, point, ranking, self.count, method=self.method)
+        return np.asarray(errors), np.asarray(jacobian)
 
 
 def fit_order_statistics(problem: Problem, start: Array, method: str) -> Estimate:
     """Fit by one of ARTAFIT's objectives, at the order that `start` has."""
-    on_device = jax.device_put(problem)
-
-    def linearise(point: Array, method: str) -> _Linear:
-        ranking = np.argsort(np.asarray(_unsorted(on_device, point)))
-        parts = _linearised(on_device, point, ranking, method=method)
-        return _Linear(point, *map(np.asarray, parts))
-
+    order = len(start) - problem.size
     blocks = [b for b in np.split(np.arange(len(start)), [problem.size]) if b.size]
     with np.errstate(all="ignore"):  # a trial point may overflow; the search then rejects it
         # The other objectives are rougher, and start from the paper's estimate.
-        found, converged = _alternate(lambda x: linearise(x, "dwls"), start, blocks)
-        point, objective = found.point, found.cost
+        point, objective, converged = _descend(_Objective(problem, order, "dwls"), start, blocks)
         if method in NORMS:
-            point, objective, converged = minimise_norm(
-                lambda x: linearise(x, method)[1:], point, method, _RELATIVE_GAIN
-            )
+            linearise = _Objective(problem, order, method).linearise
+            point, objective, converged = minimise_norm(linearise, point, method, _RELATIVE_GAIN)
         elif method != "dwls":
-            found, converged = _alternate(lambda x: linearise(x, method), point, blocks)
-            point, objective = found.point, found.cost
+            rougher = _Objective(problem, order, method)
+            point, objective, converged = _descend(rougher, point, blocks)
 
-    loss, parameters = map(np.asarray, _loss(on_device, point))
+    loss, parameters = map(np.asarray, _loss(problem, point))
     named = len(problem.parameter_names)
     return Estimate(
         marginal=problem.fitted(parameters[:named]),
@@ -96,39 +103,14 @@ def fit_order_statistics(problem: Problem, start: Array, method: str) -> Estimat
     )
 
 
-def _alternate(
-    linearise: Callable[[Array], _Linear], start: Array, blocks: list[Array]
-) -> tuple[_Linear, bool]:
-    """Levenberg–Marquardt steps for the marginal and for the base in turn, until neither gains."""
-    here = linearise(start)
-    if not np.isfinite(here.cost):
-        return here, False
-    dampings = [1e-6] * len(blocks)
-    for _ in range(_MOST_SWEEPS):
-        before = here.cost
-        for b, block in enumerate(blocks):
-            here, dampings[b] = _marquardt_step(linearise, here, block, dampings[b])
-        if here.cost >= (1 - _RELATIVE_GAIN) * before:
-            return here, True
-    return here, False
+def _descend(objective: _Objective, start: Array, blocks: list[Array]) -> tuple[Array, float, bool]:
+    """Steps for the marginal and for the base in turn, and then for both together.
 
-
-def _marquardt_step(
-    linearise: Callable[[Array], _Linear], here: _Linear, block: Array, damping: float
-) -> tuple[_Linear, float]:
-    """One step that lowers the cost by moving the coordinates in `block`, if one is worth taking."""
-    jacobian = here.jacobian[block[0] : block[-1] + 1]
-    gradient, curvature = jacobian @ here.errors, jacobian @ jacobian.T
-    unit = np.trace(curvature) / len(block) * np.eye(len(block))
-    while 0 < unit[0, 0] < np.inf:
-        step = -np.linalg.solve(curvature + damping * unit, gradient)
-        if -step @ (2 * gradient + curvature @ step) <= 0.1 * _RELATIVE_GAIN * here.cost:
-            break
-        if np.abs(step).max() <= _LONGEST_STEP:
-            point = here.point.copy()
-            point[block] += step
-            trial = linearise(point)
-            if trial.cost < here.cost:
-                return trial, max(damping / 10, 1e-12)
-        damping *= 10
-    return here, damping
+    Alternation alone would creep along the valley in which the base trades against the scale.
+    """
+    search = Marquardt(objective.cost, objective.linearise, start)
+    converged = bool(np.isfinite(search.cost))
+    if converged and blocks:
+        search.sweep(blocks, _ALTERNATING_GAIN)
+        converged = search.sweep([np.arange(len(start))], _RELATIVE_GAIN)
+    return search.point, search.cost, converged

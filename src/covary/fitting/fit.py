@@ -1,11 +1,12 @@
 """Fitting one series."""
 
 import dataclasses
-import math
 from typing import Any
 
+import jax
 import numpy as np
 
+from covary.engine.model import Model
 from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.fitting.choices import families_for, method_for, order_for
 from covary.fitting.result import Fit
@@ -70,14 +71,18 @@ def fit_series(series: Series, marginal: Any, order: Any, method: str) -> Fit:
 
 def checked(result: Fit, series: Series) -> Fit:
     """`result`, unless the search failed so badly that it holds no usable model."""
+    numbers = np.hstack([*jax.tree.leaves(result.model), result.log_likelihood])
+    if not (np.isfinite(numbers).all() and (result.converged or _is_valid(result.model))):
+        raise DataError(
+            f"No {type(result.model.marginal).__name__} could be fitted to {series.name}: the data "
+            "lie beyond its numerical reach. Try another marginal, and check for outliers."
+        )
+    return result
+
+
+def _is_valid(model: Model) -> bool:
     try:
-        result.model._check()
+        model._check()
     except CovaryError:
-        pass
-    else:
-        if math.isfinite(result.log_likelihood) or (result.converged and not np.isnan(result.bic)):
-            return result
-    raise DataError(
-        f"No {type(result.model.marginal).__name__} could be fitted to {series.name}: the data lie "
-        "beyond its numerical reach. Try another marginal, and check for outliers."
-    )
+        return False
+    return True

@@ -9,6 +9,7 @@ from jax import lax
 
 from covary.engine.arrays import compute
 from covary.engine.compiling import kernel
+from covary.engine.threads import core_count, map_on_cores
 from covary.fitting.estimate import Estimate
 from covary.fitting.lbfgs import FLAT, Minimum, minimise
 from covary.fitting.problem import Problem
@@ -19,6 +20,8 @@ from covary.processes.arta import ARTA, log_densities
 # In units of log-likelihood. A gain of 1e-7 leaves each parameter within 0.0005 standard errors.
 _SOUGHT_GAIN = 1e-7
 _ACCEPTED_GAIN = 1e-3
+_MOST_ROWS = 128
+_MOST_VALUES = 1 << 21
 
 
 def mean_loss(problem: Problem, free: Array) -> tuple[Array, Array]:
@@ -68,15 +71,31 @@ def _evaluate(problems: Problem, points: Array, wanted: Array) -> Array:
 
 
 def maximise_likelihood(
-    problems: Sequence[Problem], starts: Sequence[Array], slots: int, rows: int = 1
+    problems: Sequence[Problem], starts: Sequence[Array], slots: int
 ) -> list[Estimate]:
     """Fit problems of one family and length, each of the order that its start has.
 
-    Orders are padded to `slots` and the batch to `rows`, so that they can share a compile.
+    Orders are padded to `slots`, and batches to a few sizes, so that they can share a compile.
     """
-    size, spare = problems[0].size, rows - len(problems)
-    batch = jax.device_put(jax.tree.map(lambda *x: np.stack(x), *problems, *[problems[0]] * spare))
-    width = size + slots
+    share = 1 << (-(-len(problems) // core_count()) - 1).bit_length()
+    rows = max(min(share, _MOST_ROWS, _MOST_VALUES // len(problems[0].values)), 1)
+    groups = np.array_split(np.arange(len(problems)), -(-len(problems) // rows))
+
+    def search(group: Array) -> Minimum:
+        return _search([problems[i] for i in group], [starts[i] for i in group], slots, rows)
+
+    # Only the searches go to threads: the rest is Python, which they would merely queue for.
+    return [
+        _estimate(problems[i], Minimum(*(part[row] for part in found)), len(starts[i]))
+        for group, found in zip(groups, map_on_cores(search, groups), strict=True)
+        for row, i in enumerate(group)
+    ]
+
+
+def _search(problems: list[Problem], starts: list[Array], slots: int, rows: int) -> Minimum:
+    padded = problems + problems[:1] * (rows - len(problems))
+    batch = jax.device_put(jax.tree.map(lambda *leaves: np.array(leaves), *padded))
+    width = batch.size + slots
     points, moves = np.zeros((rows, width)), np.zeros((rows, width), bool)
     for row, start in enumerate(starts):
         points[row, : len(start)], moves[row, : len(start)] = start, True
@@ -87,11 +106,7 @@ def maximise_likelihood(
 
     tolerance = np.maximum(_SOUGHT_GAIN / np.asarray(batch.count), 1e-14)
     with np.errstate(all="ignore"):  # a trial point may overflow; the search then rejects it
-        found = minimise(objective, points, moves, tolerance)
-    return [
-        _estimate(problem, Minimum(*(part[row] for part in found)), len(start))
-        for row, (problem, start) in enumerate(zip(problems, starts, strict=True))
-    ]
+        return minimise(objective, points, moves, tolerance)
 
 
 def _estimate(problem: Problem, found: Minimum, used: int) -> Estimate:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from covary.engine.threads import core_count, map_on_cores
+from covary.engine.threads import map_on_cores
 from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.fitting.artafit import fit_order_statistics
 from covary.fitting.choices import families_for, method_for, order_for
@@ -16,10 +16,6 @@ from covary.fitting.problem import Family, Problem
 from covary.fitting.result import Fit, Fits
 from covary.fitting.selection import check_support, matched, starting_base
 from covary.fitting.series import Series
-from covary.numerics import Array
-
-_MOST_ROWS = 128
-_MOST_VALUES = 1 << 21
 
 
 def fit_many(rows: Any, *, marginal: Any, order: int, method: str = "auto") -> Fits:
@@ -49,18 +45,8 @@ def fit_many(rows: Any, *, marginal: Any, order: int, method: str = "auto") -> F
         order_for(order, series)
         check_support(series, families[0])
 
-    longest = max(map(len, every))
-    share = 1 << (-(-len(every) // core_count()) - 1).bit_length()
-    size = max(min(share, _MOST_ROWS, _MOST_VALUES // longest), 1)
-    groups = np.array_split(np.arange(len(every)), -(-len(every) // size))
-
-    def work(group: Array) -> list[Fit]:
-        members = [every[i] for i in group]
-        estimates = _estimates(members, families[0], int(order), method, longest, size)
-        pairs = zip(members, estimates, strict=True)
-        return [checked(Fit.of(series, [estimate], method), series) for series, estimate in pairs]
-
-    fits = Fits.stack([fit for found in map_on_cores(work, groups) for fit in found])
+    pairs = zip(every, _estimates(every, families[0], int(order), method), strict=True)
+    fits = Fits.stack([checked(Fit.of(series, [found], method), series) for series, found in pairs])
     if (failed := np.flatnonzero(~fits.converged)).size:
         warn(
             f"{failed.size} of {len(fits)} fits did not converge, the first in row {failed[0]}. "
@@ -70,17 +56,18 @@ def fit_many(rows: Any, *, marginal: Any, order: int, method: str = "auto") -> F
     return fits
 
 
-def _estimates(
-    members: Sequence[Series], family: Family, order: int, method: str, length: int, rows: int
-) -> list[Estimate]:
-    problems = [Problem.of(series, family, length) for series in members]
+def _estimates(every: Sequence[Series], family: Family, order: int, method: str) -> list[Estimate]:
+    longest = max(map(len, every))
+    problems = [Problem.of(series, family, longest) for series in every]
     if method == "matching":
-        marginals = maximise_likelihood(problems, [p.start() for p in problems], 0, rows)
-        return [matched(s, found, order) for s, found in zip(members, marginals, strict=True)]
+        marginals = maximise_likelihood(problems, [p.start() for p in problems], 0)
+        return [matched(s, found, order) for s, found in zip(every, marginals, strict=True)]
     starts = [
         np.concatenate([problem.start(), starting_base(series, order)[0]])
-        for series, problem in zip(members, problems, strict=True)
+        for series, problem in zip(every, problems, strict=True)
     ]
     if method == "mle":
-        return maximise_likelihood(problems, starts, order, rows)
-    return [fit_order_statistics(p, x, method) for p, x in zip(problems, starts, strict=True)]
+        return maximise_likelihood(problems, starts, order)
+    return map_on_cores(
+        lambda i: fit_order_statistics(problems[i], starts[i], method), range(len(every))
+    )

@@ -28,8 +28,11 @@ def highest_tried(series: Series) -> int:
 
 def rank_scores(series: Series) -> Array:
     """Normal scores of the mid-ranks, which need no marginal."""
-    _, group, sizes = np.unique(series.values, return_inverse=True, return_counts=True)
-    return _half_rank_scores(len(series))[2 * np.cumsum(sizes) - sizes - 1][group]
+    ordered, scores = series.ordered, np.empty(len(series))
+    edges = np.concatenate([[0], np.flatnonzero(ordered[1:] != ordered[:-1]) + 1, [len(ordered)]])
+    of_ties = _half_rank_scores(len(series))[edges[1:] + edges[:-1] - 1]
+    scores[np.argsort(series.values)] = np.repeat(of_ties, edges[1:] - edges[:-1])
+    return scores
 
 
 @lru_cache(maxsize=2)

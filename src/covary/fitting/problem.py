@@ -1,8 +1,9 @@
 """A series and a family, in the standard form that every estimator works on."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
-import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -18,7 +19,9 @@ Family = type[Marginal] | Marginal  # a class to estimate, or a marginal that is
 _PERSISTENCE = 12.0  # the limit that `partials_from_free` keeps, in float64
 
 
-class Problem(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Problem:
     """Data in units that suit the family, padded to one of a few lengths to spare compiles.
 
     A fit moves `free`: `size` coordinates of the marginal, then one number for each lag. Any real
@@ -34,7 +37,7 @@ class Problem(eqx.Module):
     margins: Array  # how far `span` reaches beyond the data: their rounding error
     shift: Array
     scale: Array
-    size: int = eqx.field(static=True)
+    size: int = field(metadata={"static": True})
 
     @classmethod
     def of(cls, series: Series, family: Family, length: int | None = None) -> "Problem":

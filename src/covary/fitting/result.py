@@ -118,7 +118,7 @@ class Fits(Fit):
     @classmethod
     def stack(cls, rows: Sequence[Fit]) -> "Fits":
         def stacked(trees: Sequence[Any]) -> Any:
-            return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
+            return jax.tree.map(lambda *leaves: np.array(leaves), *trees)
 
         known = [row.standard_errors for row in rows if row.standard_errors is not None]
         errors = None

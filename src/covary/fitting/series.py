@@ -66,6 +66,7 @@ class Series:
     def runs(self) -> int:
         return int(np.count_nonzero(self.position == 0))
 
+    @cached_property
     def _deviations(self) -> tuple[Array, float]:
         """Deviations from the mean, in a unit whose square cannot overflow; and that unit."""
         unit = self.ordered[-1] - self.ordered[0]
@@ -74,12 +75,12 @@ class Series:
 
     @property
     def sd(self) -> float:
-        deviations, unit = self._deviations()
-        return float(deviations.std(ddof=1) * unit)
+        deviations, unit = self._deviations
+        return float(np.sqrt(np.square(deviations).sum() / (len(self) - 1)) * unit)
 
     def autocorrelation(self, order: int) -> Array:
         """Sample autocorrelations at lags 1 to `order`, from pairs within a run."""
-        x, _ = self._deviations()
+        x, _ = self._deviations
         estimates = np.zeros(order)
         for lag in range(1, order + 1):
             paired = self.position[lag:] >= lag

@@ -111,8 +111,11 @@ class Marginal(Model, ScoreMap):
     @classmethod
     def _guess(cls, ordered: Array) -> Self:
         """A starting point for a fit to sorted data of about unit size, in NumPy."""
-        values = {name: float(c is POSITIVE) for name, c in constraints_of(cls).items()}
-        return assemble(cls, values)
+        return cls._unchecked(*(float(c is POSITIVE) for c in constraints_of(cls).values()))
+
+    @classmethod
+    def _unchecked(cls, *parameters: Array) -> Self:
+        return assemble(cls, dict(zip(cls._parameter_names(), parameters, strict=True)))
 
     @classmethod
     def _parameter_names(cls) -> tuple[str, ...]:

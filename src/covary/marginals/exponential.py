@@ -37,4 +37,4 @@ class Exponential(Marginal):
 
     @classmethod
     def _guess(cls, ordered: Array) -> Self:
-        return cls(ordered.mean())
+        return cls._unchecked(ordered.mean())

@@ -61,7 +61,7 @@ class Gamma(Marginal):
         mean = ordered.mean()
         s = max(-np.log(ordered / mean).mean(), 1e-15)
         shape = (1 + np.sqrt(1 + 4 * s / 3)) / (4 * s)  # Thom (1958)
-        return cls(shape, mean / shape)
+        return cls._unchecked(shape, mean / shape)
 
 
 @final

@@ -42,7 +42,7 @@ class Lognormal(Marginal):
     @classmethod
     def _guess(cls, ordered: Array) -> Self:
         logs = np.log(ordered)
-        return cls(logs.mean(), logs.std())
+        return cls._unchecked(logs.mean(), logs.std())
 
 
 def lognormal_moments(mu: Array, sigma: Array) -> Moments:

@@ -35,4 +35,4 @@ class Normal(Marginal):
 
     @classmethod
     def _guess(cls, ordered: Array) -> Self:
-        return cls(ordered.mean(), ordered.std())
+        return cls._unchecked(ordered.mean(), ordered.std())

@@ -66,7 +66,7 @@ class Uniform(Marginal):
     @classmethod
     def _guess(cls, ordered: Array) -> Self:
         gap = (ordered[-1] - ordered[0]) / len(ordered)
-        return cls(ordered[0] - gap, ordered[-1] + gap)
+        return cls._unchecked(ordered[0] - gap, ordered[-1] + gap)
 
     def _coordinates(self, span: Span) -> Array:
         return span.log_gaps(self.low, self.high)

@@ -143,7 +143,7 @@ class _Filter(Sampler):
     def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
         scores = noise
         if self.coefficients.size:
-            state, scores = lax.scan(lambda state, row: self._step(state, row), state, noise)
+            state, scores = lax.scan(self._step, state, noise)
         return state, self.marginal._from_normal(scores)
 
 

@@ -58,7 +58,7 @@ class JohnsonSB(Johnson):
         logits = np.log(x - lows[:, None])[:, None] - np.log(highs[:, None] - x)
         best, gamma, delta = straightest(logits.reshape(-1, len(x)), scores)
         low, high = lows[best // len(gaps)], highs[best % len(gaps)]
-        return cls(gamma, delta, low, high - low)
+        return cls._unchecked(gamma, delta, low, high - low)
 
     # The score at the data's mean, its slope there, and the gaps beyond the data, as for SL.
 

@@ -56,7 +56,7 @@ class JohnsonSL(Johnson):
         x, scores = plot_points(ordered)
         ends = x[0] - TRIAL_GAPS * (x[-1] - x[0])
         best, gamma, delta = straightest(np.log(x - ends[:, None]), scores)
-        return cls(0.0, delta, ends[best], np.exp(-gamma / delta))
+        return cls._unchecked(0.0, delta, ends[best], np.exp(-gamma / delta))
 
     # The score at the data's mean, its slope there, and the gap below the data. The first two
     # barely move with the third, whereas δ, ξ and λ lie along a narrow, curved ridge.

@@ -30,7 +30,7 @@ class JohnsonSN(Johnson):
 
     @classmethod
     def _guess(cls, ordered: Array) -> Self:
-        return cls(0.0, 1.0, ordered.mean(), ordered.std())
+        return cls._unchecked(0.0, 1.0, ordered.mean(), ordered.std())
 
     def _coordinates(self, span: Span) -> Array:
         return np.array([self.xi, np.log(self.lam)])

@@ -52,7 +52,7 @@ class JohnsonSU(Johnson):
         step = np.arccosh(max((left + right) / (2 * middle), 1.03))  # 2c/δ
         angle = np.arctanh(np.clip((left - right) / (2 * middle * np.sinh(step)), -0.9, 0.9))
         delta, lam = 2 * c / step, middle / (2 * np.sinh(step / 2) * np.cosh(angle))
-        return cls(angle * delta, delta, quantiles[2] + lam * np.sinh(angle), lam)
+        return cls._unchecked(angle * delta, delta, quantiles[2] + lam * np.sinh(angle), lam)
 
     # The median, the slope of the quantile there, δ and γ/δ. The first two barely move with the
     # shape, whereas γ, δ, ξ and λ lie along a narrow, curved ridge.
