@@ -1,0 +1,102 @@
+import io
+import os
+import signal
+import subprocess
+import sys
+import time
+import warnings
+
+import numpy as np
+import pytest
+
+import covary as cv
+from covary.cli import main
+from tests.references import DATA, column
+
+COMMAND = [sys.executable, "-m", "covary"]
+
+
+@pytest.fixture
+def run(monkeypatch, capfd, tmp_path):
+    """The command line in this process, from an empty folder: its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COVARY_CACHE_DIR", "")
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["covary", *map(str, arguments)])
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capfd.readouterr()
+
+    return run
+
+
+def test_from_a_table_to_samples(run):
+    status, summary, _ = run("fit", DATA / "nile.csv", "-o", "model.json")
+    assert status == 0
+    assert "'year' (an index)" in summary
+    assert "100 observations" in summary
+    model = cv.fit(column("nile")).model
+    assert cv.load("model.json") == model
+    assert run("sample", "model.json", "-n", 20, "-r", 3, "--seed", 5, "-o", "out.npy")[0] == 0
+    np.testing.assert_allclose(np.load("out.npy"), model.sample(20, seed=5, replications=3))
+
+
+def test_a_seed_is_picked_and_printed(run):
+    cv.save(cv.Normal(), "model.json")
+    _, printed, note = run("sample", "model.json", "-n", 4)
+    values = np.loadtxt(io.StringIO(printed), delimiter=",", skiprows=1, usecols=1)
+    np.testing.assert_array_equal(values, cv.Normal().sample(4, seed=int(note.split()[-1])))
+
+
+def test_flags_choose_the_column_and_the_model(run):
+    flags = "--columns", "wind", "--marginal", "lognormal", "--order", 2, "--method", "matching"
+    status, summary, _ = run("fit", DATA / "seattle_weather.csv", *flags)
+    assert status == 0
+    assert "ARTA(2) with a Lognormal marginal, fitted to 1,461 observations by matching" in summary
+
+
+def test_a_run_column(run, tmp_path):
+    rows = [f"{'ab'[i % 2]},{value}" for i, value in enumerate(column("nile"))]
+    (tmp_path / "runs.csv").write_text("\n".join(["gauge,flow", *rows]))
+    run("fit", "runs.csv", "--run-column", "gauge", "--marginal", "normal", "--order", 1, "-o", "m")
+    runs = column("nile").reshape(-1, 2).T
+    assert cv.load("m") == cv.fit(runs, runs=True, marginal=cv.Normal, order=1).model
+
+
+@pytest.mark.parametrize(
+    ("text", "arguments", "message"),
+    [
+        ("", "fit file", "empty"),
+        ("x\n" + "1\n" * 30, "fit file", "constant"),
+        ("x\n1\n5\n2\n", "fit file", "too short"),
+        ("x\n" + "1\n2\n" * 10 + "inf\n", "fit file", "line 22"),
+        ("x\n1\n2\n", "fit file --columns y", "no column 'y'"),
+        ("x\n1\n2\n", "fit file -o file", "is the input file"),
+        ("", "fit missing.csv", "Cannot read"),
+        ("{", "sample file -n 5", "damaged"),
+        ('{"format": 99}', "sample file -n 5", "Upgrade"),
+    ],
+)
+def test_a_mistake_gets_one_message(run, tmp_path, text, arguments, message):
+    (tmp_path / "file").write_text(text)
+    status, printed, error = run(*arguments.split())
+    assert (status, printed, error.count("\n")) == (2, "", 1)
+    assert message in error
+    assert (tmp_path / "file").read_text() == text
+
+
+def test_a_terminated_run_leaves_no_file_and_keeps_its_compiled_code(tmp_path):
+    folder = tmp_path / "out"
+    folder.mkdir()
+    cv.save(cv.Normal(), tmp_path / "model.json")
+    arguments = ["sample", "model.json", "-n", "20000000", "-o", "out/sample.csv"]
+    environment = os.environ | {"COVARY_CACHE_DIR": str(tmp_path / "cache")}
+    with subprocess.Popen([*COMMAND, *arguments], cwd=tmp_path, env=environment) as process:
+        while process.poll() is None and not any(f.stat().st_size for f in folder.iterdir()):
+            time.sleep(0.05)
+        process.terminate()
+    assert process.returncode == 128 + signal.SIGTERM
+    assert not list(folder.iterdir())
+    assert list((tmp_path / "cache").iterdir())

@@ -1,0 +1,63 @@
+import json
+
+import pytest
+
+import covary as cv
+from covary.files.atomic import replacing
+
+FORMAT_1 = """{"format": 1, "model": {"type": "ARTA", "coefficients": [0.5, -0.25],
+    "marginal": {"type": "Gamma", "shape": 2.5, "scale": 4.0}}}"""
+MODEL = cv.ARTA.from_coefficients(cv.Gamma(2.5, 4), [0.5, -0.25])
+
+
+def test_format_1_opens(tmp_path):
+    (tmp_path / "model.json").write_text(FORMAT_1)
+    assert cv.load(tmp_path / "model.json") == MODEL
+
+
+def test_a_saved_file_is_plain_json(tmp_path):
+    cv.save(MODEL, tmp_path / "model.json")
+    assert json.loads((tmp_path / "model.json").read_text()) == json.loads(FORMAT_1)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "damaged"),
+        (FORMAT_1[:60], "damaged"),
+        ("[1, 2]", 'no "format"'),
+        ('{"format": 1}', 'no "model"'),
+        (FORMAT_1.replace('"format": 1', '"format": 99'), "format 99.*Upgrade"),
+        (FORMAT_1.replace("Gamma", "os.system"), "'os.system' is unknown"),
+        (FORMAT_1.replace('"scale"', '"rate"'), "needs the fields"),
+        (FORMAT_1.replace('"scale"', '"shape"'), "repeats a key"),
+        (FORMAT_1.replace("2.5", "-2.5"), "shape must be positive"),
+        (FORMAT_1.replace("2.5", "true"), "shape must be numeric"),
+        (FORMAT_1.replace("-0.25", "0.75"), "not stationary"),
+    ],
+)
+def test_bad_files(tmp_path, text, message):
+    (tmp_path / "model.json").write_text(text)
+    with pytest.raises(cv.CovaryError, match=message):
+        cv.load(tmp_path / "model.json")
+
+
+def test_missing_paths(tmp_path):
+    with pytest.raises(cv.CovaryError, match="Cannot read"):
+        cv.load(tmp_path / "none.json")
+    with pytest.raises(cv.CovaryError, match="Cannot write"):
+        cv.save(MODEL, tmp_path / "none" / "model.json")
+
+
+def test_an_interrupted_write_keeps_the_old_file(tmp_path):
+    path = tmp_path / "out.csv"
+    path.write_text("old")
+
+    def write():
+        with replacing(path) as stream:
+            stream.write(b"new")
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        write()
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("out.csv", "old")]

@@ -1,0 +1,42 @@
+"""SciPy's version of each marginal, and the example data."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import covary as cv
+
+DATA = Path(__file__).parents[1] / "examples" / "data"
+
+_SCIPY = {
+    cv.Normal: lambda m: stats.norm(m.loc, m.scale),
+    cv.Uniform: lambda m: stats.uniform(m.low, m.high - m.low),
+    cv.Exponential: lambda m: stats.expon(scale=m.scale),
+    cv.Lognormal: lambda m: stats.lognorm(m.sigma, scale=np.exp(m.mu)),
+    cv.Weibull: lambda m: stats.weibull_min(m.shape, scale=m.scale),
+    cv.Gamma: lambda m: stats.gamma(m.shape, scale=m.scale),
+    cv.JohnsonSU: lambda m: stats.johnsonsu(m.gamma, m.delta, m.xi, m.lam),
+    cv.JohnsonSB: lambda m: stats.johnsonsb(m.gamma, m.delta, m.xi, m.lam),
+    cv.JohnsonSL: lambda m: stats.lognorm(1 / m.delta, m.xi, m.lam * np.exp(-m.gamma / m.delta)),
+    cv.JohnsonSN: lambda m: stats.norm(m.xi - m.gamma * m.lam / m.delta, m.lam / m.delta),
+}
+
+
+def in_scipy(marginal):
+    return _SCIPY[type(marginal)](marginal)
+
+
+def column(name, index=1):
+    return np.loadtxt(DATA / f"{name}.csv", delimiter=",", skiprows=1, usecols=index)
+
+
+def autocorrelation(paths, lag):
+    centred = paths - paths.mean(axis=-1, keepdims=True)
+    return np.sum(centred[..., lag:] * centred[..., :-lag], -1) / np.sum(centred**2, -1)
+
+
+def assert_mean(draws, expected):
+    """Independent draws, along the first axis, average within 4.5 standard errors of `expected`."""
+    error = np.std(draws, axis=0, ddof=1) / np.sqrt(len(draws))
+    np.testing.assert_array_less(np.abs(np.mean(draws, axis=0) - expected), 4.5 * error)

@@ -1,0 +1,241 @@
+"""What every model promises. A model class without an entry in `EXAMPLES` fails the first test."""
+
+import inspect
+import pickle
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+from scipy import stats
+
+import covary as cv
+from tests.examples import EXAMPLES
+from tests.references import assert_mean
+
+KEY = jax.random.key(7)
+SINGLE = {"rtol": 2e-4, "atol": 2e-5}  # float32, through a recursion and a quantile
+
+
+def name_of(example):
+    return type(example.model).__name__
+
+
+# A class's tests share compiled code, so they run in one worker.
+@pytest.fixture(
+    params=[
+        pytest.param(e, id=name_of(e), marks=pytest.mark.xdist_group(name_of(e))) for e in EXAMPLES
+    ]
+)
+def example(request):
+    return request.param
+
+
+@pytest.fixture
+def model(example):
+    return example.model
+
+
+def assert_same(found, expected, rtol=1e-12, atol=1e-12):
+    assert jax.tree.structure(found) == jax.tree.structure(expected)
+    for a, b in zip(jax.tree.leaves(found), jax.tree.leaves(expected), strict=True):
+        assert a.shape == b.shape
+        np.testing.assert_allclose(a, b, rtol=rtol, atol=atol, equal_nan=False)
+
+
+def part(values, index):
+    return jax.tree.map(lambda x: x[index], values)
+
+
+def draw(model, n=50, seed=7, replications=40, **keywords):
+    return model.sample(n, seed=seed, replications=replications, **keywords)
+
+
+def noise_for(model, *batch):
+    rng = np.random.default_rng(3)
+    return jax.tree.map(
+        lambda shape: rng.standard_normal((*batch, *shape)),
+        model.noise_shape(20),
+        is_leaf=lambda node: isinstance(node, tuple),
+    )
+
+
+def descendants(cls):
+    return {found for child in cls.__subclasses__() for found in (child, *descendants(child))}
+
+
+def test_every_model_class_has_an_example():
+    classes = {
+        cls
+        for cls in descendants(cv.Model)
+        if cls.__module__.startswith("covary.") and not inspect.isabstract(cls)
+    }
+    assert cv.ARTA in classes
+    assert classes <= {type(example.model) for example in EXAMPLES}
+
+
+@pytest.mark.parametrize(
+    ("n", "replications", "shape"),
+    [(5, None, (5,)), (1, 3, (3, 1)), (0, 3, (3, 0)), (5, 0, (0, 5)), (5, range(4, 6), (2, 5))],
+)
+def test_shapes(model, n, replications, shape):
+    for values in jax.tree.leaves(draw(model, n, replications=replications)):
+        assert values.shape[: len(shape)] == shape
+        assert type(values) is np.ndarray
+        assert values.dtype == np.float64
+        assert values.flags.writeable
+
+
+def test_values_do_not_depend_on_how_the_request_is_split(model):
+    whole = draw(model, 700, replications=300)
+    assert_same(draw(model, 700, replications=range(250, 290)), part(whole, np.s_[250:290]))
+    assert_same(draw(model, replications=range(299, 0, -7)), part(whole, np.s_[299:0:-7, :50]))
+    assert_same(draw(model, 9, replications=None), part(whole, np.s_[0, :9]))
+    for size in (37, 600):
+        chunks = list(model.chunks(700, seed=7, size=size, replications=300))
+        assert jax.tree.leaves(chunks[0])[0].shape[1] == size
+        assert_same(jax.tree.map(lambda *c: np.concatenate(c, axis=1), *chunks), whole)
+
+
+def test_seeds_sources_and_replications_are_independent(model):
+    def first(**keywords):
+        return jax.tree.leaves(draw(model, 700, replications=300, **keywords))[0]
+
+    base = first()
+    for other in (first(seed=8), first(source=1), first(source="gaps"), np.roll(base, 1, axis=0)):
+        assert abs(stats.spearmanr(base[:, ::35].ravel(), other[:, ::35].ravel())[0]) < 4.5 / 77
+
+
+def test_a_key_gives_a_jax_array_of_the_same_values(model):
+    values = draw(model, seed=KEY)
+    assert all(isinstance(x, jax.Array) and x.dtype == np.float32 for x in jax.tree.leaves(values))
+    assert_same(values, draw(model), rtol=1e-6)
+
+
+def test_float32(model):
+    values = draw(model, dtype=np.float32)
+    assert all(x.dtype == np.float32 for x in jax.tree.leaves(values))
+    assert_same(values, draw(model), rtol=1e-6)
+
+
+def test_jit(model):
+    expected = draw(model)
+    assert_same(jax.jit(lambda key: draw(model, seed=key))(KEY), expected, **SINGLE)
+    assert_same(jax.jit(draw)(model), expected, **SINGLE)
+    assert not jax.config.jax_enable_x64
+
+
+def test_vmap_over_keys_and_over_models(model):
+    other = jax.tree.map(lambda x: 1.1 * x, model)
+    models = jax.tree.map(lambda *x: np.stack(x), model, other)
+    keys = jnp.stack([KEY, jax.random.key(8)])
+    values = jax.vmap(lambda model, key: draw(model, seed=key))(models, keys)
+    assert_same(part(values, 0), draw(model), **SINGLE)
+    assert_same(part(values, 1), draw(other, seed=8), **SINGLE)
+
+
+def test_transform_takes_batches_and_follows_its_argument(model):
+    noise = noise_for(model, 2, 3)
+    values = model.transform(noise)
+    assert all(x.shape[:3] == (2, 3, 20) for x in jax.tree.leaves(values))
+    assert_same(model.transform(part(noise, (1, 2))), part(values, (1, 2)))
+    assert_same(jax.jit(model.transform)(noise), values, **SINGLE)
+
+
+def test_to_noise_inverts_transform_or_says_that_it_cannot(model):
+    noise = noise_for(model, 2, 3)
+    values = model.transform(noise)
+    if all(shape[2] == 20 for shape in map(np.shape, jax.tree.leaves(noise))):
+        assert_same(model.to_noise(values), noise, atol=1e-9)
+    else:
+        with pytest.raises(cv.CovaryError, match="no inverse"):
+            model.to_noise(values)
+
+
+def test_gradients_match_the_derivative_of_a_known_expectation(example):
+    model, statistic, expectation = example
+    flat, rebuild = flattened(model)
+    slopes = [
+        (expectation(rebuild(flat + step)) - expectation(rebuild(flat - step))) / 2e-4
+        for step in 1e-4 * np.eye(len(flat))
+    ]
+
+    @jax.jit
+    def gradient(key):
+        return jax.grad(lambda m: statistic(draw(m, 2000, key, 10)).mean())(model)
+
+    gradients = np.array([flattened(gradient(jax.random.key(i)))[0] for i in range(30)])
+    assert_mean(gradients, slopes)
+    assert np.all(np.abs(gradients.mean(axis=0)) > 10 * gradients.std(axis=0) / np.sqrt(30))
+
+
+def flattened(model):
+    leaves, structure = jax.tree.flatten(model)
+    ends = np.cumsum([np.size(leaf) for leaf in leaves])[:-1]
+
+    def rebuild(flat):
+        parts = zip(np.split(flat, ends), leaves, strict=True)
+        return structure.unflatten([p.reshape(np.shape(leaf)) for p, leaf in parts])
+
+    return np.hstack(leaves).astype(float), rebuild
+
+
+def test_nothing_is_stale_after_a_parameter_changes(example):
+    model, statistic, expectation = example
+    before = draw(model, 700, replications=300)
+    for i, leaf in enumerate(jax.tree.leaves(model)):
+        changed = eqx.tree_at(lambda m, i=i: jax.tree.leaves(m)[i], model, 1.3 * leaf)
+        values = statistic(draw(changed, 700, replications=300))
+        assert_mean(values, expectation(changed))
+        assert abs(values.mean() - statistic(before).mean()) > 1e-3
+
+
+def test_an_optax_step_gives_a_model_like_a_fresh_one(model, tmp_path):
+    stepped = optax.apply_updates(model, jax.tree.map(lambda x: jnp.full(x.shape, 0.05), model))
+    cv.save(stepped, tmp_path / "model.json")
+    assert stepped != model
+    assert_same(draw(stepped), draw(cv.load(tmp_path / "model.json")))
+
+
+def test_an_invalid_parameter_is_an_error_or_nan_when_traced(model):
+    broken = jax.tree.map(lambda x: x * np.inf, model)
+    with pytest.raises(cv.CovaryError, match="finite"):
+        draw(broken)
+    assert all(np.isnan(x).all() for x in jax.tree.leaves(jax.jit(draw)(broken)))
+
+
+def test_unconstrained_parameters_always_build_a_valid_model(model):
+    params, build = cv.unconstrained(model)
+    assert_same(build(params), model)
+    rng = np.random.default_rng(0)
+    for spread in (1, 30, 1e4):
+        wild = jax.tree.map(lambda x, s=spread: x + s * rng.standard_normal(x.shape), params)
+        values = draw(build(wild))  # it validates
+        assert not any(np.isnan(x).any() for x in jax.tree.leaves(values))
+
+
+def test_pickling(model):
+    copy = pickle.loads(pickle.dumps(model))
+    assert copy == model
+    assert_same(draw(copy), draw(model), rtol=0, atol=0)
+
+
+def test_saving(model, tmp_path):
+    cv.save(model, tmp_path / "model.json")
+    loaded = cv.load(tmp_path / "model.json")
+    assert loaded == model
+    assert_same(draw(loaded), draw(model), rtol=0, atol=0)
+
+
+@pytest.mark.parametrize("platform", ["cuda", "tpu"])
+def test_lowering_for_accelerators(model, platform):
+    for function, argument in (
+        (lambda key: draw(model, seed=key), KEY),
+        (model.transform, noise_for(model, 2)),
+    ):
+        exported = jax.export.export(jax.jit(function), platforms=[platform])(argument)
+        assert exported.platforms == (platform,)
+        assert "callback" not in exported.mlir_module()
+        assert all(out.dtype == np.float32 for out in exported.out_avals)
