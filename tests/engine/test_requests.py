@@ -82,3 +82,15 @@ def test_an_error_in_a_thread_reaches_the_caller():
 def test_compiler_options_that_xla_rejects_are_left_out(monkeypatch):
     monkeypatch.setitem(compiling._CPU_OPTIONS, "xla_no_such_option", True)
     assert compiling._options.__wrapped__() is None
+
+
+def test_an_array_that_a_float32_jit_has_captured_is_still_used_in_float64():
+    x = np.array([1 / 3, 2 / 3])
+    captures = jax.jit(lambda y: y * x)
+    captures(1.0)
+    np.testing.assert_allclose(MODEL.cdf(x), -np.expm1(-x / 2), rtol=1e-14)
+    model = cv.ARTA.from_coefficients(cv.Normal(), [1 / 3])
+    captures = jax.jit(lambda y: y * model.coefficients)
+    captures(1.0)
+    paths = model.sample(2, seed=1), cv.Normal().sample(2, seed=1)
+    np.testing.assert_allclose(paths[0][1], paths[1] @ [1 / 3, 8**0.5 / 3], rtol=1e-14)

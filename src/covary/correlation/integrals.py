@@ -13,7 +13,7 @@ from covary.marginals.base import Marginal, moments_of
 from covary.numerics import Array
 from covary.numerics.quadrature import normal_rule
 
-_BLUR = np.array([-6.0, -2, 0, 2, 6])
+_BLUR = (-6.0, -2, 0, 2, 6)
 _INNER_REACH = 9
 
 
@@ -29,7 +29,9 @@ def integrated_correlation(a: Marginal, b: Marginal, base: Array) -> Array:
         square = (1 - rho) * (1 + rho)
         s = jnp.sqrt(jnp.maximum(square, jnp.finfo(rho.dtype).tiny))
         # Averaging over W blurs each of b's bends over a few s.
-        blurred = (b._knots()[:, None] + s * _BLUR[None]).ravel() / jnp.where(rho == 0, 1, rho)
+        blurred = (b._knots()[:, None] + s * np.array([_BLUR])).ravel() / jnp.where(
+            rho == 0, 1, rho
+        )
         z, roots = normal_rule(jnp.concatenate([a._knots(), blurred]))
         w, inner = jax.vmap(lambda z: normal_rule((b._knots() - rho * z) / s, _INNER_REACH))(z)
         given = jnp.sum(inner**2 * b._deviations(rho * z[:, None] + s * w), axis=1)

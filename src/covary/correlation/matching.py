@@ -88,7 +88,8 @@ def _matched(curve: Curve, target: Array) -> tuple[Array, Array]:
     noise = 64 * float(jnp.finfo(target.dtype).eps)
     low, high = bounds * (1 - noise)
     inside = (target > low) & (target < high)
-    base = jnp.where(inside, curve.matched(jnp.where(inside, target, 0)), jnp.sign(target))
+    solved = curve.matched(jnp.where(inside, target, 0))
     slack = max(_ROUNDING, noise)
     reachable = (target >= bounds[0] - slack) & (target <= bounds[1] + slack)
-    return base * jnp.where(reachable, 1, jnp.nan), bounds
+    spoiled = (target + solved) * jnp.where(reachable, 0, jnp.nan)  # in the gradients too
+    return jnp.where(inside, solved, jnp.sign(target)) + spoiled, bounds

@@ -84,7 +84,9 @@ def widened(tree: Any) -> Any:
             return leaf
         if isinstance(leaf, jax.core.Tracer):
             return jnp.asarray(leaf, dtype=float)
-        return np.asarray(leaf, dtype=jnp.result_type(float))
+        # JAX remembers, by identity, the precision in which a `jit` captured a NumPy array, and
+        # then misreads it in the other. For that reason no constant is a shared array, either.
+        return np.asarray(leaf, dtype=jnp.result_type(float)).view()
 
     return jax.tree.map(widen, tree)
 

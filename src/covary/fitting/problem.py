@@ -48,8 +48,11 @@ class Problem:
         ends = ordered[[0, -1]]
         margins = 4 * np.finfo(float).eps * (np.abs(ends) + abs(shift / scale) + 1)
         span = Span(ends[0] - margins[0], values.mean(), ends[1] + margins[1])
-        template = family if isinstance(family, Marginal) else family._guess(ordered)
-        size = 0 if template is family else len(template._coordinates(span))
+        if isinstance(family, Marginal):
+            template, size = replace(family), 0  # a copy, whose arrays no `jit` has captured
+        else:
+            template = family._guess(ordered)
+            size = len(template._coordinates(span))
         spare = padded_length(length or len(series)) - len(series)
         return cls(
             template,

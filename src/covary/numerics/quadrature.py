@@ -8,11 +8,12 @@ from jax import lax
 
 from covary.numerics import Array, normal
 
+_gauss = cache(np.polynomial.legendre.leggauss)
 
-@cache
+
 def legendre(count: int) -> tuple[Array, Array]:
-    """Nodes and weights on (0, 1)."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
+    """Nodes and weights on (0, 1), in new arrays: JAX cannot share one between precisions."""
+    nodes, weights = _gauss(count)
     return (nodes + 1) / 2, weights / 2
 
 
