@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import covary as cv
-from tests.references import autocorrelation, in_scipy
+from tests.references import autocorrelation, column, in_scipy
 
 SU = cv.JohnsonSU(-0.54, 1.54, -0.51, 1.14)
 TRUTH = cv.ARTA.from_coefficients(SU, [0.5])
@@ -79,3 +79,11 @@ def test_matching_delivers_the_sample_autocorrelations():
     assert model.marginal.sigma == pytest.approx(np.log(x).std(), rel=1e-4)
     expected = [autocorrelation(x, 1), autocorrelation(x, 2)]
     np.testing.assert_allclose(model.correlation([1, 2]), expected, atol=1e-9)
+
+
+def test_a_base_that_drifts_from_the_data_is_held():
+    x = column("sunspots")
+    fit = cv.fit(x, marginal=cv.JohnsonSU, method="dwls")
+    assert fit.base_held
+    assert "contradicts the data" in str(fit)
+    assert fit.model.correlation(1) == pytest.approx(autocorrelation(x, 1), abs=0.1)

@@ -1,10 +1,13 @@
-"""Reading series from a comma-separated file with a header."""
+"""Reading series from a CSV file with a header."""
 
+import codecs
 import csv
+import io
 import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -17,6 +20,7 @@ _INDEX_NAMES = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -49,10 +53,8 @@ class Table:
         """Why a column is not a measurement, if it is not."""
         cells = self.columns[name]
         if not any(_NUMBER.fullmatch(cell) for cell in cells):
-            return "not numbers"
-        if len(self.columns) == 1:
-            return None
-        if _INDEX_NAMES.fullmatch(name):
+            return "not numbers" if any(cells) else "empty"
+        if len(self.columns) > 1 and _INDEX_NAMES.fullmatch(name):
             return "an index"
         if all(_NUMBER.fullmatch(cell) for cell in cells) and len(cells) > 2:
             with np.errstate(all="ignore"):
@@ -63,35 +65,54 @@ class Table:
 
 
 def read_csv(path: str | os.PathLike[str]) -> Table:
-    """Read a UTF-8 file whose first row names the columns."""
-    try:
-        with open(path, newline="", encoding="utf-8-sig") as stream:
-            reader = csv.reader(stream, skipinitialspace=True)
-            rows = [([cell.strip() for cell in row], reader.line_num) for row in reader]
-    except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror or error}.") from error
-    except (UnicodeDecodeError, csv.Error) as error:
-        raise DataError(f"{path} is not a CSV file in UTF-8 ({error}). Save it as one.") from None
-    # An empty row between others may be a missing value, so only those at the ends are passed over.
+    """Read a file whose first row names the columns, with commas, semicolons or tabs between."""
+    rows = _rows(_text(path), path)
     filled = [i for i, (row, _) in enumerate(rows) if any(row)]
     if len(filled) < 2:
         raise DataError(f"{path} is empty: it needs a header and then rows of values.")
-    (header, _), *body = rows[filled[0] : filled[-1] + 1]
+    (header, first), *body = rows[filled[0] : filled[-1] + 1]
     _check_header(header, path)
     for row, line in body:
-        if row and len(row) != len(header):
+        if any(row) and len(row) != len(header):
             raise DataError(
-                f"{path}, line {line}: {len(row)} values under a header of {len(header)}. The file "
-                "must have one header row, commas between columns, and decimal points."
+                f"{path}, line {line}: {len(row)} values under a header of {len(header)} (line "
+                f"{first}). Remove any title above the header, and use decimal points."
             )
-    cells = zip(*(row or [""] * len(header) for row, _ in body), strict=True)
+    last, line = body[-1]
+    if label := next(filter(_SUMMARY.fullmatch, last), None):
+        raise DataError(f"{path}, line {line}: the row {label!r} is no observation. Remove it.")
+    # An empty row between others may be a missing value, so it is kept, and reported when read.
+    cells = zip(*(row if any(row) else [""] * len(header) for row, _ in body), strict=True)
     return Table(str(path), dict(zip(header, cells, strict=True)), [line for _, line in body])
+
+
+def _text(path: str | os.PathLike[str]) -> str:
+    try:
+        raw = Path(path).read_bytes()
+        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return raw.decode("utf-16" if wide else "utf-8-sig")
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror or error}.") from error
+    except UnicodeDecodeError as error:
+        raise DataError(f"{path} is not a CSV file in UTF-8 ({error}). Save it as one.") from None
+
+
+def _rows(text: str, path: str | os.PathLike[str]) -> list[tuple[list[str], int]]:
+    """Each row's cells, and its line."""
+    if declared := re.match(r"sep=(.)(?=[\r\n])", text):  # as Excel writes it
+        text, separator = text[declared.end() :], declared[1]
+    else:
+        header = re.sub(r'"[^"]*"', "", re.split(r"[\r\n]", text.lstrip(), maxsplit=1)[0])
+        separator = max(",;\t", key=header.count)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    try:
+        return [([cell.strip() for cell in row], reader.line_num) for row in reader]
+    except csv.Error as error:
+        raise DataError(f"{path}, line {reader.line_num}: {error}.") from None
 
 
 def _check_header(header: Sequence[str], path: str | os.PathLike[str]) -> None:
     if all(_NUMBER.fullmatch(name) for name in header):
         raise DataError(f"{path} starts with numbers. Add a first row that names the columns.")
-    if len(header) == 1 and re.search("[;\t]", header[0]):
-        raise DataError(f"{path} has semicolons or tabs between its columns. Save it with commas.")
     if repeated := [name for name in header if header.count(name) > 1]:
         raise DataError(f"{path} has two columns named {repeated[0]!r}. Rename one.")

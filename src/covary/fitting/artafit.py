@@ -25,6 +25,7 @@ from covary.numerics import Array
 # those kinks and not the data.
 _RELATIVE_GAIN = 1e-3
 _ALTERNATING_GAIN = 0.1
+_STANDARD_ERRORS = 4.0
 
 
 def _residuals(problem: Problem, free: Array) -> Array:
@@ -77,18 +78,17 @@ class _Objective:
 
 
 def fit_order_statistics(problem: Problem, start: Array, method: str) -> Estimate:
-    """Fit by one of ARTAFIT's objectives, at the order that `start` has."""
-    order = len(start) - problem.size
-    blocks = [b for b in np.split(np.arange(len(start)), [problem.size]) if b.size]
+    """Fit by one of ARTAFIT's objectives, at the order that `start` has.
+
+    The objectives see the residuals' distribution but not their order, so the base can drift to
+    where it contradicts the data. It is then held at its start, and the marginal alone is fitted,
+    which the paper's Theorem 2 supports.
+    """
+    marginal, base = np.split(np.arange(len(start)), [problem.size])
     with np.errstate(all="ignore"):  # a trial point may overflow; the search then rejects it
-        # The other objectives are rougher, and start from the paper's estimate.
-        point, objective, converged = _descend(_Objective(problem, order, "dwls"), start, blocks)
-        if method in NORMS:
-            linearise = _Objective(problem, order, method).linearise
-            point, objective, converged = minimise_norm(linearise, point, method, _RELATIVE_GAIN)
-        elif method != "dwls":
-            rougher = _Objective(problem, order, method)
-            point, objective, converged = _descend(rougher, point, blocks)
+        point, objective, converged = _minimise(problem, start, method, [marginal, base])
+        if held := _contradicts(point[base], start[base], problem.count):
+            point, objective, converged = _minimise(problem, start, method, [marginal])
 
     loss, parameters = map(np.asarray, _loss(problem, point))
     named = len(problem.parameter_names)
@@ -100,17 +100,31 @@ def fit_order_statistics(problem: Problem, start: Array, method: str) -> Estimat
         count=int(problem.count),
         trouble=None if converged else "the objective was still falling when the search ended",
         objective=objective,
+        base_held=held,
     )
 
 
-def _descend(objective: _Objective, start: Array, blocks: list[Array]) -> tuple[Array, float, bool]:
-    """Steps for the marginal and for the base in turn, and then for both together.
+def _contradicts(base: Array, estimate: Array, count: Array) -> bool:
+    """Whether a base lies far outside the confidence region of the normal scores' estimate."""
+    # A sample partial autocorrelation κ has variance (1 − κ²) / n, so this is χ² with p degrees.
+    distance = count * np.sum(((base - estimate) / np.cosh(estimate)) ** 2)
+    return bool(distance > (np.sqrt(len(base)) + _STANDARD_ERRORS - 1) ** 2)
 
-    Alternation alone would creep along the valley in which the base trades against the scale.
-    """
+
+def _minimise(
+    problem: Problem, start: Array, method: str, blocks: list[Array]
+) -> tuple[Array, float, bool]:
+    """The point, its objective, and whether the search converged. Only `blocks` move."""
+    order, moving = len(start) - problem.size, np.concatenate(blocks)
+    if method != "dwls":  # the other objectives are rougher, and start from the paper's estimate
+        start = _minimise(problem, start, "dwls", blocks)[0]
+    objective = _Objective(problem, order, method)
+    if method in NORMS:
+        return minimise_norm(objective.linearise, start, moving, method, _RELATIVE_GAIN)
     search = Marquardt(objective.cost, objective.linearise, start)
     converged = bool(np.isfinite(search.cost))
-    if converged and blocks:
-        search.sweep(blocks, _ALTERNATING_GAIN)
-        converged = search.sweep([np.arange(len(start))], _RELATIVE_GAIN)
+    if converged and moving.size:
+        search.sweep([block for block in blocks if block.size], _ALTERNATING_GAIN)
+        # Alternation alone would creep along the valley in which the base trades against the scale.
+        converged = search.sweep([moving], _RELATIVE_GAIN)
     return search.point, search.cost, converged

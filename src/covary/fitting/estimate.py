@@ -17,6 +17,7 @@ class Estimate:
     trouble: str | None  # why it did not converge
     objective: float | None = None  # of a least-squares method
     standard_errors: dict[str, Array] | None = None
+    base_held: bool = False  # at its start, because a least-squares method drifted from the data
 
     @property
     def bic(self) -> float:

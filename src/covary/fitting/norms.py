@@ -11,25 +11,30 @@ _SMALLEST_RADIUS = 1e-7
 
 
 def minimise_norm(
-    linearise: Callable[[Array], tuple[Array, ...]], start: Array, method: str, relative_gain: float
+    linearise: Callable[[Array], tuple[Array, ...]],
+    start: Array,
+    moving: Array,
+    method: str,
+    relative_gain: float,
 ) -> tuple[Array, float, bool]:
     """The point, its norm, and whether the search converged (Madsen 1975).
 
-    Each step minimises the norm of the linearised errors within a trust region. All coordinates
-    move together, since alternating between them stalls on a norm's ridges.
+    Each step minimises the norm of the linearised errors within a trust region. The coordinates in
+    `moving` move together, since alternating between them stalls on a norm's ridges.
     """
     order, best_step = (1, _least_sum) if method == "l1" else (np.inf, _least_largest)
     point, radius = start, 0.1
     errors, jacobian = linearise(point)
     size = float(np.linalg.norm(errors, order))
     for _ in range(_MOST_STEPS):
-        if not point.size or size == 0 or radius < _SMALLEST_RADIUS:
+        if not moving.size or size == 0 or radius < _SMALLEST_RADIUS:
             return point, size, True
         unit = np.abs(errors).max()
-        step = best_step(errors / unit, jacobian * (radius / unit))
-        if step is None:
+        best = best_step(errors / unit, jacobian[moving] * (radius / unit))
+        if best is None:
             break
-        step = radius * step
+        step = np.zeros_like(point)
+        step[moving] = radius * best
         promised = size - np.linalg.norm(errors + step @ jacobian, order)
         if promised <= 0.1 * relative_gain * size:
             return point, size, True

@@ -56,6 +56,8 @@ class Fit:
         log_likelihood: The exact log-likelihood of `model`, whatever the method.
         bic: Schwarz's criterion, k log n − 2 `log_likelihood`.
         objective: What a least-squares, L1 or L∞ method minimised; otherwise None.
+        base_held: Whether such a method's search drifted to a base that contradicts the data, so
+            that the base was held at the normal scores' estimate and the marginal fitted alone.
         standard_errors: By the name of each estimated parameter. None unless the method is maximum
             likelihood and the likelihood curves in every direction.
         candidates: The families and orders compared, the chosen one first. None if there was one.
@@ -68,6 +70,7 @@ class Fit:
     log_likelihood: Any
     bic: Any
     objective: Any
+    base_held: Any
     standard_errors: dict[str, Array] | None
     candidates: tuple[Candidate, ...] | None
     observed: Any
@@ -93,6 +96,7 @@ class Fit:
             best.log_likelihood,
             best.bic,
             best.objective,
+            best.base_held,
             best.standard_errors,
             candidates if len(candidates) > 1 else None,
             Observed.of(series),
@@ -125,7 +129,15 @@ class Fits(Fit):
         if known:
             missing = {name: np.full_like(error, np.nan) for name, error in known[0].items()}
             errors = stacked([row.standard_errors or missing for row in rows])
-        names = ("model", "converged", "log_likelihood", "bic", "objective", "observed")
+        names = (
+            "model",
+            "converged",
+            "log_likelihood",
+            "bic",
+            "objective",
+            "base_held",
+            "observed",
+        )
         fields = {name: stacked([getattr(row, name) for row in rows]) for name in names}
         method = rows[0].method
         return cls(**fields, method=method, standard_errors=errors, candidates=None, rows=(*rows,))

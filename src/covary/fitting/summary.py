@@ -34,6 +34,11 @@ def describe(fit: Any) -> str:
         f"{_METHOD_NAMES[fit.method]}.\n"
         f"{status}{objective} Log-likelihood {fit.log_likelihood:.2f}, BIC {fit.bic:.2f}."
     )
+    if fit.base_held:
+        heading += (
+            "\nThe objective led to a base that contradicts the data, so the base is the normal "
+            "scores' estimate."
+        )
     parts = [heading, _parameters(fit, marginal, process), _comparison(fit, marginal, process)]
     if fit.candidates:
         parts.append(_candidates(fit))
