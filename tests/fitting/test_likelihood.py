@@ -58,6 +58,16 @@ def test_family_order_and_parameters_are_recovered():
     np.testing.assert_allclose(fit.model.coefficients, [0.785844, -0.274884], atol=4 * 0.0136)
 
 
+def test_a_long_series_has_the_exact_likelihood():
+    x = cv.ARTA.from_coefficients(cv.Normal(), [0.6, -0.3]).sample(20_000, seed=1)
+    fit = cv.fit(x, marginal=cv.Normal, order=2)
+    marginal, coefficients = fit.model.marginal, fit.model.coefficients
+    variance = marginal.var() * (1 - coefficients @ fit.model.base_correlation)
+    expected = ARIMA(x, order=(2, 0, 0)).loglike(np.array([marginal.loc, *coefficients, variance]))
+    assert fit.log_likelihood == pytest.approx(expected, abs=1e-6)
+    np.testing.assert_allclose(coefficients, [0.6, -0.3], atol=4 * 0.0068)
+
+
 def test_standard_errors_give_intervals_that_cover():
     rows = cv.ARTA.from_coefficients(SU, [0.4]).sample(5000, seed=1, replications=400)
     fits = cv.fit_many(rows, marginal=cv.JohnsonSU, order=1)

@@ -13,7 +13,7 @@ from jax import lax
 
 from covary.engine.compiling import kernel
 from covary.fitting.estimate import Estimate
-from covary.fitting.likelihood import log_likelihood, mean_loss
+from covary.fitting.likelihood import log_likelihood, mean_loss, model_parameters
 from covary.fitting.marquardt import Marquardt
 from covary.fitting.norms import minimise_norm
 from covary.fitting.order_statistics import NORMS, residuals, weighted_errors
@@ -26,6 +26,7 @@ from covary.numerics import Array
 _RELATIVE_GAIN = 1e-3
 _ALTERNATING_GAIN = 0.1
 _STANDARD_ERRORS = 4.0
+_HARMLESS_DRIFT = 0.1
 
 
 def _residuals(problem: Problem, free: Array) -> Array:
@@ -35,7 +36,11 @@ def _residuals(problem: Problem, free: Array) -> Array:
 
 _unsorted = kernel()(_residuals)
 _errors = kernel("method")(weighted_errors)
-_loss = kernel()(mean_loss)
+
+
+@kernel()
+def _outcome(problem: Problem, free: Array) -> tuple[Array, Array]:
+    return mean_loss(problem, free), model_parameters(problem, free)
 
 
 @kernel("method")
@@ -90,7 +95,7 @@ def fit_order_statistics(problem: Problem, start: Array, method: str) -> Estimat
         if held := _contradicts(point[base], start[base], problem.count):
             point, objective, converged = _minimise(problem, start, method, [marginal])
 
-    loss, parameters = map(np.asarray, _loss(problem, point))
+    loss, parameters = map(np.asarray, _outcome(problem, point))
     named = len(problem.parameter_names)
     return Estimate(
         marginal=problem.fitted(parameters[:named]),
@@ -105,10 +110,11 @@ def fit_order_statistics(problem: Problem, start: Array, method: str) -> Estimat
 
 
 def _contradicts(base: Array, estimate: Array, count: Array) -> bool:
-    """Whether a base lies far outside the confidence region of the normal scores' estimate."""
-    # A sample partial autocorrelation κ has variance (1 − κ²) / n, so this is χ² with p degrees.
-    distance = count * np.sum(((base - estimate) / np.cosh(estimate)) ** 2)
-    return bool(distance > (np.sqrt(len(base)) + _STANDARD_ERRORS - 1) ** 2)
+    """Whether a base is far from the normal scores' estimate, both in size and beyond chance."""
+    # A sample partial autocorrelation κ has variance (1 − κ²) / n, so n·distance² is χ²(p).
+    distance = np.linalg.norm((base - estimate) / np.cosh(estimate))
+    chance = (np.sqrt(len(base)) + _STANDARD_ERRORS - 1) / np.sqrt(count)
+    return bool(distance > max(chance, _HARMLESS_DRIFT))
 
 
 def _minimise(

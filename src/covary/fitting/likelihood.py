@@ -1,5 +1,6 @@
 """Exact maximum likelihood for an ARTA process."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import jax
@@ -20,17 +21,37 @@ from covary.processes.arta import ARTA, log_densities
 # In units of log-likelihood. A gain of 1e-7 leaves each parameter within 0.0005 standard errors.
 _SOUGHT_GAIN = 1e-7
 _ACCEPTED_GAIN = 1e-3
+_BLOCK = 4096  # it divides every padded length above four times itself
 _MOST_ROWS = 128
 _MOST_VALUES = 1 << 21
 
 
-def mean_loss(problem: Problem, free: Array) -> tuple[Array, Array]:
-    """Minus the log-likelihood per observation; and the model's parameters, in the data's units."""
-    partials = problem.partials(free)
-    terms = log_densities(problem.marginal(free), partials, problem.values, problem.position)
-    loss = -jnp.sum(jnp.where(problem.position >= 0, terms, 0)) / problem.count
-    coefficients = autoregression.coefficients_from_partials(partials)
-    return loss, jnp.concatenate([problem.parameters(free), coefficients])
+def mean_loss(problem: Problem, free: Array, skipped: int = 0) -> Array:
+    """Minus the log-likelihood per observation. The first `skipped` serve only as history."""
+    marginal, partials = problem.marginal(free), problem.partials(free)
+    terms = log_densities(marginal, partials, problem.values, problem.position)
+    return -jnp.sum(jnp.where(problem.position >= 0, terms, 0)[skipped:]) / problem.count
+
+
+def model_parameters(problem: Problem, free: Array) -> Array:
+    """The marginal's parameters in the data's units, and then the coefficients."""
+    coefficients = autoregression.coefficients_from_partials(problem.partials(free))
+    return jnp.concatenate([problem.parameters(free), coefficients])
+
+
+def _loss_and_gradient(problem: Problem, free: Array) -> Array:
+    """Both in one vector. A long series goes in blocks, which keeps the passes in cache."""
+    length, lags = len(problem.values), len(free) - problem.size
+    if length <= 4 * _BLOCK:
+        return jnp.hstack(jax.value_and_grad(mean_loss, 1)(problem, free))
+    columns = [jnp.pad(c, (lags, 0), mode="edge") for c in (problem.values, problem.position)]
+
+    def block(first: Array) -> Array:
+        values, position = (lax.dynamic_slice_in_dim(c, first, lags + _BLOCK) for c in columns)
+        part = dataclasses.replace(problem, values=values, position=position)
+        return jnp.hstack(jax.value_and_grad(mean_loss, 1)(part, free, lags))
+
+    return lax.map(block, jnp.arange(0, length, _BLOCK)).sum(axis=0)
 
 
 def log_likelihood(problem: Problem, loss: Array) -> float:
@@ -54,8 +75,7 @@ def _evaluate(problems: Problem, points: Array, wanted: Array) -> Array:
     """Loss, gradient and parameters side by side, for each wanted row."""
 
     def evaluate(problem: Problem, free: Array) -> Array:
-        (loss, parameters), gradient = jax.value_and_grad(mean_loss, 1, has_aux=True)(problem, free)
-        return jnp.concatenate([loss[None], gradient, parameters])
+        return jnp.concatenate([_loss_and_gradient(problem, free), model_parameters(problem, free)])
 
     if len(points) == 1:
         return evaluate(*jax.tree.map(lambda leaf: leaf[0], (problems, points)))[None]
