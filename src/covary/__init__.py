@@ -1,6 +1,7 @@
 """Dependent inputs for stochastic simulation."""
 
 from covary.correlation.matching import correlation_bounds, implied_correlation, match_correlation
+from covary.correlation.nearest import nearest_correlation
 from covary.engine.inputs import Inputs
 from covary.engine.model import Model
 from covary.engine.parameters import POSITIVE, REAL, parameter
@@ -12,7 +13,17 @@ from covary.fitting.many import fit_many
 from covary.fitting.order_statistics import artafit_objective
 from covary.fitting.result import Fit
 from covary.marginals.base import Marginal
+from covary.marginals.beta import Beta
+from covary.marginals.derived.mixture import Mixture
+from covary.marginals.derived.shifted import Shifted
+from covary.marginals.derived.truncated import Truncated
+from covary.marginals.derived.zero_inflated import ZeroInflated
+from covary.marginals.discrete.binomial import Binomial, NegativeBinomial
+from covary.marginals.discrete.finite import Bernoulli, Discrete
+from covary.marginals.discrete.poisson import Poisson
+from covary.marginals.empirical import Empirical
 from covary.marginals.exponential import Exponential
+from covary.marginals.foreign import as_marginal
 from covary.marginals.gamma import Gamma
 from covary.marginals.johnson.moments import johnson_from_moments
 from covary.marginals.johnson.sb import JohnsonSB
@@ -21,16 +32,27 @@ from covary.marginals.johnson.sn import JohnsonSN
 from covary.marginals.johnson.su import JohnsonSU
 from covary.marginals.lognormal import Lognormal
 from covary.marginals.normal import Normal
+from covary.marginals.student_t import StudentT
+from covary.marginals.triangular import Triangular
 from covary.marginals.uniform import Uniform
 from covary.marginals.weibull import Weibull
 from covary.processes.arta import ARTA
+from covary.processes.varta import VARTA
+from covary.vectors.norta import NORTA
 
 __all__ = [
     "ARTA",
+    "NORTA",
     "POSITIVE",
     "REAL",
+    "VARTA",
+    "Bernoulli",
+    "Beta",
+    "Binomial",
     "CovaryError",
     "DataError",
+    "Discrete",
+    "Empirical",
     "Exponential",
     "Fit",
     "FitWarning",
@@ -43,12 +65,21 @@ __all__ = [
     "JohnsonSU",
     "Lognormal",
     "Marginal",
+    "Mixture",
     "Model",
+    "NegativeBinomial",
     "Normal",
+    "Poisson",
     "RepairWarning",
+    "Shifted",
+    "StudentT",
+    "Triangular",
+    "Truncated",
     "Uniform",
     "Weibull",
+    "ZeroInflated",
     "artafit_objective",
+    "as_marginal",
     "correlation_bounds",
     "fit",
     "fit_many",
@@ -57,6 +88,7 @@ __all__ = [
     "johnson_from_moments",
     "load",
     "match_correlation",
+    "nearest_correlation",
     "parameter",
     "save",
     "unconstrained",

@@ -127,3 +127,17 @@ def test_a_likelihood_without_a_maximum_is_reported():
     assert not fit.converged
     assert fit.standard_errors is None
     assert "NOT CONVERGED" in str(fit)
+
+
+def test_a_marginal_that_misrepresents_the_data_is_reported():
+    with pytest.warns(cv.FitWarning, match="misrepresents data.*57% of the values are exactly 0"):
+        cv.fit(column("seattle_weather"), marginal=cv.Normal, order=1)
+    with pytest.warns(cv.FitWarning, match="misrepresents"):
+        cv.fit(column("nile"), marginal=cv.Normal(), order=1)
+
+
+def test_a_maximum_very_near_an_observation_is_kept():
+    x = np.random.default_rng(0).beta(0.3, 0.3, 1000)
+    fit = cv.fit_marginal(x, marginal=cv.JohnsonSB)
+    assert fit.converged
+    assert fit.model.mean() == pytest.approx(x.mean(), abs=0.05)

@@ -1,5 +1,6 @@
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import linalg, special, stats
 from statsmodels.tsa.arima_process import arma_acf
@@ -61,6 +62,18 @@ class TestEachOrder:
         np.testing.assert_allclose(model.correlation(lags), expected, atol=1e-10)
         kendall = model.correlation(lags[1:], measure="kendall")
         np.testing.assert_allclose(kendall, 2 / np.pi * np.arcsin(base[1:]), atol=1e-10)
+
+
+def test_far_lags_with_clustered_roots():
+    coefficients = -np.poly([0.99] * 4)[1:]
+    found = cv.ARTA.from_coefficients(cv.Normal(), coefficients).correlation(1000)
+    x = 1000 * -np.log(0.99)  # the Matérn limit of four equal roots
+    assert found == pytest.approx(np.exp(-x) * (1 + x + 2 * x**2 / 5 + x**3 / 15), rel=0.01)
+
+
+def test_a_table_of_one_column_is_one_path():
+    model, x = cv.ARTA(SU, [0.5]), [0.1, 0.5, -0.2]
+    assert model.log_prob(pd.DataFrame({"x": x})) == model.log_prob(x)
 
 
 def test_samples_have_the_marginal_and_the_targets_from_the_first_step():

@@ -5,6 +5,7 @@ import secrets
 import signal
 import sys
 import warnings
+from importlib import metadata
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,6 +19,7 @@ from covary.files.samples import Sample, write_csv, write_sample
 from covary.files.tables import read_csv
 from covary.fitting.choices import METHODS
 from covary.fitting.fit import fit_series
+from covary.fitting.several.stages import fit_panel
 
 app = typer.Typer(
     help="Fit dependent inputs for stochastic simulation, and generate replications of them.",
@@ -28,15 +30,33 @@ app = typer.Typer(
 )
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"covary {metadata.version('covary')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Typer needs a function to hang the option on."""
+
+
 @app.command()
 def fit(
     data: Annotated[Path, typer.Argument(help="A CSV file with a header, oldest row first.")],
     columns: Annotated[
-        str | None, typer.Option(help="The column to fit, if the file has several series.")
+        str | None, typer.Option(help="The columns to fit, as a,b. By default, all that hold data.")
     ] = None,
     order: Annotated[str, typer.Option(help="The autoregressive order, or auto.")] = "auto",
     marginal: Annotated[
-        str, typer.Option(help="auto, johnson, or a family such as gamma or johnsonsu.")
+        str,
+        typer.Option(
+            help="auto, johnson, or a family such as gamma; or one for each column, as a,b."
+        ),
     ] = "auto",
     method: Annotated[str, typer.Option(help=f"auto, {', '.join(METHODS)}.")] = "auto",
     run_column: Annotated[
@@ -46,10 +66,16 @@ def fit(
         Path | None, typer.Option("--output", "-o", help="Where to save the model, as JSON.")
     ] = None,
 ) -> None:
-    """Fit a model to a series and print a summary."""
-    _refuse_overwriting(data, output)
-    series, note = choose_series(read_csv(data), columns, run_column)
-    result = fit_series(series, marginal, int(order) if order.isdecimal() else order, method)
+    """Fit a model to one series or several, and print a summary."""
+    _check_output(data, output)
+    panel, note = choose_series(read_csv(data), columns, run_column)
+    families = [name.strip() for name in marginal.split(",")] if "," in marginal else marginal
+    lags = int(order) if order.removeprefix("-").isdecimal() else order
+    result = (
+        fit_panel(panel, families, lags, method)
+        if len(panel.names) > 1
+        else fit_series(panel.series[0], families, lags, method)
+    )
     print(note, result, sep="\n")
     if output is not None:
         save(result.model, output)
@@ -58,7 +84,9 @@ def fit(
 
 @app.command()
 def sample(
-    model: Annotated[Path, typer.Argument(help="A model file, from `covary fit -o`.")],
+    model: Annotated[
+        Path, typer.Argument(help="A model file, from `covary fit -o` or written by hand.")
+    ],
     n: Annotated[int, typer.Option("-n", min=1, help="Steps in each replication.")],
     replications: Annotated[
         int | None, typer.Option("--replications", "-r", min=1, help="How many replications.")
@@ -74,7 +102,7 @@ def sample(
     ] = None,
 ) -> None:
     """Generate values from a model, in constant memory."""
-    _refuse_overwriting(model, output)
+    _check_output(model, output)
     loaded = load(model)
     if seed is None:
         seed = secrets.randbits(32)
@@ -86,7 +114,9 @@ def sample(
         write_sample(wanted, output)
 
 
-def _refuse_overwriting(source: Path, output: Path | None) -> None:
+def _check_output(source: Path, output: Path | None) -> None:
+    if output is not None and not output.parent.is_dir():
+        raise CovaryError(f"Cannot write {output}: the folder {output.parent} does not exist.")
     if output is not None and output.exists() and source.exists() and output.samefile(source):
         raise CovaryError(f"The output {output} is the input file. Choose another name.")
 

@@ -1,20 +1,24 @@
-"""Pearson correlation through a normal base, as a power series.
+"""Correlation through a normal base, as a power series.
 
 Expand each standardised marginal in orthonormal Hermite polynomials of its score, with
 coefficients aₖ and bₖ. By Mehler's formula a base correlation ρ gives Σ aₖ bₖ ρᵏ.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from covary.marginals.base import Marginal
-from covary.numerics import Array
+from covary.numerics import Array, normal
 from covary.numerics.quadrature import normal_rule
 
 TERMS = 256
+FEW_TERMS = 64
+_UNSEEN = 1e-13
 
 
 class Expansion(NamedTuple):
@@ -25,19 +29,17 @@ class Expansion(NamedTuple):
     at_edge: Array  # the share in the outermost nodes: not small if the tails are too heavy
 
 
-def standardised(marginal: Marginal, z: Array, roots: Array) -> Array:
-    """A marginal at the nodes of a rule, weighted: a vector of unit length, and zero mean."""
-    deviations = marginal._deviations(z)
-    weighted = roots * (deviations - jnp.sum(roots * (roots * deviations)))
+def _standardised(values: Array, roots: Array) -> Array:
+    """Values at the nodes of a rule, weighted: a vector of unit length, and zero mean."""
+    weighted = roots * (values - jnp.sum(roots * (roots * values)))
     weighted = weighted / lax.stop_gradient(jnp.max(jnp.abs(weighted)))
     return weighted / jnp.sqrt(jnp.sum(weighted**2))
 
 
 @jax.jit
-def expand(marginal: Marginal) -> Expansion:
-    """The expansion of one marginal."""
-    z, roots = normal_rule(marginal._knots())
-    values = standardised(marginal, z, roots)
+def expand_values(values: Array, z: Array, roots: Array) -> Expansion:
+    """The expansion of a function, from its values at the nodes of a rule like `normal_rule`."""
+    values = _standardised(values, roots)
 
     def recur(pair: tuple[Array, Array], k: Array) -> tuple[tuple[Array, Array], Array]:
         previous, current = pair
@@ -49,6 +51,36 @@ def expand(marginal: Marginal) -> Expansion:
     return Expansion(coefficients, jnp.maximum(1 - jnp.sum(coefficients**2), 0), at_edge)
 
 
-def power_series(coefficients: Array, base: Array) -> Array:
-    """Σ cₖ ρᵏ from k = 1."""
-    return base * jnp.polyval(coefficients[::-1], base, unroll=4)
+def expand_traced(marginal: Marginal, measure: str) -> Expansion:
+    """The expansion of a marginal's values, or for Spearman's measure of its mid-ranks."""
+    z, roots = normal_rule(marginal._knots())
+    if measure == "pearson":
+        return expand_values(marginal._deviations(z), z, roots)
+    ends = marginal._score_interval(marginal._from_normal(z))
+    ranks = jnp.where(
+        ends[0] < ends[1], normal.cdf(ends[0]) + normal.cdf(ends[1]), 2 * normal.cdf(z)
+    )
+    return expand_values(ranks, z, roots)
+
+
+@cache
+def _gauss_hermite() -> tuple[Array, Array]:
+    """Nodes, and the matrix that takes values there to coefficients."""
+    z, weights = np.polynomial.hermite_e.hermegauss(FEW_TERMS + 1)
+    norms = np.sqrt(np.cumprod(np.maximum(np.arange(FEW_TERMS + 1.0), 1)))
+    basis = np.polynomial.hermite_e.hermevander(z, FEW_TERMS) / norms
+    return z, (basis * weights[:, None] / weights.sum()).T[1:]
+
+
+@jax.jit
+def _at_few_nodes(marginal: Marginal) -> Array:
+    return marginal._few_deviations(jnp.asarray(_gauss_hermite()[0], float))
+
+
+def expand_smooth(marginal: Marginal) -> Expansion | None:
+    """The expansion from a few nodes, if its last terms show that they suffice. Use float64."""
+    with np.errstate(all="ignore"):
+        coefficients = _gauss_hermite()[1] @ np.asarray(_at_few_nodes(marginal))
+        coefficients /= np.hypot.reduce(coefficients)
+    last = np.sum(coefficients[-8:] ** 2)
+    return Expansion(coefficients, last, 0.0) if last < _UNSEEN else None

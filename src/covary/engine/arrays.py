@@ -73,6 +73,10 @@ def as_count(value: Any, name: str, least: int = 0) -> int:
 
 def brief(value: Any) -> str:
     """A short picture of a value, for a message."""
+    if isinstance(value, type):
+        return f"the class {value.__name__}"
+    if hasattr(value, "columns") or hasattr(value, "to_list"):
+        return f"a {type(value).__name__} of shape {getattr(value, 'shape', None)}"
     return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
 
 

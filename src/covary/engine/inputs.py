@@ -55,6 +55,8 @@ class Inputs(Model):
         return self._each("log_prob", x)
 
     def _each(self, method: str, given: Mapping[str, Array]) -> dict[str, Array]:
+        if hasattr(given, "columns"):
+            given = {name: given[name] for name in given.columns}
         if not isinstance(given, Mapping) or set(given) != set(self.names):
             found = list(given) if isinstance(given, Mapping) else given
             raise CovaryError(
@@ -62,10 +64,19 @@ class Inputs(Model):
             )
         return {name: getattr(member, method)(given[name]) for name, member in self.items()}
 
+    def _columns(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        return {
+            name if column == "value" else f"{name}.{column}": found
+            for name, member in self.items()
+            for column, found in member._columns(values[name]).items()
+        }
+
     def _values_per_step(self) -> int:
         return sum(member._values_per_step() for member in self.members)
 
     def _generate(self, key: Array, source: Array, request: Request) -> Iterator[dict[str, Array]]:
+        if request.history is not None or request.given is not None:
+            raise CovaryError("Inputs takes no history or given values: sample the member itself.")
         if source.any():  # the default source leaves the members' own as they are
             key = fold(key, source)
         streams = [m._generate(key, source_words(name), request) for name, m in self.items()]

@@ -1,18 +1,21 @@
 """The base class of every model."""
 
+import inspect
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from covary.engine.arrays import as_count, as_real, compute, is_traced, like
+from covary.engine.frames import tidy
+from covary.engine.identity import Snapshot, identity, show
 from covary.engine.memory import require_memory
+from covary.engine.names import by_name, default_names
 from covary.engine.parameters import constraints_of, fields_of, replace
-from covary.engine.request import Request, generate
+from covary.engine.request import Request, as_history, generate, replication_numbers
 from covary.engine.sampler import Sampler, run_path
 from covary.engine.seeds import Seed, Source, fold, root_key, source_words
 from covary.errors import CovaryError
@@ -39,10 +42,19 @@ class Model(Sampler):
         built_in = cls.__module__.startswith("covary.")
         return cls.__name__ if built_in else f"{cls.__module__}.{cls.__qualname__}"
 
+    @classmethod
+    def _built_in(cls) -> dict[str, Any]:
+        """covary's own concrete subclasses, by name."""
+        return {
+            name: found
+            for name, found in Model._classes.items()
+            if "." not in name and issubclass(found, cls) and not inspect.isabstract(found)
+        }
+
     # What a subclass may define, beside the hooks of `Sampler`.
 
     def _sampler(self) -> Sampler:
-        """The map with its constants worked out, such as a table. It is rebuilt for every call."""
+        """The map with its constants worked out, such as a table. It follows the parameters."""
         return self
 
     def _to_noise(self, x: Array) -> Array:
@@ -52,6 +64,21 @@ class Model(Sampler):
     def _log_prob(self, x: Array) -> Array:
         """The log density of one path of a process, or of one draw of anything else."""
         raise CovaryError(f"{type(self).__name__} has no density, so log_prob is undefined.")
+
+    def _admit(self, call: str) -> None:
+        """Refuse "to_noise" or "log_prob", if these parameters leave it undefined."""
+
+    def _resumed(self, sampler: Any, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
+        """The sampler that continues each history, and for each what its `_start` is to know."""
+        raise CovaryError(f"{type(self).__name__} takes no history: use it with ARTA or VARTA.")
+
+    def _given(self, sampler: Any, given: Any) -> Sampler:
+        """The sampler with some columns fixed."""
+        raise CovaryError(f"{type(self).__name__} takes no given values: use them with NORTA.")
+
+    @property
+    def _column_names(self) -> tuple[str, ...]:
+        return default_names(self._values_per_step()) if self._value_shape else ("value",)
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         """Conditions that tie parameters together: whether each holds, and what it demands."""
@@ -89,6 +116,8 @@ class Model(Sampler):
         replications: int | range | None = None,
         source: Source = 0,
         dtype: Any = None,
+        history: Any = None,
+        given: Any = None,
     ) -> Array:
         """Generate values of shape ``([replications,] n [, k])``.
 
@@ -99,8 +128,11 @@ class Model(Sampler):
             replications: A count or a `range` of replication numbers. Without it, replication 0.
             source: An integer or a name. Equal seeds give equal noise unless the sources differ.
             dtype: The result's floating type.
+            history: For a process, the observations to continue from, the oldest first: one set, or
+                one for each replication. They are not returned.
+            given: For a vector, ``{column: value}`` to condition on. All columns are returned.
         """
-        request = Request.of(self, n, None, seed, replications, dtype)
+        request = Request.of(self, n, None, seed, replications, dtype, history, given)
         return next(self._begin(request, seed, source))
 
     def chunks(
@@ -112,11 +144,28 @@ class Model(Sampler):
         replications: int | range | None = None,
         source: Source = 0,
         dtype: Any = None,
+        history: Any = None,
+        given: Any = None,
     ) -> Iterator[Array]:
         """The values of `sample`, `size` steps at a time, in memory that does not grow with `n`."""
-        request = Request.of(self, n, as_count(size, "size", 1), seed, replications, dtype)
+        request = Request.of(
+            self, n, as_count(size, "size", 1), seed, replications, dtype, history, given
+        )
         chunks = self._begin(request, seed, source)
         return chunks if request.n else iter(())
+
+    def sample_frame(
+        self, n: int, *, seed: Seed, replications: int | range | None = None, **options: Any
+    ) -> Any:
+        """`sample` as a tidy pandas frame: replication (if asked for), step, and each column."""
+        import pandas
+
+        numbers = replication_numbers(replications)
+        values = self.sample(n, seed=seed, replications=numbers, **options)
+        if is_traced(values):
+            raise CovaryError("sample_frame cannot be traced; use sample inside jit and grad.")
+        columns = self._columns(values)
+        return pandas.DataFrame(tidy(columns, None if replications is None else numbers, 0))
 
     def noise_shape(self, n: int) -> Any:
         """The shape of the noise that `transform` turns into `n` values."""
@@ -135,10 +184,12 @@ class Model(Sampler):
 
     def to_noise(self, x: Array) -> Array:
         """The noise that `transform` turns into `x`: independent normals, if the model is right."""
+        self._admit("to_noise")
         return self._apply(type(self)._to_noise, x, "x", self._event_ndim, self._value_shape)
 
     def log_prob(self, x: Array) -> Array:
         """The log density of each path of a process, or of each draw of anything else."""
+        self._admit("log_prob")
         return self._apply(type(self)._log_prob, x, "x", self._event_ndim, self._value_shape)
 
     # The machinery behind it.
@@ -155,8 +206,28 @@ class Model(Sampler):
         return math.prod(self._value_shape)
 
     def _generate(self, key: Array, source: Array, request: Request) -> Iterator[Array]:
-        sampler = compute(_sampler_of, self)
-        return generate(sampler, fold(key, source), request, self._validity())
+        known: tuple[Array, ...] = ()
+        sampler = compute(_sampler_of, self) if is_traced(self) else _built(Snapshot(self))
+        if request.history is not None:
+            history = self._as_values(request.history, "history", path=True)
+            sampler, known = self._resumed(sampler, as_history(history, self._value_shape, request))
+        if request.given is not None:
+            sampler = self._given(sampler, request.given)
+        return generate(sampler, known, fold(key, source), request, self._validity())
+
+    def _columns(self, values: Array) -> dict[str, Array]:
+        """Samples of shape (replications, steps, …) by column."""
+        flat = values.reshape(*values.shape[:2], self._values_per_step())
+        return {name: flat[..., i] for i, name in enumerate(self._column_names)}
+
+    def _as_values(self, given: Any, name: str, *, path: bool) -> Array:
+        """An argument as an array. In a table, time runs down the rows and columns go by name."""
+        if self._value_shape:
+            return by_name(given, self._column_names, name)
+        x = as_real(given, name)
+        if path and hasattr(given, "columns"):
+            return x[:, 0] if x.shape[1] == 1 else x.T
+        return x
 
     def _outline(self) -> Sampler:
         """The sampler's structure, without the work of building it."""
@@ -172,7 +243,7 @@ class Model(Sampler):
     ) -> Array:
         """Call `method` on each item of a batch. An item has `ndim` axes, ending in `tail`."""
         self._check()
-        x = as_real(given, name)
+        x = self._as_values(given, name, path=ndim > 0)
         if x.ndim < ndim or x.shape[x.ndim - len(tail) :] != tail:
             axes = ", ".join(["..."] + ["n"] * (ndim - len(tail)) + [str(size) for size in tail])
             raise CovaryError(f"{name} must have shape ({axes}); found {x.shape}.")
@@ -224,13 +295,13 @@ class Model(Sampler):
         self._check()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and _identity(self) == _identity(other)
+        return isinstance(other, Model) and identity(self) == identity(other)
 
     def __hash__(self) -> int:  # jax.jit(model.transform) needs it
-        return hash(_identity(self))
+        return hash(identity(self))
 
     def __repr__(self) -> str:
-        shown = (f"{name}={_show(value)}" for name, value in fields_of(self).items())
+        shown = (f"{name}={show(v)}" for name, v in fields_of(self).items() if v is not None)
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
@@ -246,27 +317,15 @@ def _map_models(function: Callable[..., Any], tree: Any, *rest: Any) -> Any:
     return jax.tree.map(function, tree, *rest, is_leaf=_is_model)
 
 
-def _identity(model: Model) -> tuple[Any, ...]:
-    leaves, structure = jax.tree.flatten(model)
-    values = (
-        id(leaf) if is_traced(leaf) else (np.shape(leaf), np.asarray(leaf, float).tobytes())
-        for leaf in leaves
-    )
-    return (structure, *values)
-
-
-def _show(value: Any) -> str:
-    if isinstance(value, np.ndarray | jax.Array) and not is_traced(value):
-        array = np.asarray(value)
-        digits: Any = {"float_kind": lambda number: f"{number:.6g}"}
-        text = np.array2string(array, separator=", ", formatter=digits, threshold=64)
-        return " ".join(text.split())
-    return repr(value)
-
-
 @jax.jit
 def _sampler_of(model: Model) -> Sampler:
     return model._sampler()
+
+
+@lru_cache(maxsize=16)
+def _built(snapshot: Snapshot) -> Sampler:
+    """A concrete model's sampler. A table can take longer to build than a small sample does."""
+    return compute(_sampler_of, snapshot.model)
 
 
 def _transform(model: Model, noise: Array) -> Array:

@@ -2,9 +2,11 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -79,9 +81,79 @@ class _Positive(_NonZero):
         return (value > 0) & (value < np.inf)
 
 
+class _Probability(Constraint):
+    description = "a probability, from 0 to 1"
+
+    def holds(self, value: Array) -> Array:
+        return (value >= 0) & (value <= 1)
+
+    def to_free(self, value: Array) -> Array:
+        return np.log(np.maximum(value, 1e-300)) - np.log(np.maximum(1 - value, 1e-300))
+
+    def from_free(self, free: Array, anchor: Array) -> Array:
+        own = jnp.minimum(jnp.abs(jnp.log(anchor) - jnp.log1p(-anchor)), 700)
+        return jax.nn.sigmoid(soft_limit(free, own + 10, own + 15))
+
+
+class _Numbers(_Real):
+    description = "one or more finite numbers"
+    ndim = 1
+
+    def holds(self, value: Array) -> Array:
+        return (abs(value) < np.inf).all() & (value.size > 0)
+
+
+class _Weights(Constraint):
+    """They are used in proportion, so a gradient step need not keep their sum."""
+
+    description = "finite and not negative, and not all zero"
+    ndim = 1
+
+    def holds(self, value: Array) -> Array:
+        return ((value >= 0) & (value < np.inf)).all() & (value > 0).any()
+
+    def to_free(self, value: Array) -> Array:
+        return np.log(np.maximum(value, 1e-300))
+
+    def from_free(self, free: Array, anchor: Array) -> Array:
+        return jax.nn.softmax(free)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Fixed(Constraint):
+    """A parameter that `unconstrained` leaves as it is."""
+
+    description: str
+    test: Callable[[Array], Array]
+    ndim: int = 0
+
+    def holds(self, value: Array) -> Array:
+        return self.test(value)
+
+    def to_free(self, value: Array) -> Array:
+        return np.zeros(0)
+
+    def from_free(self, free: Array, anchor: Array) -> Array:
+        return anchor
+
+
 REAL: Constraint = _Real()
 POSITIVE: Constraint = _Positive()
 NON_ZERO: Constraint = _NonZero()
+PROBABILITY: Constraint = _Probability()
+NUMBERS: Constraint = _Numbers()
+WEIGHTS: Constraint = _Weights()
+WHOLE: Constraint = _Fixed(
+    "a finite whole number above 0", lambda n: (n >= 1) & (n < np.inf) & (n.round() == n)
+)
+BOUND: Constraint = _Fixed("finite or infinite, not NaN", lambda x: abs(x) <= np.inf)
+TABLE: Constraint = _Fixed(NUMBERS.description, NUMBERS.holds, ndim=1)
+
+
+def require_unit_sum(weights: Array, name: str) -> None:
+    """Refuse concrete weights whose sum is not 1, to the rounding of float32."""
+    if isinstance(weights, np.ndarray) and abs(weights.sum() - 1) > 1e-6:
+        raise CovaryError(f"{name} must sum to 1; found {weights.sum():.8g}.")
 
 
 def _stored(value: Any) -> Any:
@@ -107,11 +179,11 @@ def constraints_of(model: Any) -> dict[str, Constraint]:
 
 
 def assemble(cls: type[Any], values: dict[str, Any]) -> Any:
-    """A model with exactly these fields, made without its constructor: no solving, no checks."""
+    """A model with these fields and the defaults, without its constructor's solving or checks."""
     model = object.__new__(cls)
     for field in dataclasses.fields(cls):
         convert = field.metadata.get("converter", lambda value: value)
-        object.__setattr__(model, field.name, convert(values[field.name]))
+        object.__setattr__(model, field.name, convert(values.get(field.name, field.default)))
     return model
 
 

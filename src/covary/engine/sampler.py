@@ -45,8 +45,8 @@ class Sampler(eqx.Module):
         """How many rows come before the first step's: by default, those that `_start` read."""
         return self._start_rows
 
-    def _start(self, noise: Array) -> Any:
-        """The state before the first step, drawn from its stationary law."""
+    def _start(self, noise: Array, *known: Array) -> Any:
+        """The state before the first step: stationary, unless `Model._resumed` gave what is `known`."""
         return ()
 
     def _step(self, state: Any, noise: Array) -> tuple[Any, Array]:
@@ -66,9 +66,9 @@ def run_path(sampler: Sampler, noise: Array) -> Array:
     return sampler._advance(state, noise[sampler._skipped_rows :])[1]
 
 
-def start_lanes(sampler: Sampler, noise: Array) -> Any:
-    """`_start` for noise whose last axis counts replications."""
-    return jax.vmap(sampler._start, in_axes=-1)(noise)
+def start_lanes(sampler: Sampler, noise: Array, known: tuple[Array, ...]) -> Any:
+    """`_start` for noise whose last axis counts replications, as the first does in `known`."""
+    return jax.vmap(sampler._start, in_axes=(-1, *[0] * len(known)))(noise, *known)
 
 
 def advance_lanes(sampler: Sampler, state: Any, noise: Array) -> tuple[Any, Array]:

@@ -56,9 +56,11 @@ def choose_tile(replications: int, steps: int, width: int) -> Tile:
 
 
 @kernel("lanes")
-def _start(sampler: Sampler, key: Array, numbers: Array, lanes: int) -> tuple[Words, Any]:
+def _start(
+    sampler: Sampler, key: Array, numbers: Array, known: Any, lanes: int
+) -> tuple[Words, Any]:
     keys = noise.lane_keys(key, numbers, lanes, sampler._row_shape)
-    return keys, start_lanes(sampler, noise.start_noise(keys, sampler._start_rows))
+    return keys, start_lanes(sampler, noise.start_noise(keys, sampler._start_rows), known)
 
 
 @kernel("tile")
@@ -87,12 +89,18 @@ class Tiles:
     """Replications of one sampler, generated on from where they last stopped."""
 
     def __init__(
-        self, sampler: Sampler, key: Array, numbers: range, steps: int, dtype: np.dtype[Any]
+        self,
+        sampler: Sampler,
+        known: Any,
+        key: Array,
+        numbers: range,
+        steps: int,
+        dtype: np.dtype[Any],
     ) -> None:
         """`steps` is how many will be taken at a time, which decides the shape of a tile."""
         with in_float64():
             self.sampler = jax.device_put(sampler)
-        self.key, self.numbers, self.dtype = key, numbers, dtype
+        self.known, self.key, self.numbers, self.dtype = known, key, numbers, dtype
         width = max(math.prod(sampler._row_shape), math.prod(sampler._value_shape))
         self.tile = choose_tile(len(numbers), steps, width)
         self.paused: dict[int, tuple[Words, Any]] = {}
@@ -121,7 +129,9 @@ class Tiles:
 
     def _begin(self, group: int) -> tuple[Words, Any]:
         numbers = noise.progression(self.numbers[group:])
-        return _start(self.sampler, self.key, numbers, lanes=self.tile.lanes)
+        lanes = np.arange(group, group + self.tile.lanes)
+        known = tuple(np.take(part, lanes, axis=0, mode="clip") for part in self.known)
+        return _start(self.sampler, self.key, numbers, known, lanes=self.tile.lanes)
 
     def _is_stateless(self) -> bool:
         with in_float64():
@@ -149,10 +159,16 @@ def _copy(target: Array, values: Array) -> None:
 
 
 def tiled_chunks(
-    sampler: Sampler, key: Array, numbers: range, n: int, size: int, dtype: np.dtype[Any]
+    sampler: Sampler,
+    known: Any,
+    key: Array,
+    numbers: range,
+    n: int,
+    size: int,
+    dtype: np.dtype[Any],
 ) -> Iterator[Array]:
     """Arrays of shape (replications, `size`, …) that make up `n` steps; the last may be shorter."""
-    tiles = Tiles(sampler, key, numbers, min(size, n), dtype)
+    tiles = Tiles(sampler, known, key, numbers, min(size, n), dtype)
     spare = np.empty((len(numbers), 0, *sampler._value_shape), dtype)
     for first in range(0, max(n, 1), size):
         wanted = min(size, n - first)

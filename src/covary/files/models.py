@@ -9,11 +9,14 @@ from typing import Any
 import jax
 import numpy as np
 
+from covary.correlation.bases import Repair
 from covary.engine.arrays import brief, is_traced
 from covary.engine.model import Model
 from covary.engine.parameters import assemble, constraints_of, fields_of
 from covary.errors import CovaryError
 from covary.files.atomic import replacing
+from covary.files.written import build, is_written
+from covary.numerics import Array
 
 FORMAT = 1
 
@@ -34,7 +37,10 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read a model that `save` wrote. A class of your own must be defined or imported first."""
+    """Read a model that `save` wrote, or build one from a file of marginals and correlations.
+
+    A class of your own must be defined or imported first.
+    """
     try:
         with open(path, "rb") as stream:
             document = json.load(stream, object_pairs_hook=_without_repeats)
@@ -42,16 +48,19 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise CovaryError(f"Cannot read {path}: {error.strerror or error}.") from error
     except (ValueError, RecursionError) as error:
         raise CovaryError(f"{path} is damaged, or is not a model file: {error}.") from None
-    version = document.get("format") if isinstance(document, dict) else None
+    written = is_written(document)
+    version = document.get("format", 1 if written else None) if isinstance(document, dict) else None
     if type(version) is not int or version < 1:
-        raise CovaryError(f'{path} is not a model file: it has no "format" number.')
+        raise CovaryError(
+            f'{path} is not a model file: it has no "format" number, and no "marginals".'
+        )
     if version > FORMAT:
         raise CovaryError(
             f"{path} has format {version}, and this version of covary reads up to format {FORMAT}. "
             "Upgrade covary to open it."
         )
     try:
-        model = _decode(document.get("model"))
+        model = build(document) if written else _decode(document.get("model"))
         if not isinstance(model, Model):
             raise CovaryError('It has no "model" with a "type".')
         model._check()
@@ -66,12 +75,37 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
+def _optional(cls: type[Model]) -> set[str]:
+    return {field.name for field in dataclasses.fields(cls) if field.default is None}
+
+
+def _encode_parameter(value: Array) -> Any:
+    if value.ndim == 0 and np.isinf(value):  # JSON has no infinity
+        return str(value)
+    return _encode(value) if value.ndim > 1 and not value.size else value.tolist()
+
+
+def _decode_parameter(value: Any, name: str) -> Any:
+    if isinstance(value, dict):
+        return _decode(value)
+    if value in ("inf", "-inf"):
+        return float(value)
+    if any(type(item) not in (int, float) for item in np.array(value, object).flat):
+        raise CovaryError(f"{name} must be numeric; found {brief(value)}.")
+    return value
+
+
 def _encode(value: Any) -> Any:
+    if isinstance(value, Repair):
+        return {"repair": dataclasses.asdict(value)}
     if isinstance(value, Model):
         declared = constraints_of(value)
         fields = {
-            name: np.asarray(field, float).tolist() if name in declared else _encode(field)
+            name: _encode_parameter(np.asarray(field, float))
+            if name in declared
+            else _encode(field)
             for name, field in fields_of(value).items()
+            if field is not None or name not in _optional(type(value))
         }
         if "type" in fields:
             raise CovaryError(f"{type(value).__name__} cannot be saved: rename its field 'type'.")
@@ -98,6 +132,8 @@ def _decode(value: Any) -> Any:
         case {"array": list(items), "shape": list(shape), "dtype": str(dtype)}:
             if np.dtype(dtype).kind in "biuf":
                 return np.array(items, dtype).reshape(shape)
+        case {"repair": dict(record)}:
+            return Repair(**{key: _decode(item) for key, item in record.items()})
         case {"list": list(items)}:
             return [_decode(item) for item in items]
         case {"dict": dict(items)}:
@@ -113,14 +149,15 @@ def _decode_model(name: str, fields: dict[Any, Any]) -> Model:
     cls = Model._classes.get(name)
     if cls is None or inspect.isabstract(cls) or cls is Model:
         raise CovaryError(
-            f"The type {brief(name)} is unknown. Import a class of your own before loading; one of "
-            "covary's may need a later version."
+            f"The type {brief(name)} is unknown. A class of your own loads only in Python, once it is "
+            "imported; one of covary's may need a later version."
         )
     expected = [field.name for field in dataclasses.fields(cls)]
-    if set(fields) != set(expected):
+    if set(fields) | _optional(cls) != set(expected):
         raise CovaryError(f"{name} needs the fields {expected}; found {brief(list(fields))}.")
     declared = constraints_of(cls)
-    for key in declared:
-        if any(type(item) not in (int, float) for item in np.array(fields[key], object).flat):
-            raise CovaryError(f"{name}: {key} must be numeric; found {brief(fields[key])}.")
-    return assemble(cls, {k: v if k in declared else _decode(v) for k, v in fields.items()})
+    values = {
+        key: _decode_parameter(value, f"{name}: {key}") if key in declared else _decode(value)
+        for key, value in fields.items()
+    }
+    return assemble(cls, values)

@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from covary.engine.frames import tidy
 from covary.engine.inputs import Inputs
 from covary.engine.model import Model
 from covary.engine.request import replication_numbers
@@ -19,7 +20,7 @@ from covary.files.atomic import replacing
 from covary.numerics import Array
 
 _PIECE = 1 << 19  # values held at once
-_TEXT_ROWS = 1 << 15
+_TEXT_CELLS = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -48,21 +49,9 @@ class Sample:
     def tables(self) -> Iterator[dict[str, Array]]:
         """The same as tidy columns: replication (if any were asked for), step and the values."""
         for numbers, first, chunk in self.pieces():
-            values = _columns(chunk, "value")
-            steps = len(next(iter(values.values()))) // len(numbers)
-            index = {"step": np.tile(np.arange(first, first + steps), len(numbers))}
-            if self.replications is not None:
-                index = {"replication": np.repeat(np.array(numbers), steps)} | index
-            if clash := index.keys() & values.keys():
-                raise CovaryError(f"A model's column cannot be named {clash.pop()!r}. Rename it.")
-            yield index | values
-
-
-def _columns(chunk: Any, name: str, prefix: str = "") -> dict[str, Array]:
-    if isinstance(chunk, dict):
-        parts = (_columns(v, prefix + key, f"{prefix}{key}.") for key, v in chunk.items())
-        return {column: values for part in parts for column, values in part.items()}
-    return {name: chunk.ravel()}
+            yield tidy(
+                self.model._columns(chunk), None if self.replications is None else numbers, first
+            )
 
 
 def write_csv(sample: Sample, stream: BinaryIO) -> None:
@@ -72,8 +61,9 @@ def write_csv(sample: Sample, stream: BinaryIO) -> None:
             header = io.StringIO()
             csv.writer(header, lineterminator="\n").writerow(map(_as_text, table))
             stream.write(header.getvalue().encode())
-        for first in range(0, len(table["step"]), _TEXT_ROWS):
-            cells = (map(repr, c[first : first + _TEXT_ROWS].tolist()) for c in table.values())
+        rows = max(_TEXT_CELLS // len(table), 1)
+        for first in range(0, len(table["step"]), rows):
+            cells = (map(repr, c[first : first + rows].tolist()) for c in table.values())
             stream.write(("\n".join(map(",".join, zip(*cells, strict=True))) + "\n").encode())
 
 

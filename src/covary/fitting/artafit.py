@@ -114,7 +114,8 @@ def _contradicts(base: Array, estimate: Array, count: Array) -> bool:
     # A sample partial autocorrelation κ has variance (1 − κ²) / n, so n·distance² is χ²(p).
     distance = np.linalg.norm((base - estimate) / np.cosh(estimate))
     chance = (np.sqrt(len(base)) + _STANDARD_ERRORS - 1) / np.sqrt(count)
-    return bool(distance > max(chance, _HARMLESS_DRIFT))
+    rescaling = np.sum(np.log(np.cosh(base) / np.cosh(estimate)))  # of the residuals
+    return bool(distance > chance and max(distance, abs(rescaling) / 2) > _HARMLESS_DRIFT)
 
 
 def _minimise(

@@ -18,6 +18,7 @@ class Estimate:
     objective: float | None = None  # of a least-squares method
     standard_errors: dict[str, Array] | None = None
     base_held: bool = False  # at its start, because a least-squares method drifted from the data
+    compared_as: "Estimate | None" = None  # the marginal alone, if that is what chose the family
 
     @property
     def bic(self) -> float:

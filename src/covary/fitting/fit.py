@@ -1,17 +1,16 @@
-"""Fitting one series."""
+"""The functions that fit a model to data."""
 
 import dataclasses
 from typing import Any
 
-import jax
-import numpy as np
-
-from covary.engine.model import Model
-from covary.errors import CovaryError, DataError, FitWarning, warn
+from covary.errors import FitWarning, warn
 from covary.fitting.choices import families_for, method_for, order_for
-from covary.fitting.result import Fit
+from covary.fitting.misfit import warn_of_misfit
+from covary.fitting.result import Fit, checked
 from covary.fitting.selection import estimates_for
 from covary.fitting.series import Series
+from covary.fitting.several.panel import Panel
+from covary.fitting.several.stages import fit_panel
 
 
 def fit(
@@ -22,25 +21,28 @@ def fit(
     method: str = "auto",
     runs: bool = False,
 ) -> Fit:
-    """Fit an ARTA process to a series.
+    """Fit an ARTA process to one series, and to several a VARTA, or with ``order=0`` a NORTA.
 
     Args:
-        data: Values in time order, of shape ``(n,)`` or ``(n, 1)``.
+        data: Values in time order, of shape ``(n,)`` or ``(n, k)``, or a table.
         marginal: "auto" or "johnson" for the best Johnson family; a family, such as `Gamma` or
-            "gamma"; or a marginal that is known, such as ``Gamma(2, 1)``.
+            "gamma"; or a marginal that is known, such as ``Gamma(2, 1)``. For several columns, also
+            a list of those, or a dict by name.
         order: The order of the autoregressive base, or "auto" for the Schwarz criterion's choice.
         method: "mle" (and "auto") for exact maximum likelihood; "dwls" for ARTAFIT (Biller and
             Nelson 2005), or its variants "ols", "wls", "l1" and "linf"; "matching" to fit the
             marginal alone and then match the sample autocorrelations.
         runs: Whether `data` holds independent runs of one process, as an array of shape
-            ``(runs, n)`` or a list. They are pooled, and never joined end to end.
+            ``(runs, n[, k])`` or a list. They are pooled, and never joined end to end.
 
     Raises:
-        DataError: If the series is empty, constant, too short or not finite.
+        DataError: If a series is empty, constant, too short, not finite, or a copy of another.
 
     Warns:
-        FitWarning: If the search does not converge.
+        FitWarning: If the search does not converge, or the marginal is far from the data.
     """
+    if panel := Panel.of(data, runs=runs):
+        return fit_panel(panel, marginal, order, method)
     return fit_series(Series.of(data, runs=runs), marginal, order, method)
 
 
@@ -50,7 +52,7 @@ def fit_marginal(data: Any, *, marginal: Any = "auto", method: str = "auto") -> 
     The arguments are those of `fit`. With ``method="dwls"`` it is the least-squares fit of Swain,
     Venkatraman and Wilson (1988).
     """
-    result = fit(data, marginal=marginal, order=0, method=method)
+    result = fit_series(Series.of(data), marginal, 0, method)
     errors = result.standard_errors
     if errors is not None:
         errors = {name: error for name, error in errors.items() if name != "coefficients"}
@@ -66,23 +68,6 @@ def fit_series(series: Series, marginal: Any, order: Any, method: str) -> Fit:
         family = type(result.model.marginal).__name__
         advice = "Try another marginal" + (", or method='dwls'." if method == "mle" else ".")
         warn(f"The {family} fit to {series.name} did not converge: {trouble}. {advice}", FitWarning)
+    else:
+        warn_of_misfit(series, result.model.marginal)
     return result
-
-
-def checked(result: Fit, series: Series) -> Fit:
-    """`result`, unless the search failed so badly that it holds no usable model."""
-    numbers = np.hstack([*jax.tree.leaves(result.model), result.log_likelihood])
-    if not (np.isfinite(numbers).all() and (result.converged or _is_valid(result.model))):
-        raise DataError(
-            f"No {type(result.model.marginal).__name__} could be fitted to {series.name}: the data "
-            "lie beyond its numerical reach. Try another marginal, and check for outliers."
-        )
-    return result
-
-
-def _is_valid(model: Model) -> bool:
-    try:
-        model._check()
-    except CovaryError:
-        return False
-    return True

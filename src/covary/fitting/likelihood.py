@@ -19,8 +19,8 @@ from covary.numerics import Array, autoregression
 from covary.processes.arta import ARTA, log_densities
 
 # In units of log-likelihood. A gain of 1e-7 leaves each parameter within 0.0005 standard errors.
-_SOUGHT_GAIN = 1e-7
-_ACCEPTED_GAIN = 1e-3
+SOUGHT_GAIN = 1e-7
+ACCEPTED_GAIN = 1e-3
 _BLOCK = 4096  # it divides every padded length above four times itself
 _MOST_ROWS = 128
 _MOST_VALUES = 1 << 21
@@ -124,7 +124,7 @@ def _search(problems: list[Problem], starts: list[Array], slots: int, rows: int)
         results = np.array(_evaluate(batch, points, wanted))
         return results[:, 0], results[:, 1 : 1 + width], results[:, 1 + width :]
 
-    tolerance = np.maximum(_SOUGHT_GAIN / np.asarray(batch.count), 1e-14)
+    tolerance = np.maximum(SOUGHT_GAIN / np.asarray(batch.count), 1e-14)
     with np.errstate(all="ignore"):  # a trial point may overflow; the search then rejects it
         return minimise(objective, points, moves, tolerance)
 
@@ -134,7 +134,7 @@ def _estimate(problem: Problem, found: Minimum, used: int) -> Estimate:
     trouble = None
     if problem.touches_data(found.point):
         trouble = "an end of the support closed on an observation, where likelihood has no maximum"
-    elif not problem.count * found.gain < _ACCEPTED_GAIN:
+    elif not problem.count * found.gain < ACCEPTED_GAIN:
         trouble = "the likelihood was still rising when the search ended"
     return Estimate(
         marginal=problem.fitted(found.extra[: len(names)]),
@@ -147,14 +147,17 @@ def _estimate(problem: Problem, found: Minimum, used: int) -> Estimate:
     )
 
 
-def _standard_errors(problem: Problem, found: Minimum, used: int) -> dict[str, Array] | None:
-    """From the observed information, by the delta method. None where the likelihood is flat."""
+def delta_method(found: Minimum, used: int, count: Array) -> Array | None:
+    """Standard errors of `found.extra`, from the observed information. None if that is singular."""
     curvatures, axes = np.linalg.eigh(found.hessian[:used, :used])
     if not np.all(curvatures > FLAT):
         return None
-    loadings = found.jacobian[:, :used] @ axes / np.sqrt(curvatures * problem.count)
-    errors = np.hypot.reduce(loadings, axis=1, initial=0.0)
-    names = problem.parameter_names
-    # A family's spare parameters are held fixed, and have no error to report.
-    named = {name: error for name, error in zip(names, errors, strict=False) if error > 0}
-    return named | {"coefficients": errors[len(names) : len(names) + used - problem.size]}
+    loadings = found.jacobian[:, :used] @ axes / np.sqrt(curvatures * count)
+    return np.hypot.reduce(loadings, axis=1, initial=0.0)
+
+
+def _standard_errors(problem: Problem, found: Minimum, used: int) -> dict[str, Array] | None:
+    if (errors := delta_method(found, used, problem.count)) is None:
+        return None
+    own, rest = np.split(errors, [len(problem.parameter_names)])
+    return problem.named_errors(own) | {"coefficients": rest[: used - problem.size]}

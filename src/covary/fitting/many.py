@@ -10,10 +10,9 @@ from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.fitting.artafit import fit_order_statistics
 from covary.fitting.choices import families_for, method_for, order_for
 from covary.fitting.estimate import Estimate
-from covary.fitting.fit import checked
 from covary.fitting.likelihood import maximise_likelihood
 from covary.fitting.problem import Family, Problem
-from covary.fitting.result import Fit, Fits
+from covary.fitting.result import Fit, Fits, checked
 from covary.fitting.selection import check_support, matched, starting_base
 from covary.fitting.series import Series
 
@@ -36,7 +35,9 @@ def fit_many(rows: Any, *, marginal: Any, order: int, method: str = "auto") -> F
             "fit_many needs one family and one order, as in marginal=JohnsonSU, order=1; found "
             f"marginal={marginal!r}, order={order!r}. Use fit on one row to choose them."
         )
-    if hasattr(rows, "columns") or not hasattr(rows, "__len__") or not len(rows):
+    if hasattr(rows, "columns"):
+        raise DataError("rows cannot be a table. To fit each column, pass table.to_numpy().T.")
+    if not hasattr(rows, "__len__") or not len(rows):
         raise DataError(
             "rows must be an array of shape (count, n), or a list of series, not empty."
         )

@@ -94,10 +94,14 @@ class Problem:
         changes: dict[str, Any] = dict(zip(self.parameter_names, parameters, strict=True))
         return replace(self.template, **changes)
 
+    def named_errors(self, errors: Array) -> dict[str, Array]:
+        """Standard errors by name. A family's spare parameters are held fixed, and have none."""
+        return {name: e for name, e in zip(self.parameter_names, errors, strict=True) if e > 0}
+
     def touches_data(self, free: Array) -> bool:
         """Whether an end of the support has closed on an observation, where likelihood spikes."""
         gaps = np.exp(free[list(self.template._spiking_gaps)]) if self.size else np.zeros(0)
-        return bool(np.any(gaps < np.maximum(self.margins[: len(gaps)], 1e-12)))
+        return bool(np.any(gaps < self.margins[: len(gaps)]))
 
 
 def padded_length(length: int) -> int:
@@ -109,15 +113,21 @@ def padded_length(length: int) -> int:
 
 def _units(series: Series, family: Family) -> tuple[float, float]:
     ordered = series.ordered
-    if isinstance(family, Marginal) or family._closed_under == "nothing":
+    if isinstance(family, Marginal):
+        return 0.0, 1.0
+    low, high = (0, np.inf) if family._closed_under == "scale" else family._fits_between
+    if ordered[0] <= low or ordered[-1] >= high:
+        index = int(np.argmax((series.values <= low) | (series.values >= high)))
+        needed = (
+            "positive values" if (low, high) == (0, np.inf) else f"values in ({low:g}, {high:g})"
+        )
+        raise DataError(
+            f"A {family.__name__} fit needs {needed}; observation {index + 1} of {series.name} is "
+            f"{series.values[index]:g}. Use the Johnson system instead."
+        )
+    if family._closed_under == "nothing":
         return 0.0, 1.0
     if family._closed_under == "scale":
-        if ordered[0] <= 0:
-            index = int(np.argmax(series.values <= 0))
-            raise DataError(
-                f"A {family.__name__} fit needs positive values; observation {index + 1} of "
-                f"{series.name} is {series.values[index]:g}. Use the Johnson system instead."
-            )
         return 0.0, ordered[len(ordered) // 2]
     # Order statistics counted from both ends alike, so that reflected data give the same numbers.
     n = len(ordered)

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from covary.engine.model import Model
 from covary.engine.parameters import assemble
+from covary.errors import CovaryError, DataError
 from covary.fitting.estimate import Estimate
 from covary.fitting.series import Series
 from covary.fitting.summary import describe
-from covary.numerics import Array
 from covary.processes.arta import ARTA
 
 
@@ -71,7 +72,7 @@ class Fit:
     bic: Any
     objective: Any
     base_held: Any
-    standard_errors: dict[str, Array] | None
+    standard_errors: dict[str, Any] | None
     candidates: tuple[Candidate, ...] | None
     observed: Any
 
@@ -87,7 +88,7 @@ class Fit:
                 e.objective,
                 e.trouble,
             )
-            for e in estimates
+            for e in (estimate.compared_as or estimate for estimate in estimates)
         )
         return cls(
             assemble(ARTA, {"marginal": best.marginal, "coefficients": best.coefficients}),
@@ -167,3 +168,22 @@ class Fits(Fit):
 
     def __repr__(self) -> str:
         return f"<{self}>"
+
+
+def checked(result: Fit, series: Series) -> Fit:
+    """`result`, unless the search failed so badly that it holds no usable model."""
+    numbers = np.hstack([*jax.tree.leaves(result.model), result.log_likelihood])
+    if not (np.isfinite(numbers).all() and (result.converged or _is_valid(result.model))):
+        raise DataError(
+            f"No {type(result.model.marginal).__name__} could be fitted to {series.name}: the data "
+            "lie beyond its numerical reach. Rescale them, check for outliers, or try another one."
+        )
+    return result
+
+
+def _is_valid(model: Model) -> bool:
+    try:
+        model._check()
+    except CovaryError:
+        return False
+    return True

@@ -109,6 +109,7 @@ def matched(series: Series, estimate: Estimate, order: int) -> Estimate:
         ) from None
     return dataclasses.replace(
         estimate,
+        compared_as=estimate,
         coefficients=model.coefficients,
         free=np.append(estimate.free, STATIONARY.to_free(model.coefficients)),
         log_likelihood=likelihood_of(model, series),

@@ -95,7 +95,9 @@ def as_column(data: Any, name: str) -> Array:
     try:
         values = as_real(data, name)
     except CovaryError as error:
-        raise DataError(f"{error} For runs of different lengths, pass runs=True.") from None
+        nested = isinstance(data, list | tuple) and any(np.ndim(item) for item in data[:1])
+        hint = " For runs of different lengths, pass runs=True." if nested else ""
+        raise DataError(f"{error}{hint}") from None
     if is_traced(values):
         raise DataError(f"{name} cannot be traced: fit outside jit, vmap and grad.")
     if values.ndim == 2 and values.shape[1] == 1:

@@ -25,24 +25,29 @@ def describe(fit: Any) -> str:
     marginal = process.marginal if process else fit.model
     what = type(marginal).__name__
     if process:
-        what = f"ARTA({process.order}) with a {what} marginal"
-    runs = f" in {fit.observed.runs:,} runs" if fit.observed.runs > 1 else ""
-    status = "Converged." if fit.converged else "NOT CONVERGED."
-    objective = "" if fit.objective is None else f" Objective {fit.objective:.4g}."
-    heading = (
-        f"{what}, fitted to {fit.observed.size:,} observations{runs} by "
-        f"{_METHOD_NAMES[fit.method]}.\n"
-        f"{status}{objective} Log-likelihood {fit.log_likelihood:.2f}, BIC {fit.bic:.2f}."
-    )
+        what = f"ARTA({process.order}) with {'an' if what[0] == 'E' else 'a'} {what} marginal"
+    title = heading(fit, what, fit.observed)
     if fit.base_held:
-        heading += (
+        title += (
             "\nThe objective led to a base that contradicts the data, so the base is the normal "
             "scores' estimate."
         )
-    parts = [heading, _parameters(fit, marginal, process), _comparison(fit, marginal, process)]
+    parts = [title, _parameters(fit, marginal, process), _comparison(fit, marginal, process)]
     if fit.candidates:
         parts.append(_candidates(fit))
     return "\n\n".join(parts)
+
+
+def heading(fit: Any, what: str, observed: Any) -> str:
+    """What was fitted to what, how, and how well."""
+    runs = f" in {observed.runs:,} runs" if observed.runs > 1 else ""
+    status = "Converged." if fit.converged else "NOT CONVERGED."
+    objective = "" if fit.objective is None else f" Objective {fit.objective:.4g}."
+    return (
+        f"{what}, fitted to {observed.size:,} observations{runs} by "
+        f"{_METHOD_NAMES[fit.method]}.\n"
+        f"{status}{objective} Log-likelihood {fit.log_likelihood:.2f}, BIC {fit.bic:.2f}."
+    )
 
 
 def _parameters(fit: Any, marginal: Any, process: ARTA | None) -> str:
@@ -51,19 +56,19 @@ def _parameters(fit: Any, marginal: Any, process: ARTA | None) -> str:
     for lag, value in enumerate(process.coefficients if process else ()):
         rows.append((f"alpha {lag + 1}", value, errors["coefficients"][lag] if errors else None))
     if not errors:
-        table = _table(("Parameter", "Estimate"), [(name, _number(v)) for name, v, _ in rows])
+        text = table(("Parameter", "Estimate"), [(name, number(v)) for name, v, _ in rows])
         if fit.method == "mle" and fit.converged:
-            table += "\nNo standard errors: the likelihood is flat, at a limit of this family."
-        return table
-    cells = [(name, _number(v, e), "fixed" if e is None else f"{e:.3g}") for name, v, e in rows]
-    return _table(("Parameter", "Estimate", "Std. error"), cells)
+            text += "\nNo standard errors: the likelihood is flat, at a limit of this family."
+        return text
+    cells = [(name, number(v, e), "fixed" if e is None else f"{e:.3g}") for name, v, e in rows]
+    return table(("Parameter", "Estimate", "Std. error"), cells)
 
 
 def _comparison(fit: Any, marginal: Any, process: ARTA | None) -> str:
     data = fit.observed
     rows = [
-        ("Mean", _number(data.mean, data.sd), _number(marginal.mean(), data.sd)),
-        ("Standard deviation", _number(data.sd), _number(math.sqrt(marginal.var()))),
+        ("Mean", number(data.mean, data.sd), number(marginal.mean(), data.sd)),
+        ("Standard deviation", number(data.sd), number(math.sqrt(marginal.var()))),
     ]
     if process:
         try:
@@ -71,7 +76,7 @@ def _comparison(fit: Any, marginal: Any, process: ARTA | None) -> str:
         except CovaryError:  # the tails are too heavy for it
             lag_one = "undefined"
         rows.append(("Lag-1 autocorrelation", f"{data.lag_one:.3f}", lag_one))
-    return _table(("", "Data", "Model"), rows)
+    return table(("", "Data", "Model"), rows)
 
 
 def _candidates(fit: Any) -> str:
@@ -84,19 +89,20 @@ def _candidates(fit: Any) -> str:
     rows = [
         (c.family, str(c.order), f"{c.bic:.2f}" if by_bic else f"{c.objective:.4g}") for c in shown
     ]
-    table = _table(("Compared", "Order", "BIC" if by_bic else "Objective"), rows)
+    text = table(("Compared", "Order", "BIC" if by_bic else "Objective"), rows)
     notes = [f"{c.family} did not converge: {c.trouble}." for c in best.values() if c.trouble]
-    return "\n".join([table, *notes])
+    return "\n".join([text, *notes])
 
 
-def _number(value: Any, spread: float | None = None) -> str:
+def number(value: Any, spread: float | None = None) -> str:
     """Five digits, or as many more as show a `spread` that is small beside the value."""
     value = float(value) + 0.0
     ratio = abs(value) / spread if spread else 0
-    return f"{value:.{min(int(math.log10(ratio)) + 3, 17) if 1e3 <= ratio < math.inf else 5}g}"
+    return f"{value:.{int(math.log10(ratio)) + 3 if 1e3 <= ratio < 1e15 else 5}g}"
 
 
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Columns of text: the first to the left, and the rest to the right."""
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])

@@ -9,13 +9,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.arrays import as_real, brief, is_traced
+from covary.engine.arrays import as_real, is_traced
 from covary.engine.model import Model
 from covary.engine.parameters import POSITIVE, assemble, constraints_of
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError
 from covary.numerics import Array, normal
 from covary.numerics.quadrature import normal_rule
+
+Support = Literal["continuous", "discrete", "mixed"]
+
+_LISTED = 1024  # counts at which a quadrature rule is cut
 
 
 class Moments(NamedTuple):
@@ -62,27 +66,54 @@ class Marginal(Model, ScoreMap):
     #: Which `_coordinates` are log gaps, below and then above the data, at whose closing the
     #: likelihood grows without bound.
     _spiking_gaps: ClassVar[tuple[int, ...]] = ()
+    #: The open interval that holds every member's values, if no change of units is allowed.
+    _fits_between: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
+
+    @property
+    def _support(self) -> Support:
+        """Whether none, all or some of the probability is on single values."""
+        return "continuous"
 
     @abstractmethod
     def _to_normal(self, x: Array) -> Array:
         """Φ⁻¹(F(x)), which is ∓∞ outside the support."""
 
+    def _score_interval(self, x: Array) -> tuple[Array, Array]:
+        """Φ⁻¹ of P(X < x) and of P(X ≤ x): the scores that give x."""
+        return (z := self._to_normal(x)), z
+
     def _cdf(self, x: Array) -> Array:
-        return normal.cdf(self._to_normal(x))
+        return normal.cdf(self._score_interval(x)[1])
 
     def _sf(self, x: Array) -> Array:
-        return normal.cdf(-self._to_normal(x))
+        return normal.cdf(-self._score_interval(x)[1])
 
     def _ppf(self, u: Array) -> Array:
         return self._from_normal(normal.quantile(u))
 
     def _moments(self) -> Moments:
         z, roots = normal_rule(self._knots())
-        return moments_of(self._deviations(z), roots, self._from_normal(jnp.zeros(())))
+        deviations = self._deviations(z)
+        moments = moments_of(deviations, roots, self._from_normal(jnp.zeros(())))
+        # A moment whose integrand has not died away by the rule's end is taken to diverge.
+        sizes = [jnp.log(jnp.abs(deviations)) * order + 2 * jnp.log(roots) for order in range(1, 5)]
+        outer = jnp.abs(z) > jnp.max(z) - 1
+        ended = [jnp.max(s, where=outer, initial=-jnp.inf) <= jnp.max(s) - 12 for s in sizes]
+        diverged = jnp.nan, jnp.inf, jnp.nan, jnp.inf
+        return Moments(*map(jnp.where, ended, moments, diverged))
+
+    def _corners(self, window: int) -> Array:
+        """Values that are atoms, or at which the density breaks. Counts list at most `window`."""
+        return jnp.zeros(0)
+
+    def _window(self) -> Array:
+        """The `window` with which `_corners` leaves out no likely count."""
+        return jnp.zeros(())
 
     def _knots(self) -> Array:
-        """Scores at which `_from_normal` bends too sharply for panels of unit width."""
-        return jnp.zeros(0)
+        """Scores at which `_from_normal` jumps, or bends too sharply for panels of unit width."""
+        corners = jax.lax.stop_gradient(self._corners(_LISTED))
+        return jnp.concatenate(self._score_interval(corners)) if corners.size else corners
 
     def _deviations(self, z: Array) -> Array:
         """Values less the median, without the rounding that a far-off location would bring."""
@@ -92,11 +123,26 @@ class Marginal(Model, ScoreMap):
         centred = self._moved(-median, jnp.ones(()))
         return centred._from_normal(z) - centred._from_normal(jnp.zeros(()))
 
+    def _few_deviations(self, z: Array) -> Array:
+        """`_deviations` from any origin, at so few scores that a table would not pay."""
+        return self._deviations(z)
+
     def _sampler(self) -> ScoreMap:
         return self
 
     def _to_noise(self, x: Array) -> Array:
         return self._to_normal(x)
+
+    def _admit(self, call: str) -> None:
+        if call == "to_noise":
+            self._require_density(call)
+
+    def _require_density(self, call: str) -> None:
+        if self._support != "continuous":
+            raise CovaryError(
+                f"{call} needs continuous marginals: {type(self).__name__} has values that stand "
+                "for a whole interval of the base, so the map has no inverse."
+            )
 
     @property
     def _event_ndim(self) -> int:
@@ -137,7 +183,7 @@ class Marginal(Model, ScoreMap):
         return self._apply(type(self)._from_normal, z, "z")
 
     def to_normal(self, x: Array) -> Array:
-        """The normal score of the value `x`: Φ⁻¹(F(x))."""
+        """The normal score of the value `x`: Φ⁻¹(F(x)), or for an atom that of its mid-rank."""
         return self._apply(type(self)._to_normal, x, "x")
 
     def cdf(self, x: Array) -> Array:
@@ -215,14 +261,3 @@ def density_at_zero(x: Array, shape: Array, flat: Array) -> Array:
     """The log density for x ≤ 0 of a law that starts like x^(shape − 1): `flat` for shape 1."""
     limit = jnp.where(shape == 1, flat, jnp.where(shape < 1, jnp.inf, -jnp.inf))
     return jnp.where(x == 0, limit, -jnp.inf)
-
-
-def as_marginal(distribution: Any, name: str = "marginal") -> Marginal:
-    """`distribution` as a checked marginal."""
-    if not isinstance(distribution, Marginal):
-        raise CovaryError(
-            f"{name} must be a marginal with its parameters, such as Gamma(2.5, 4.0); "
-            f"found {brief(distribution)}."
-        )
-    distribution._check()
-    return distribution

@@ -35,6 +35,9 @@ class Gamma(Marginal):
     def _from_normal(self, z: Array) -> Array:
         return self._sampler()._from_normal(z)
 
+    def _few_deviations(self, z: Array) -> Array:
+        return self.scale * jnp.exp(incomplete_gamma.log_quantile(self.shape, z))
+
     def _to_normal(self, x: Array) -> Array:
         def score(x: Array) -> Array:
             return incomplete_gamma.score(self.shape, log(x / self.scale))

@@ -89,10 +89,19 @@ def cholesky_factor(coefficients: Array) -> Array:
 @jax.jit
 def autocorrelation_at(coefficients: Array, bits: Array) -> Array:
     """ρ at lags written in binary (`bits[b, i]` is bit b of lag i), by repeated squaring."""
-    order = len(coefficients)
-    # The state holds ρ(h + p), …, ρ(h), and the companion matrix raises h by one.
-    companion = jnp.eye(order + 1, k=-1).at[0, :order].set(coefficients)
-    states = jnp.outer(cholesky_factor(coefficients)[::-1, 0], jnp.ones(bits.shape[1]))
+    # The state is that of a normalised lattice filter, whose first entry is the value. Its step is
+    # a product of rotations, so powers of it are stable, as those of a companion matrix are not.
+    partials = jnp.append(partials_from_coefficients(coefficients), 0)
+    unit = jnp.eye(len(partials))
+
+    def rotate(forward: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+        sine, backward = inputs
+        cosine = jnp.sqrt((1 - sine) * (1 + sine))
+        return cosine * forward + sine * backward, cosine * backward - sine * forward
+
+    value, later = lax.scan(rotate, jnp.zeros(len(unit)), (partials, unit), reverse=True)
+    transition = jnp.concatenate([value[None], later[:-1]])
+    states = jnp.outer(unit[0], jnp.ones(bits.shape[1]))
 
     def step(carry: tuple[Array, Array], chosen: Array) -> tuple[tuple[Array, Array], None]:
         states, power = carry
@@ -100,7 +109,7 @@ def autocorrelation_at(coefficients: Array, bits: Array) -> Array:
         squared = jnp.matmul(power, power, precision="highest")
         return (jnp.where(chosen[None], moved, states), squared), None
 
-    return lax.scan(step, (states, companion), bits)[0][0][-1]
+    return lax.scan(step, (states, transition), bits)[0][0][0]
 
 
 def whiten(scores: Array, partials: Array, position: Array) -> tuple[Array, Array]:

@@ -96,3 +96,12 @@ def arcsinh(x: Array) -> Array:
 
 
 arcsinh.defjvps(lambda tangent, _, x: tangent / hypotenuse(x))
+
+
+@jax.custom_jvp
+def softplus(x: Array) -> Array:
+    """log(1 + eˣ)."""
+    return jnp.maximum(x, 0) + log1p(jnp.exp(-jnp.abs(x)))
+
+
+softplus.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(x))

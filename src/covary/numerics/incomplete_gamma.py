@@ -54,7 +54,7 @@ def log_tail(shape: Array, y: Array) -> tuple[Array, Array]:
     length = lax.stop_gradient(jnp.where(lower, -downward, upward))
     nodes, weights = legendre(_NODES)
     s = jnp.tensordot(nodes, length, 0)
-    integrand = jnp.exp(shape * s - far[None] * jnp.expm1(s))
+    integrand = jnp.exp(jnp.broadcast_to(shape, s.shape) * s - far[None] * jnp.expm1(s))
     integral = jnp.abs(length) * jnp.tensordot(weights, integrand, 1)
 
     return log_density_of_log(shape, y) + log(jnp.where(small, series / shape, integral)), lower

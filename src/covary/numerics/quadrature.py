@@ -33,3 +33,13 @@ def normal_rule(knots: Array, reach: int | None = None) -> tuple[Array, Array]:
     widths = jnp.diff(edges)
     z = (edges[:-1, None] + jnp.outer(widths, nodes)).ravel()
     return z, jnp.sqrt(jnp.outer(widths, weights).ravel()) * jnp.exp(0.5 * normal.log_density(z))
+
+
+def panel_rule(
+    low: float, high: float, width: float, cuts: Array, count: int
+) -> tuple[Array, Array]:
+    """NumPy nodes and weights from `low` to `high`, in panels of at most `width` that end at `cuts`."""
+    even = np.linspace(low, high, max(int(np.ceil((high - low) / width)), 1) + 1)
+    edges = np.union1d(even, cuts[(cuts > low) & (cuts < high)])
+    (nodes, weights), widths = legendre(count), np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()

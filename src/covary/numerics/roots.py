@@ -42,3 +42,25 @@ def solve_increasing(
         return y / linear(jnp.ones_like(y))
 
     return lax.custom_root(function, lax.stop_gradient(guess), solve, divide)
+
+
+def least_float(holds: Callable[[Array], Array], like: Array) -> Array:
+    """The least float at which an elementwise condition holds, if it holds at all those above.
+
+    Bisection on the bits finds it exactly, even at a jump.
+    """
+    width = jnp.finfo(like.dtype).bits
+    whole = jnp.dtype(f"int{width}")
+
+    def as_float(rank: Array) -> Array:
+        return jnp.sign(rank).astype(like.dtype) * lax.bitcast_convert_type(
+            jnp.abs(rank), like.dtype
+        )
+
+    def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = (ends[0] >> 1) + (ends[1] >> 1) + (ends[0] & ends[1] & 1)
+        found = holds(as_float(middle))
+        return jnp.where(found, ends[0], middle), jnp.where(found, middle, ends[1])
+
+    top = lax.bitcast_convert_type(jnp.full_like(like, jnp.inf), whole)
+    return as_float(lax.fori_loop(0, width, halve, (-top, top))[1])

@@ -2,6 +2,7 @@
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 
 from covary.numerics import Array
 from covary.numerics.elementary import polynomial
@@ -38,7 +39,27 @@ class Table(eqx.Module):
             -15 * a + 7 * b - c,
             6 * a - 3 * b + c / 2,
         )
-        constant = jnp.hstack([beyond[0], value[:-1], beyond[1]])
+        return cls._of(value[:-1], powers, reach, beyond)
+
+    @staticmethod
+    def grid(reach: float, pieces: int) -> Array:
+        """Where `from_values` needs a function: at the knots, and two more beyond each end."""
+        return np.arange(-2, pieces + 3) * (2 * reach / pieces) - reach
+
+    @classmethod
+    def from_values(cls, values: Array, *, reach: float, beyond: tuple[Array, Array]) -> "Table":
+        """Each piece through the six nearest values. The error is 200 times that of `through`."""
+        pieces, offsets = len(values) - 5, np.array([-2, -1, 1, 2, 3])
+        own = values[2 : 2 + pieces]
+        rises = jnp.stack([values[2 + i : 2 + i + pieces] - own for i in offsets])
+        weights = np.linalg.inv(offsets[:, None] ** np.arange(1.0, 6))
+        return cls._of(own, tuple(jnp.matmul(weights, rises, precision="highest")), reach, beyond)
+
+    @classmethod
+    def _of(
+        cls, starts: Array, powers: tuple[Array, ...], reach: float, beyond: tuple[Array, Array]
+    ) -> "Table":
+        constant = jnp.hstack([beyond[0], starts, beyond[1]])
         return cls((constant, *(jnp.pad(power, 1) for power in powers)), reach)
 
     def __call__(self, x: Array) -> Array:

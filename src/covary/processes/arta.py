@@ -2,19 +2,23 @@
 
 from typing import Any, Self, final
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.correlation.matching import implied_correlation, match
+from covary.correlation.bases import Repair, matched_base
+from covary.correlation.matching import implied_correlation
 from covary.engine.arrays import as_real, brief, compute, is_traced
 from covary.engine.model import Model
 from covary.engine.parameters import assemble, parameter
 from covary.engine.sampler import Sampler
-from covary.errors import CovaryError, InfeasibleError
-from covary.marginals.base import Marginal, ScoreMap, as_marginal
+from covary.errors import CovaryError
+from covary.marginals.base import Marginal, ScoreMap
+from covary.marginals.foreign import as_marginal
 from covary.numerics import Array, autoregression
+from covary.processes.history import resumed
 from covary.processes.lags import as_lags, binary_digits
 from covary.processes.stationarity import STATIONARY
 
@@ -27,33 +31,46 @@ class ARTA(Model):
 
     Xₜ = F⁻¹(Φ(Zₜ)), where Zₜ = α₁Zₜ₋₁ + … + αₚZₜ₋ₚ + σεₜ has unit variance and starts in its
     stationary law. Its parameters are `marginal` and the `coefficients` α, and pathwise gradients
-    are right for all of them. To differentiate with respect to a target autocorrelation, construct
-    the model inside the function.
+    are right for all of them unless the marginal jumps. To differentiate with respect to a target
+    autocorrelation, construct the model inside the function.
 
     Args:
         marginal: The distribution of each value.
         autocorrelation: The targets for lags 1 to p. The base decides the later lags.
         measure: What the targets are: "pearson", "spearman" or "kendall".
+        repair: If no stationary base gives the targets, take the nearest that one does, with a
+            `RepairWarning` and a record in `repair`. If false, raise `InfeasibleError`.
 
     Raises:
-        InfeasibleError: If no such process has these autocorrelations.
+        InfeasibleError: If a target is outside the marginal's bounds.
     """
 
     marginal: Marginal
     coefficients: Array = parameter(STATIONARY)
+    repair: Repair | None = eqx.field(static=True, default=None)
 
     def __init__(
-        self, marginal: Marginal, autocorrelation: Array, *, measure: str = "pearson"
+        self,
+        marginal: Any,
+        autocorrelation: Array,
+        *,
+        measure: str = "pearson",
+        repair: bool = True,
     ) -> None:
         self.marginal = as_marginal(marginal)
         target = _per_lag(autocorrelation, "autocorrelation")
-        base = match(self.marginal, self.marginal, target, measure, "autocorrelation")
-        self.coefficients, partials = compute(_yule_walker, base)
-        if not is_traced(partials) and not (np.abs(partials) < 1).all():
-            raise _not_stationary(target, partials)
+        base, self.repair = matched_base(
+            [self.marginal],
+            ["value"],
+            (jnp if is_traced(target) else np).append(1.0, target)[:, None, None],
+            measure,
+            repair,
+            lambda lag, *_: f"autocorrelation[{lag - 1}]",
+        )
+        self.coefficients = compute(_yule_walker, base[1:, 0, 0])
 
     @classmethod
-    def from_coefficients(cls, marginal: Marginal, coefficients: Array) -> Self:
+    def from_coefficients(cls, marginal: Any, coefficients: Array) -> Self:
         """The process whose normal base has the autoregressive `coefficients` α₁, …, αₚ."""
         values = _per_lag(coefficients, "coefficients")
         model = assemble(cls, {"marginal": as_marginal(marginal), "coefficients": values})
@@ -79,7 +96,8 @@ class ARTA(Model):
         return self._evaluate(_base_autocorrelation, binary_digits(lags)).reshape(lags.shape)
 
     def _check(self) -> None:
-        as_marginal(self.marginal, "ARTA: marginal")
+        if not isinstance(self.marginal, Marginal):
+            raise CovaryError(f"ARTA: marginal must be a marginal; found {brief(self.marginal)}.")
         super()._check()
 
     def _sampler(self) -> Sampler:
@@ -92,6 +110,16 @@ class ARTA(Model):
         deviation = factor[-1, -1]
         start = innovations - deviation * jnp.eye(order)
         return _Filter(self.marginal._sampler(), self.coefficients, deviation, start)
+
+    def _resumed(self, sampler: Sampler, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
+        def correlations(lags: Array) -> Array:
+            return self._base_at(lags)[:, None, None]
+
+        return resumed(sampler, [self.marginal], self.order, correlations, history)
+
+    def _admit(self, call: str) -> None:
+        if self.order or call == "to_noise":
+            self.marginal._require_density(call)
 
     def _to_noise(self, x: Array) -> Array:
         partials = autoregression.partials_from_coefficients(self.coefficients)
@@ -129,8 +157,16 @@ class _Filter(Sampler):
     def _skipped_rows(self) -> int:
         return 0  # the start only looks ahead, so n values take n rows and the map has an inverse
 
-    def _start(self, noise: Array) -> Any:
-        state = jnp.sum(self.start * noise[None], axis=1)
+    def _start(self, noise: Array, *known: Array) -> Any:
+        return self._as_state(jnp.sum(self.start * noise[None], axis=1))
+
+    def _state_after(self, recent: Array) -> Any:
+        lags = np.add.outer(np.arange(len(recent)), np.arange(len(recent)))
+        return self._as_state(
+            jnp.sum(jnp.pad(self.coefficients, (0, len(recent)))[lags] * recent[None], axis=1)
+        )
+
+    def _as_state(self, state: Array) -> Any:
         return tuple(state) if len(state) <= _MOST_UNROLLED else state
 
     def _step(self, state: Any, noise: Array) -> tuple[Any, Array]:
@@ -155,20 +191,11 @@ def _per_lag(values: Array, name: str) -> Array:
 
 
 @jax.jit
-def _yule_walker(base: Array) -> tuple[Array, Array]:
+def _yule_walker(base: Array) -> Array:
     partials = autoregression.partials_from_autocorrelation(base)
-    return autoregression.coefficients_from_partials(partials), partials
+    return autoregression.coefficients_from_partials(partials)
 
 
 @jax.jit
 def _base_autocorrelation(model: ARTA, bits: Array) -> Array:
     return jnp.clip(autoregression.autocorrelation_at(model.coefficients, bits), -1, 1)  # rounding
-
-
-def _not_stationary(target: Array, partials: Array) -> InfeasibleError:
-    lag = int(np.argmax(~(np.abs(partials) < 1))) + 1
-    return InfeasibleError(
-        f"No stationary normal base gives autocorrelation {brief(target)}: lag {lag} needs a "
-        f"partial autocorrelation of {partials[lag - 1]:.4g}, which must lie strictly between -1 "
-        "and 1. Change that lag, or leave it and the later ones out."
-    )

@@ -6,6 +6,7 @@ import numpy as np
 from covary.engine.arrays import brief, is_traced
 from covary.engine.parameters import Constraint, soft_limit
 from covary.numerics import Array, autoregression
+from covary.numerics.vector_autoregression import spectral_radius
 
 
 def partials_from_free(free: Array, exact: Array) -> Array:
@@ -57,3 +58,38 @@ class _Stationary(Constraint):
 
 
 STATIONARY: Constraint = _Stationary()
+
+
+class _StationaryMatrices(Constraint):
+    description = "finite"
+    ndim = 3
+
+    def holds(self, value: Array) -> Array:
+        if is_traced(value):
+            return spectral_radius(value) < 1
+        square = value.shape[1] == value.shape[2]
+        return square and np.isfinite(value).all() and spectral_radius(value) < 1 - 1e-8
+
+    def complaint(self, name: str, value: Array) -> str:
+        if value.shape[1] != value.shape[2] or not np.isfinite(value).all():
+            return f"{name} must be square matrices of finite numbers; found {brief(value)}"
+        return (
+            f"{name} are not stationary: every eigenvalue of their companion matrix must lie inside "
+            f"the unit circle, and one has modulus {spectral_radius(value):.6g}. Make them smaller, "
+            "or give correlations instead"
+        )
+
+    def to_free(self, value: Array) -> Array:
+        return value
+
+    def from_free(self, free: Array, anchor: Array) -> Array:
+        # Multiplying the matrix of lag h by cʰ multiplies the spectral radius by c.
+        largest = jnp.max(jnp.abs(anchor), initial=0)
+        matrices = soft_limit(free, largest + 3, largest + 4)
+        exact = jnp.maximum((1 + spectral_radius(anchor)) / 2, 0.99)
+        radius = jnp.maximum(spectral_radius(matrices), exact)
+        shrink = soft_limit(radius, exact, exact + 0.9 * (1 - exact)) / radius
+        return matrices * (shrink ** jnp.arange(1, len(free) + 1))[:, None, None]
+
+
+STATIONARY_MATRICES: Constraint = _StationaryMatrices()

@@ -1,0 +1,159 @@
+"""Matching for any pairs among a list of marginals. Each marginal's own work is done once."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from covary.correlation import curves, kendall
+from covary.correlation.extremes import near_bound
+from covary.correlation.hermite import TERMS, Expansion, expand_smooth, expand_traced
+from covary.correlation.profiles import Profile
+from covary.engine.arrays import brief, compute, is_traced, widened
+from covary.engine.threads import map_on_cores
+from covary.errors import CovaryError
+from covary.marginals.base import Marginal
+from covary.numerics import Array
+
+MEASURES = ("pearson", "spearman", "kendall")
+
+_NEGLIGIBLE = 1e-9
+_TRACED_ERROR = 1e-5  # the most that the series may err by where nothing can take over from it
+_CHUNKS = (16, 1024)  # pairs to a compiled call
+
+
+class Pairs:
+    """Methods take vectors: the numbers of each pair's marginals, and one correlation for each.
+
+    A series or a closed form, in JAX, serves every pair. The host then corrects those for which
+    that is not exact: marginals with jumps or bends near the bounds, and τ-b with ties.
+    """
+
+    def __init__(self, marginals: Sequence[Marginal], measure: str, labels: Sequence[str]) -> None:
+        """`labels` name the marginals in messages."""
+        if not isinstance(measure, str) or measure not in MEASURES:
+            raise CovaryError(
+                f"measure must be 'pearson', 'spearman' or 'kendall'; found {brief(measure)}."
+            )
+        distinct: dict[Marginal, int] = {}
+        self.numbers = np.array([distinct.setdefault(m, len(distinct)) for m in marginals])
+        self.marginals, self.measure, self.traced = list(distinct), measure, is_traced(marginals)
+        self.labels = dict(zip(self.numbers[::-1], labels[::-1], strict=True))
+        self.profiles = [Profile(marginal, measure) for marginal in distinct]
+        self.tied = np.array([marginal._support != "continuous" for marginal in distinct])
+        self.cells = cache(lambda number: kendall.Cells(self.profiles[number]))
+        self.closed: curves.Curve | None = None
+        if measure == "kendall" or (measure == "spearman" and not self.tied.any()):
+            self.closed = curves.Kendall() if measure == "kendall" else curves.Spearman()
+            for number in np.flatnonzero(self.tied) if not self.traced else ():
+                self._refuse_constant(number)
+            return
+        numbers = range(len(distinct))
+        found = (
+            list(map(self._expand, numbers)) if self.traced else map_on_cores(self._expand, numbers)
+        )
+        xp, terms = jnp if self.traced else np, max(len(e.coefficients) for e in found)
+        padded = [xp.pad(e.coefficients, (0, terms - len(e.coefficients))) for e in found]
+        self.table, self.left_out = xp.stack(padded, axis=1), xp.array([e.left_out for e in found])
+
+    def _expand(self, number: int) -> Expansion:
+        marginal, profile = self.marginals[number], self.profiles[number]
+        if is_traced(marginal):
+            found = jax.jit(expand_traced, static_argnums=1)(widened(marginal), self.measure)
+            usable = jnp.where(found.at_edge < 1e-6, 1, jnp.nan)
+            return Expansion(found.coefficients * usable, jax.lax.stop_gradient(found.left_out), 0)
+        if self.measure == "pearson" and type(marginal)._corners is Marginal._corners:
+            if smooth := compute(expand_smooth, marginal):
+                return smooth
+        self._refuse_constant(number)
+        if not profile.expansion.at_edge < 1e-10:
+            raise CovaryError(
+                f"The variance of {self.labels[number]} is infinite or out of numerical reach, so "
+                "Pearson correlation is of no use for it. Use measure='spearman' or 'kendall'."
+            )
+        return profile.expansion
+
+    def _refuse_constant(self, number: int) -> None:
+        if self.profiles[number].is_constant:
+            raise CovaryError(f"{self.labels[number]} is constant, so it has no correlation.")
+
+    def implied(self, first: Array, second: Array, base: Array) -> Array:
+        """The output correlations."""
+        i, j = self.numbers[first], self.numbers[second]
+        result = self._by_curve(curves.implied_by, i, j, base)
+        if is_traced(result):
+            return result * self._trust(i, j, base)
+        return self._corrected(result, self._exact, i, j, base, self._doubtful(i, j, base))
+
+    def matched(self, first: Array, second: Array, target: Array) -> Array:
+        """The base correlations, and NaN for a target out of reach."""
+        i, j = self.numbers[first], self.numbers[second]
+        base = self._by_curve(curves.matched_by, i, j, target)
+        if is_traced(base):
+            return base * self._trust(i, j, base)
+        doubtful = self._doubtful(i, j, np.nan_to_num(base, nan=1)) & (np.abs(target) <= 1)
+        return self._corrected(base, self._solved, i, j, target, doubtful)
+
+    def _by_curve(self, function: Callable[..., Array], i: Array, j: Array, x: Array) -> Array:
+        def apply(i: Array, j: Array, x: Array) -> Array:
+            curve = self.closed or curves.Series(self.table[:, i] * self.table[:, j])
+            return compute(function, curve, x)
+
+        if self.traced or is_traced(x):
+            return jnp.asarray(apply(i, j, x))
+        size = _CHUNKS[len(x) > 4 * _CHUNKS[0]]
+        chunks = np.resize(np.arange(len(x)), (-(-len(x) // size), size))
+        results = map_on_cores(lambda chosen: apply(i[chosen], j[chosen], x[chosen]), chunks)
+        return np.ravel(results)[: len(x)]
+
+    def _series_error(self, i: Array, j: Array, base: Array) -> Array:
+        """A bound, by Cauchy and Schwarz, on what the series leaves out."""
+        return (self.left_out[i] * self.left_out[j]) ** 0.5 * abs(base) ** (TERMS + 1)
+
+    def _doubtful(self, i: Array, j: Array, base: Array) -> Array:
+        if self.closed:
+            return self.tied[i] | self.tied[j]
+        return self._series_error(i, j, base) > _NEGLIGIBLE
+
+    def _trust(self, i: Array, j: Array, base: Array) -> Array:
+        """For traced values, which the host cannot correct: 1, or NaN where they would be wrong."""
+        if not self.closed:
+            return jnp.where(self._series_error(i, j, base) > _TRACED_ERROR, jnp.nan, 1)
+        if self.tied.any():
+            raise CovaryError(
+                "Kendall's τ for a marginal with atoms cannot be traced. Match it outside jit and "
+                "grad, or use measure='spearman'."
+            )
+        return 1
+
+    @staticmethod
+    def _corrected(
+        result: Array, function: Callable[..., float], i: Array, j: Array, x: Array, which: Array
+    ) -> Array:
+        once = cache(function)
+        for n in np.flatnonzero(which):
+            result[n] = once(min(i[n], j[n]), max(i[n], j[n]), float(x[n]))
+        return result
+
+    def _exact(self, i: int, j: int, base: float) -> float:
+        if self.closed:
+            return kendall.tau(self.cells(i), self.cells(j), base)
+        if i == j and base == 1:
+            return 1.0
+        if self._series_error(i, j, base) > _NEGLIGIBLE:
+            return min(max(near_bound(self.profiles[i], self.profiles[j], base), -1), 1)
+        return float(base * np.polyval((self.table[:, i] * self.table[:, j])[::-1], base))
+
+    def _solved(self, i: int, j: int, target: float) -> float:
+        from scipy.optimize import brentq
+
+        side, exact = math.copysign(1, target), cache(partial(self._exact, i, j))
+        slack = side * (exact(side) - target)
+        if slack < curves.ROUNDING:  # τ-b is known less finely
+            return side if slack > -(1e-7 if self.closed else curves.ROUNDING) else math.nan
+        # With jumps, the curve is smooth in √(1 − |ρ|) and not in ρ.
+        root = brentq(lambda s: exact(side * (1 - s * s)) - target, 0, 1, xtol=1e-11)
+        return side * (1 - root * root)

@@ -1,0 +1,118 @@
+"""A concrete marginal as a function of its score, with every jump and bend located."""
+
+from functools import cached_property, partial
+
+import jax
+import numpy as np
+
+from covary.correlation.hermite import Expansion, expand_values
+from covary.engine.arrays import compute
+from covary.marginals.base import Marginal
+from covary.numerics import Array
+from covary.numerics.quadrature import panel_rule
+
+_REACH = 24
+_CHUNK = 8192  # one length, so that a family compiles once
+_MOST_COUNTS = 1 << 17
+_FEW_BREAKS = 64
+_GRADING = 4.0 ** -np.arange(2, 15)  # a quantile may start like a small power of the distance
+
+
+class Profile:
+    """A marginal's values, or under a rank measure its mid-ranks. It works on the host."""
+
+    def __init__(self, marginal: Marginal, measure: str) -> None:
+        self.marginal, self.ranked = marginal, measure != "pearson"
+
+    @cached_property
+    def atoms(self) -> Array:
+        """Rows of values, and of the lowest and highest scores that give each, in order."""
+        if self.marginal._support == "continuous":
+            return np.zeros((3, 0))
+        needed = int(min(compute(_window, self.marginal), _MOST_COUNTS))
+        window = 1024 if needed <= 1024 else 1 << (needed - 1).bit_length()
+        atoms = np.array(compute(partial(_atoms, window=window), self.marginal))
+        atoms = atoms[:, np.unique(atoms[0], return_index=True)[1]]
+        return atoms[:, atoms[1] < atoms[2]]
+
+    @cached_property
+    def breaks(self) -> Array:
+        """The scores at which a quadrature rule must be cut."""
+        breaks = self.atoms[1:].ravel()
+        bends = not self.ranked and self.marginal._support != "discrete"
+        if bends:
+            breaks = np.append(breaks, compute(_knots, self.marginal))
+        breaks = np.unique(breaks[np.abs(breaks) < _REACH])
+        breaks = breaks[np.diff(breaks, prepend=-np.inf) > 1e-13]
+        if bends and len(breaks) <= _FEW_BREAKS:
+            return np.append(breaks, breaks[:, None] + np.append(_GRADING, -_GRADING))
+        return breaks
+
+    def _raw(self, z: Array) -> Array:
+        from scipy.special import ndtr
+
+        values, low, high = self.atoms
+        atom = np.minimum(np.searchsorted(high, z), len(high) - 1)
+        if self.ranked:
+            if not len(high):
+                return ndtr(z)
+            inside = (low[atom] < z) & (z <= high[atom])
+            return np.where(inside, ((ndtr(low) + ndtr(high)) / 2)[atom], ndtr(z))
+        if self.marginal._support == "discrete":
+            return (values - values[0])[atom]
+        chunks = np.resize(z, (-(-len(z) // _CHUNK), _CHUNK))
+        return np.concatenate([compute(_deviations, self.marginal, c) for c in chunks])[: len(z)]
+
+    @cached_property
+    def _sampled(self) -> tuple[Array, Array, Array]:
+        """Values, nodes and the roots of weights."""
+        z, weights = panel_rule(-_REACH, _REACH, 1 / 8, self.breaks, 6)
+        return self._raw(z), z, np.sqrt(weights) * np.exp(-z * z / 4) / (2 * np.pi) ** 0.25
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        values, z, roots = self._sampled
+        spare = (0, (1 << (len(z) - 1).bit_length()) - len(z))  # few lengths to compile
+        return compute(expand_values, *(np.pad(part, spare) for part in (values, z, roots)))
+
+    @property
+    def is_constant(self) -> bool:
+        return bool(np.all(self._sampled[0] == self._sampled[0][0]))
+
+    @cached_property
+    def _spread(self) -> tuple[float, float, float]:
+        """The mean, the deviation, and the score beyond which nothing adds to the variance."""
+        values, z, roots = self._sampled
+        mean = np.sum(roots * (roots * values))
+        parts = roots * (values - mean)
+        sd = np.hypot.reduce(parts)
+        return mean, sd, np.abs(z[np.abs(parts) > 1e-7 * sd]).max() + 0.5
+
+    @property
+    def reach(self) -> float:
+        return self._spread[2]
+
+    def __call__(self, z: Array) -> Array:
+        """The function, with mean 0 and variance 1."""
+        return (self._raw(z) - self._spread[0]) / self._spread[1]
+
+
+@jax.jit
+def _window(marginal: Marginal) -> Array:
+    return marginal._window()
+
+
+@partial(jax.jit, static_argnames="window")
+def _atoms(marginal: Marginal, window: int) -> tuple[Array, Array, Array]:
+    values = marginal._corners(window)
+    return values, *marginal._score_interval(values)
+
+
+@jax.jit
+def _knots(marginal: Marginal) -> Array:
+    return marginal._knots()
+
+
+@jax.jit
+def _deviations(marginal: Marginal, z: Array) -> Array:
+    return marginal._deviations(z)

@@ -1,0 +1,25 @@
+"""Samples as tidy columns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from covary.errors import CovaryError
+from covary.numerics import Array
+
+
+def tidy(columns: dict[str, Array], numbers: Sequence[int] | None, first: int) -> dict[str, Array]:
+    """Columns of shape (replications, steps) laid end to end, after their replication and step.
+
+    `numbers` is None if no replications were asked for.
+    """
+    count, steps = next(iter(columns.values())).shape
+    index: dict[str, Any] = {"step": np.tile(np.arange(first, first + steps), count)}
+    if numbers is not None:
+        index = {"replication": np.repeat(np.array(numbers, np.int64), steps)} | index
+    if clash := index.keys() & columns.keys():
+        raise CovaryError(
+            f"A model's column cannot be named {clash.pop()!r} in a table. Rename it."
+        )
+    return index | {name: np.asarray(values).ravel() for name, values in columns.items()}

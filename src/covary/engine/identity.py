@@ -1,0 +1,43 @@
+"""Comparing and showing models by the values of their parameters."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from covary.engine.arrays import is_traced
+
+
+def identity(model: Any) -> tuple[Any, ...]:
+    """A hashable value that is equal for equal models."""
+    leaves, structure = jax.tree.flatten(model)
+    values = (
+        id(leaf) if is_traced(leaf) else (np.shape(leaf), np.asarray(leaf, float).tobytes())
+        for leaf in leaves
+    )
+    return (structure, *values)
+
+
+def show(value: Any) -> str:
+    """A field on one line."""
+    if isinstance(value, np.ndarray | jax.Array) and not is_traced(value):
+        array = np.asarray(value)
+        digits: Any = {"float_kind": lambda number: f"{number:.6g}"}
+        text = np.array2string(array, separator=", ", formatter=digits, threshold=36)
+        return " ".join(text.split())
+    if isinstance(value, tuple) and len(value) > 12:
+        return f"({', '.join(map(repr, value[:3]))}, and {len(value) - 3} more)"
+    return repr(value)
+
+
+class Snapshot:
+    """A model as a key, by the values that its parameters have now."""
+
+    def __init__(self, model: Any) -> None:
+        self.model, self.identity = model, identity(model)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Snapshot) and self.identity == other.identity
+
+    def __hash__(self) -> int:
+        return hash(self.identity)

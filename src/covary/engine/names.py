@@ -1,0 +1,60 @@
+"""The names of a model's columns, and tables that carry names of their own."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from covary.engine.arrays import as_real, brief
+from covary.errors import CovaryError
+from covary.numerics import Array
+
+
+def default_names(count: int) -> tuple[str, ...]:
+    """x0, x1, …"""
+    return tuple(f"x{i}" for i in range(count))
+
+
+def names_for(marginals: Any, names: Any, matrix: Any) -> tuple[str, ...]:
+    """The names given, or else a dict of marginals' keys, or a table's columns, or the default."""
+    if isinstance(marginals, Mapping):
+        if names is not None and list(names) != list(marginals):
+            raise CovaryError("Give the names once: as the keys of marginals, or as names=.")
+        names = marginals
+    if names is None:
+        labelled = hasattr(matrix, "columns") and all(isinstance(c, str) for c in matrix.columns)
+        names = matrix.columns if labelled else default_names(len(marginals))
+    if isinstance(names, str) or not hasattr(names, "__iter__"):
+        raise CovaryError(
+            f"names must be a list with one name for each column; found {brief(names)}."
+        )
+    found = tuple(map(str, names))
+    check_names(found, len(marginals))
+    return found
+
+
+def check_names(names: Any, count: int) -> None:
+    """Refuse names that do not tell `count` columns apart."""
+    if not (isinstance(names, tuple) and all(isinstance(name, str) for name in names)):
+        raise CovaryError(f"names must be a list of text; found {brief(names)}.")
+    if len(names) != count:
+        raise CovaryError(f"There are {count} marginals and {len(names)} names: {brief(names)}.")
+    if len(set(names)) < count:
+        repeated = next(name for name in names if names.count(name) > 1)
+        raise CovaryError(f"Two columns are named {repeated!r}. Rename one.")
+
+
+def by_name(data: Any, names: Sequence[str], argument: str, *, square: bool = False) -> Array:
+    """`data` as an array. A table's columns, and a `square` one's rows, follow the order of `names`."""
+    if not hasattr(data, "columns"):
+        return as_real(data, argument)
+    own = {str(label): label for label in data.columns}
+    if missing := [name for name in names if name not in own]:
+        unnamed = not any(isinstance(label, str) for label in data.columns)
+        if unnamed or tuple(names) == default_names(len(names)):
+            return as_real(data, argument)
+        raise CovaryError(f"{argument} has no column {missing[0]!r}; it has {brief(list(own))}.")
+    values = as_real(data[[own[name] for name in names]], argument)
+    if not square:
+        return values
+    rows = [str(label) for label in getattr(data, "index", ())]
+    rows = rows if set(names) <= set(rows) else list(own)
+    return values[[rows.index(name) for name in names]] if len(rows) == len(values) else values

@@ -1,0 +1,1 @@
+"""Fitting several series at once."""

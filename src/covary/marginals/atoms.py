@@ -1,0 +1,40 @@
+"""What marginals share that may have atoms: single values of positive probability."""
+
+from abc import abstractmethod
+
+import jax.numpy as jnp
+
+from covary.marginals.base import Marginal
+from covary.numerics import Array, normal
+from covary.numerics.intervals import blend
+
+
+class WithAtoms(Marginal):
+    """A value stands for an interval of normal scores, which is a point unless it is an atom.
+
+    `log_prob` is a log probability at an atom and a log density elsewhere. Pathwise gradients miss
+    the movement of jumps, so they are biased for a parameter that shifts an atom's probability.
+    """
+
+    @abstractmethod
+    def _score_interval(self, x: Array) -> tuple[Array, Array]: ...
+
+    def _to_normal(self, x: Array) -> Array:
+        """The score of the mid-rank, which `_from_normal` takes back to x."""
+        low, high = self._score_interval(x)
+        if self._support == "continuous":
+            return high
+        return jnp.where(low == high, high, blend(jnp.full(2, 0.5), jnp.stack([low, high])))
+
+    def _ppf(self, u: Array) -> Array:
+        if self._support == "continuous":
+            return super()._ppf(u)
+        # The cdf of an atom must lead back to it, even if it was rounded up.
+        eps = jnp.finfo(u.dtype).eps
+        slack = eps**0.7 * jnp.minimum(u, 1 - u) + jnp.where(u < 1, eps * u, 0)
+        return self._from_normal(normal.quantile(u - slack))
+
+
+def with_nan(result: Array, x: Array) -> Array:
+    """`result`, and NaN where its argument is: a lookup would lose that."""
+    return jnp.where(jnp.isnan(x), jnp.nan, result)

@@ -1,0 +1,79 @@
+"""The beta distribution."""
+
+from typing import Self, final
+
+import jax
+import jax.numpy as jnp
+
+from covary.engine.parameters import POSITIVE, parameter
+from covary.marginals.base import SCORE_ENDS, Marginal, Moments, ScoreMap, density_at_zero, within
+from covary.numerics import Array, incomplete_beta, normal
+from covary.numerics.elementary import log, log1p
+from covary.numerics.quantile_tables import QuantileTable
+from covary.numerics.roots import solve_increasing
+
+
+@final
+class Beta(Marginal):
+    """The distribution on (0, 1) whose density is proportional to x^(a − 1) (1 − x)^(b − 1)."""
+
+    a: Array = parameter(POSITIVE)
+    b: Array = parameter(POSITIVE)
+
+    _fits_between = (0.0, 1.0)
+
+    def _sampler(self) -> ScoreMap:
+        return _TabulatedBeta(_logits(self.a, self.b))
+
+    def _from_normal(self, z: Array) -> Array:
+        return self._sampler()._from_normal(z)
+
+    def _to_normal(self, x: Array) -> Array:
+        def score(x: Array) -> Array:
+            return incomplete_beta.score(self.a, self.b, log(x) - log1p(-x))
+
+        return within(x, 0, 1, 0.5, score, SCORE_ENDS)
+
+    def _log_prob(self, x: Array) -> Array:
+        a, b = self.a, self.b
+
+        def inside(x: Array) -> Array:
+            return (a - 1) * log(x) + (b - 1) * log1p(-x) - incomplete_beta.log_beta(a, b)
+
+        ends = density_at_zero(x, a, jnp.log(b)), density_at_zero(1 - x, b, jnp.log(a))
+        return within(x, 0, 1, 0.5, inside, ends)
+
+    def _moments(self) -> Moments:
+        total = self.a + self.b
+        p, q = self.a / total, self.b / total
+        skewness = 2 * (q - p) * jnp.sqrt((total + 1) / (p * q)) / (total + 2)
+        excess = (1.5 * skewness**2 * (total + 2) - 6) / (total + 3)
+        return Moments(p, p * q / (total + 1), skewness, 3 + excess)
+
+    @classmethod
+    def _guess(cls, ordered: Array) -> Self:
+        mean = ordered.mean()
+        total = mean * (1 - mean) / ordered.var() - 1
+        return cls._unchecked(mean * total, (1 - mean) * total)
+
+
+@final
+class _TabulatedBeta(ScoreMap):
+    logits: QuantileTable
+
+    def _from_normal(self, z: Array) -> Array:
+        return jax.nn.sigmoid(self.logits(z))
+
+
+@jax.jit
+def _logits(a: Array, b: Array) -> QuantileTable:
+    def quantile(z: Array) -> Array:
+        # The logit's density is below e^(ay) / B and below e^(−by) / B.
+        low = (normal.log_cdf(z) + jnp.log(a) + incomplete_beta.log_beta(a, b)) / a
+        high = -(normal.log_cdf(-z) + jnp.log(b) + incomplete_beta.log_beta(a, b)) / b
+        guess = jnp.clip(jnp.log(a / b) + z * jnp.sqrt(1 / a + 1 / b), low, high)
+        return solve_increasing(
+            lambda y: incomplete_beta.score(a, b, y) - z, low - 1 / a, high + 1 / b, guess
+        )
+
+    return QuantileTable.of(quantile, lambda y: incomplete_beta.log_density_of_logit(a, b, y))

@@ -1,0 +1,1 @@
+"""Marginals made from other marginals."""

@@ -1,0 +1,173 @@
+"""A mixture of marginals."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.scipy.special import logsumexp
+
+from covary.engine.parameters import WEIGHTS, parameter, require_unit_sum
+from covary.marginals.atoms import WithAtoms, with_nan
+from covary.marginals.base import Marginal, Moments, ScoreMap, Support
+from covary.marginals.foreign import as_marginals
+from covary.numerics import Array, normal
+from covary.numerics.intervals import blend
+from covary.numerics.roots import least_float
+from covary.numerics.splines import Spline
+
+_KNOTS = 1025  # for each component, spread evenly in asinh z
+_WINDOW = 1024  # counts of each component that the table can hold
+_REACH = 38.0
+_NO_DENSITY = -1e30  # −∞ would put NaN in a gradient
+
+
+@final
+class Mixture(WithAtoms):
+    """A draw from one of `marginals`, chosen by `weights`.
+
+    It samples by inversion, so its values rise with the score, as correlation matching needs.
+    Pathwise gradients are right for continuous components that leave no gap between them.
+    """
+
+    marginals: tuple[Marginal, ...]
+    weights: Array = parameter(WEIGHTS)
+
+    def __init__(self, marginals: Sequence[Any], weights: Array) -> None:
+        self.marginals, self.weights = as_marginals(marginals), weights
+
+    def __check_init__(self) -> None:
+        self._check()
+        require_unit_sum(self.weights, "Mixture: weights")
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        yield len(self.marginals) == len(self.weights), "each marginal needs one weight"
+
+    @property
+    def _support(self) -> Support:
+        kinds = {marginal._support for marginal in self.marginals}
+        return kinds.pop() if len(kinds) == 1 else "mixed"
+
+    @property
+    def _shares(self) -> Array:
+        return self.weights / jnp.sum(self.weights)
+
+    def _score_interval(self, x: Array) -> tuple[Array, Array]:
+        scores = jnp.array([marginal._score_interval(x) for marginal in self.marginals])
+        low, high = blend(self._shares, scores)
+        return low, high
+
+    def _log_sum(self, x: Array, chosen: Array) -> Array:
+        """The log of the weighted sum of the `chosen` components' densities or probabilities."""
+        logs = jnp.stack([marginal._log_prob(x) for marginal in self.marginals])
+        logs = jnp.where(chosen & (logs != -jnp.inf), logs, _NO_DENSITY)
+        return logsumexp(logs, 0, b=self._shares.reshape(-1, *[1] * x.ndim))
+
+    def _log_prob(self, x: Array) -> Array:
+        atoms = jnp.stack([jnp.less(*marginal._score_interval(x)) for marginal in self.marginals])
+        total = self._log_sum(x, atoms == atoms.any(axis=0, keepdims=True))
+        return with_nan(jnp.where(total < _NO_DENSITY / 2, -jnp.inf, total), x)
+
+    def _from_normal(self, z: Array) -> Array:
+        fixed, target = lax.stop_gradient((self, z))
+        x = least_float(lambda x: fixed._score_interval(x)[1] >= jnp.maximum(target, -100), z)
+        ends = jnp.stack([m._from_normal(jnp.array([-jnp.inf, jnp.inf])) for m in fixed.marginals])
+        used = fixed.weights > 0
+        first = jnp.min(ends[:, 0], where=used, initial=jnp.inf)
+        last = jnp.max(ends[:, 1], where=used, initial=-jnp.inf)
+        x = jnp.where(target == -jnp.inf, first, jnp.where(target == jnp.inf, last, x))
+        x = jnp.where(jnp.abs(x) < jnp.finfo(x.dtype).tiny, 0, x)
+        if self._support != "discrete":  # a Newton step of length zero carries the gradient
+            low, high = self._score_interval(x)
+            slope = jnp.exp(normal.log_density(target) - fixed._log_prob(x))
+            smooth = (low == high) & jnp.isfinite(high) & jnp.isfinite(slope)
+            miss = jnp.where(smooth, z - high, 0)
+            x = x + (miss - lax.stop_gradient(miss)) * jnp.where(smooth, slope, 0)
+        return with_nan(x, z)
+
+    def _deviations(self, z: Array) -> Array:
+        sampler = self._sampler()
+        return sampler._from_normal(z) - sampler._from_normal(jnp.zeros(()))
+
+    def _landmarks(self, count: int, window: int) -> Array:
+        """Values that follow every component's shape."""
+        z = np.sinh(np.linspace(-1, 1, count) * math.asinh(_REACH))
+        values = [marginal._corners(window) for marginal in self.marginals]
+        values += [
+            m._from_normal(jnp.asarray(z, float))
+            for m in self.marginals
+            if m._support != "discrete"
+        ]
+        return jnp.concatenate(values)
+
+    def _corners(self, window: int) -> Array:
+        return self._landmarks(65, window)
+
+    def _window(self) -> Array:
+        return jnp.max(jnp.array([marginal._window() for marginal in self.marginals]))
+
+    def _sampler(self) -> ScoreMap:
+        spline = _spline(self)
+        if self._support == "continuous":
+            return _Interpolated(spline, None, None)
+        return _Interpolated(spline, self._window() > _WINDOW, self)
+
+    def _moments(self) -> Moments:
+        return mixed_moments(self._shares, [marginal._moments() for marginal in self.marginals])
+
+
+@jax.jit
+def _spline(mixture: Mixture) -> Spline:
+    """The quantile through the components' own quantiles, whose scores need no root finding."""
+    limits = jnp.finfo(jnp.result_type(float))
+    x = jnp.sort(jnp.clip(mixture._landmarks(_KNOTS, _WINDOW), limits.min / 8, limits.max / 8))
+    low, high = mixture._score_interval(x)
+    if mixture._support != "continuous":  # each value twice: an atom is a level piece
+        x, high = jnp.repeat(x, 2), jnp.stack([low, high], axis=1).ravel()
+    z = jnp.clip(high, -_REACH, _REACH)
+    z = z + lax.stop_gradient(lax.cummax(z) - z)
+    run, rise = jnp.diff(z), jnp.diff(x)
+    curved = (run > limits.eps**0.6) & (rise > limits.tiny**0.4)
+    log_chord = jnp.log(jnp.where(curved, rise, 1)) - jnp.log(jnp.where(curved, run, 1))
+    # Densities are taken just inside each piece, since they may jump at a knot.
+    inset = rise * limits.eps**0.5
+    inside = jnp.stack([x[:-1] + inset, x[1:] - inset])
+    dense = np.array([m._support != "discrete" for m in mixture.marginals])[:, None, None]
+    log_slopes = normal.log_density(jnp.stack([z[:-1], z[1:]])) - mixture._log_sum(inside, dense)
+    ratios = jnp.exp(
+        jnp.where(curved[None], jnp.minimum(log_slopes - log_chord[None], math.log(3)), 0)
+    )
+    return Spline(z, x, *ratios)
+
+
+@final
+class _Interpolated(ScoreMap):
+    spline: Spline
+    too_wide: Array | None  # whether a component has more counts than the spline lists
+    exact: Mixture | None
+
+    def _from_normal(self, z: Array) -> Array:
+        if self.exact is None:
+            return self.spline(z)
+        return lax.cond(self.too_wide, self.exact._from_normal, self.spline.__call__, z)
+
+
+def mixed_moments(weights: Array, parts: Sequence[Moments]) -> Moments:
+    """The moments of a mixture, from those of its components."""
+    means, var, skewness, kurtosis = (jnp.array(m, float) for m in zip(*parts, strict=True))
+    varies = var > 0
+    third = jnp.where(varies, skewness * jnp.where(varies, var, 1) ** 1.5, 0)
+    fourth = jnp.where(varies, kurtosis * var**2, 0)
+
+    def average(values: Array) -> Array:
+        return jnp.sum(weights * jnp.where(weights > 0, values, 0))
+
+    mean = average(means)
+    d = means - mean
+    total = jnp.where(jnp.isinf(average(var)), jnp.inf, average(var + d**2))
+    skew = average(third + 3 * var * d + d**3)
+    peak = average(fourth + 4 * third * d + 6 * var * d**2 + d**4)
+    return Moments(mean, total, skew / total**1.5, peak / total**2)

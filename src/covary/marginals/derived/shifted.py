@@ -1,0 +1,74 @@
+"""A marginal moved along the line."""
+
+from typing import Any, final
+
+import jax.numpy as jnp
+
+from covary.engine.parameters import parameter
+from covary.marginals.atoms import WithAtoms
+from covary.marginals.base import Marginal, Moments, ScoreMap, Support
+from covary.marginals.foreign import as_marginal
+from covary.numerics import Array
+
+
+@final
+class Shifted(WithAtoms):
+    """`loc` + X, where X has the distribution `marginal`."""
+
+    marginal: Marginal
+    loc: Array = parameter()
+
+    def __init__(self, marginal: Any, loc: Array) -> None:
+        self.marginal, self.loc = as_marginal(marginal), loc
+
+    @property
+    def _support(self) -> Support:
+        return self.marginal._support
+
+    def _sampler(self) -> ScoreMap:
+        return _Moved(self.marginal._sampler(), self.loc)
+
+    def _from_normal(self, z: Array) -> Array:
+        return self.loc + self.marginal._from_normal(z)
+
+    def _back(self, x: Array) -> Array:
+        """x − `loc`, put back on an atom that rounding has moved it off."""
+        y = x - self.loc
+        if self._support == "continuous":
+            return y
+        corners = jnp.sort(self.marginal._corners(1))
+        nearest = corners[jnp.minimum(jnp.searchsorted(self.loc + corners, x), len(corners) - 1)]
+        for atom in (jnp.round(y), nearest):
+            y = jnp.where(self.loc + atom == x, atom, y)
+        return y
+
+    def _score_interval(self, x: Array) -> tuple[Array, Array]:
+        return self.marginal._score_interval(self._back(x))
+
+    def _log_prob(self, x: Array) -> Array:
+        return self.marginal._log_prob(self._back(x))
+
+    def _deviations(self, z: Array) -> Array:
+        return self.marginal._deviations(z)
+
+    def _knots(self) -> Array:
+        return self.marginal._knots()
+
+    def _corners(self, window: int) -> Array:
+        return self.loc + self.marginal._corners(window)
+
+    def _window(self) -> Array:
+        return self.marginal._window()
+
+    def _moments(self) -> Moments:
+        moments = self.marginal._moments()
+        return moments._replace(mean=self.loc + moments.mean)
+
+
+@final
+class _Moved(ScoreMap):
+    inner: ScoreMap
+    loc: Array
+
+    def _from_normal(self, z: Array) -> Array:
+        return self.loc + self.inner._from_normal(z)

@@ -1,0 +1,93 @@
+"""A marginal restricted to an interval."""
+
+from collections.abc import Iterator
+from typing import Any, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.arrays import compute
+from covary.engine.parameters import BOUND, parameter
+from covary.marginals.atoms import WithAtoms
+from covary.marginals.base import Marginal, ScoreMap, Support
+from covary.marginals.foreign import as_marginal
+from covary.numerics import Array
+from covary.numerics.intervals import into_interval, log_mass, out_of_interval
+from covary.numerics.tables import Table
+
+_REACH = 40.0
+_PIECES = 2560
+
+
+@final
+class Truncated(WithAtoms):
+    """`marginal`, given that it lies from `low` to `high`. Both are included, and may be infinite."""
+
+    marginal: Marginal
+    low: Array = parameter(BOUND)
+    high: Array = parameter(BOUND)
+
+    def __init__(self, marginal: Any, low: Any = -np.inf, high: Any = np.inf) -> None:
+        self.marginal = as_marginal(marginal)
+        self.low, self.high = -np.inf if low is None else low, np.inf if high is None else high
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        low, high = compute(_ends, self)
+        yield low < high, "the marginal must have some probability from low to high"
+
+    @property
+    def _support(self) -> Support:
+        return self.marginal._support
+
+    def _restricted(self, inner: ScoreMap, scores: Table | None) -> ScoreMap:
+        ends = _ends(self)
+        if self._support != "continuous":  # keep rounding from reaching an atom outside
+            ends = ends + jnp.array([1, -1]) * jnp.finfo(ends.dtype).eps ** 0.45
+        return _Restricted(inner, scores, _ends(self), ends, jnp.stack([self.low, self.high]))
+
+    def _sampler(self) -> ScoreMap:
+        ends = _ends(self)
+        scores = into_interval(jnp.asarray(Table.grid(_REACH, _PIECES), float), *ends)
+        table = Table.from_values(scores, reach=_REACH, beyond=(-np.inf, np.inf))
+        return self._restricted(self.marginal._sampler(), table)
+
+    def _from_normal(self, z: Array) -> Array:
+        return self._restricted(self.marginal, None)._from_normal(z)
+
+    def _score_interval(self, x: Array) -> tuple[Array, Array]:
+        low, high = out_of_interval(jnp.stack(self.marginal._score_interval(x)), *_ends(self))
+        return low, high
+
+    def _log_prob(self, x: Array) -> Array:
+        inside = self.marginal._log_prob(x) - log_mass(*_ends(self))
+        return jnp.where((x < self.low) | (x > self.high), -jnp.inf, inside)
+
+    def _corners(self, window: int) -> Array:
+        return self.marginal._corners(window)
+
+    def _window(self) -> Array:
+        return self.marginal._window()
+
+
+@jax.jit
+def _ends(truncated: Truncated) -> Array:
+    """The interval of the inner marginal's scores that is kept."""
+    bounds = jnp.stack([truncated.low, truncated.high])
+    infinite = jnp.isinf(bounds)
+    below, above = truncated.marginal._score_interval(jnp.where(infinite, 0.5, bounds))
+    return jnp.where(infinite, bounds, jnp.stack([below[0], above[1]]))
+
+
+@final
+class _Restricted(ScoreMap):
+    inner: ScoreMap
+    scores: Table | None  # of `into_interval`
+    ends: Array
+    safe_ends: Array
+    bounds: Array
+
+    def _from_normal(self, z: Array) -> Array:
+        score = into_interval(z, *self.ends) if self.scores is None else self.scores(z)
+        x = self.inner._from_normal(jnp.clip(score, *self.safe_ends))
+        return jnp.clip(x, *self.bounds)  # rounding only

@@ -1,0 +1,83 @@
+"""A marginal with an extra atom at zero."""
+
+from typing import Any, final
+
+import jax.numpy as jnp
+
+from covary.engine.parameters import PROBABILITY, parameter
+from covary.marginals.atoms import WithAtoms
+from covary.marginals.base import Marginal, Moments, ScoreMap, Support
+from covary.marginals.derived.mixture import mixed_moments
+from covary.marginals.foreign import as_marginal
+from covary.numerics import Array, normal
+from covary.numerics.intervals import blend
+
+
+@final
+class ZeroInflated(WithAtoms):
+    """Zero with probability `p_zero`, and otherwise a draw from `marginal`.
+
+    Pathwise gradients are right for a continuous `marginal`'s parameters, and for `p_zero` too if
+    its support begins at zero.
+    """
+
+    marginal: Marginal
+    p_zero: Array = parameter(PROBABILITY)
+
+    def __init__(self, marginal: Any, p_zero: Array) -> None:
+        self.marginal, self.p_zero = as_marginal(marginal), p_zero
+
+    @property
+    def _support(self) -> Support:
+        return "discrete" if self.marginal._support == "discrete" else "mixed"
+
+    @property
+    def _weights(self) -> Array:
+        return jnp.stack([self.p_zero, 1 - self.p_zero])
+
+    def _around(self, inner: ScoreMap) -> ScoreMap:
+        return _WithZeros(inner, *self._score_interval(jnp.zeros(())), jnp.log1p(-self.p_zero))
+
+    def _sampler(self) -> ScoreMap:
+        return self._around(self.marginal._sampler())
+
+    def _from_normal(self, z: Array) -> Array:
+        return self._around(self.marginal)._from_normal(z)
+
+    def _score_interval(self, x: Array) -> tuple[Array, Array]:
+        zero = jnp.where(jnp.stack([x > 0, x >= 0]), jnp.inf, -jnp.inf)
+        other = jnp.stack(self.marginal._score_interval(x))
+        low, high = blend(self._weights, jnp.stack([zero, other]))
+        return low, high
+
+    def _log_prob(self, x: Array) -> Array:
+        low, high = self.marginal._score_interval(jnp.zeros(()))
+        at_zero = self.p_zero + (1 - self.p_zero) * (normal.cdf(high) - normal.cdf(low))
+        other = jnp.log1p(-self.p_zero) + self.marginal._log_prob(jnp.where(x == 0, 0.5, x))
+        return jnp.where(x == 0, jnp.log(at_zero), other)
+
+    def _corners(self, window: int) -> Array:
+        ends = self.marginal._from_normal(jnp.array([-jnp.inf, jnp.inf]))
+        return jnp.hstack([0.0, ends, self.marginal._corners(window)])
+
+    def _window(self) -> Array:
+        return self.marginal._window()
+
+    def _moments(self) -> Moments:
+        return mixed_moments(self._weights, [Moments(0.0, 0.0, 0.0, 0.0), self.marginal._moments()])
+
+
+@final
+class _WithZeros(ScoreMap):
+    inner: ScoreMap
+    low: Array  # the scores that give zero
+    high: Array
+    log_rest: Array
+
+    def _from_normal(self, z: Array) -> Array:
+        # The lowest score gives the lowest value, which is zero if nothing lies below it.
+        zero = ((z > self.low) | (self.low == -jnp.inf)) & (z <= self.high)
+        side = jnp.where(z > self.high, -1, 1)
+        tail = jnp.where(zero, -1, normal.log_cdf(side * z) - self.log_rest)
+        score = side * normal.quantile_of_log(jnp.minimum(tail, -1e-30))
+        return jnp.where(zero, 0, self.inner._from_normal(score))

@@ -1,0 +1,1 @@
+"""Marginals whose every value has positive probability."""

@@ -1,0 +1,115 @@
+"""What the distributions on 0, 1, 2, … share.
+
+P(X < a) is an incomplete gamma or beta function, which is smooth in a real a. One table of its
+inverse therefore serves a count of any size: X is that a, rounded up, less one.
+"""
+
+from abc import abstractmethod
+from typing import final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from covary.marginals.atoms import WithAtoms
+from covary.marginals.base import SCORE_ENDS, ScoreMap, Support, within
+from covary.numerics import Array
+from covary.numerics.tables import Table
+
+_REACH = 40.0
+_PIECES = 1280
+_LEVELS = (-40.0, 40.0)
+_LIKELY = 9.0  # the score beyond which counts are not listed
+
+
+class Count(WithAtoms):
+    """A distribution on the whole numbers up to `_most`. Pathwise gradients are zero."""
+
+    @property
+    def _support(self) -> Support:
+        return "discrete"
+
+    @property
+    def _most(self) -> Array | None:
+        return None
+
+    @abstractmethod
+    def _score_below(self, a: Array) -> Array:
+        """Φ⁻¹ of P(X < a), continued to a real a between 0 and `_most` + 1."""
+
+    @abstractmethod
+    def _log_mass(self, k: Array) -> Array:
+        """log P(X = k), for a whole k in range."""
+
+    def _level(self, z: Array) -> Array:
+        """The log of the a with this score, or its logit within a bounded range, by bisection."""
+        fixed = lax.stop_gradient(self)
+
+        def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            middle = (ends[0] + ends[1]) / 2
+            a = _bound_at(middle, fixed._most)
+            # Only crossings of whole numbers matter, and the functions lose digits near the ends.
+            top = jnp.inf if fixed._most is None else fixed._most + 0.9999
+            below = (a < 1e-6) | ((a < top) & (fixed._score_below(a) < z))
+            return jnp.where(below, middle, ends[0]), jnp.where(below, ends[1], middle)
+
+        start = tuple(jnp.full_like(z, end) for end in _LEVELS)
+        return lax.fori_loop(0, jnp.finfo(z.dtype).nmant + 2, halve, start)[1]
+
+    def _sampler(self) -> ScoreMap:
+        return _RoundedTable(_levels(self), self._most)
+
+    def _from_normal(self, z: Array) -> Array:
+        guess = self._sampler()._from_normal(z)
+        low, high = self._score_interval(guess)
+        exact = guess + jnp.where(z > high, 1, 0) - jnp.where((z <= low) & (guess > 0), 1, 0)
+        return jnp.where(z == jnp.inf, guess, exact)
+
+    def _score_interval(self, x: Array) -> tuple[Array, Array]:
+        end = jnp.inf if self._most is None else self._most + 1
+        bounds = jnp.stack([jnp.ceil(x), jnp.floor(x) + 1])
+        low, high = within(bounds, 0, end, 0.5, self._score_below, SCORE_ENDS)
+        return low, high
+
+    def _log_prob(self, x: Array) -> Array:
+        possible = (x >= 0) & (x == jnp.floor(x)) & (x < jnp.inf)
+        if self._most is not None:
+            possible &= x <= self._most
+        mass = self._log_mass(jnp.where(possible, x, 0))
+        return jnp.where(possible, mass, jnp.where(jnp.isnan(x), jnp.nan, -jnp.inf))
+
+    def _likely_range(self) -> Array:
+        return _rounded(self._level(jnp.array([-_LIKELY, _LIKELY])), self._most)
+
+    def _window(self) -> Array:
+        first, last = self._likely_range()
+        return last - first + 1
+
+    def _corners(self, window: int) -> Array:
+        first, last = self._likely_range()
+        stride = jnp.ceil((last - first + 1) / window)
+        return jnp.minimum(first + stride * jnp.arange(window), last)
+
+
+def _bound_at(level: Array, most: Array | None) -> Array:
+    return jnp.exp(level) if most is None else (most + 1) * jax.nn.sigmoid(level)
+
+
+def _rounded(level: Array, most: Array | None) -> Array:
+    return jnp.maximum(jnp.ceil(_bound_at(level, most)) - 1, 0)
+
+
+@final
+class _RoundedTable(ScoreMap):
+    levels: Table
+    most: Array | None
+
+    def _from_normal(self, z: Array) -> Array:
+        return _rounded(self.levels(z), self.most)
+
+
+@jax.jit
+def _levels(count: Count) -> Table:
+    values = count._level(jnp.asarray(Table.grid(_REACH, _PIECES), float))
+    return Table.from_values(values, reach=_REACH, beyond=(-np.inf, np.inf))

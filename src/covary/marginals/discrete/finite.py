@@ -1,0 +1,107 @@
+"""Distributions on finitely many values."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import final
+
+import jax.numpy as jnp
+from jax import lax
+
+from covary.engine.parameters import NUMBERS, PROBABILITY, WEIGHTS, parameter, require_unit_sum
+from covary.marginals.atoms import WithAtoms, with_nan
+from covary.marginals.base import Moments, ScoreMap, Support, moments_of
+from covary.numerics import Array
+from covary.numerics.intervals import score_of_tails
+from covary.numerics.splines import count_below, take
+
+_BEYOND = 1e3  # past any score with a probability above zero
+
+
+class Finite(WithAtoms):
+    """A list of values with weights."""
+
+    @property
+    def _support(self) -> Support:
+        return "discrete"
+
+    @abstractmethod
+    def _table(self) -> tuple[Array, Array]:
+        """The values in increasing order, and their probabilities."""
+
+    def _sampler(self) -> "Steps":
+        return Steps.of(*self._table())
+
+    def _from_normal(self, z: Array) -> Array:
+        return self._sampler()._from_normal(z)
+
+    def _score_interval(self, x: Array) -> tuple[Array, Array]:
+        return self._sampler().interval(x)
+
+    def _log_prob(self, x: Array) -> Array:
+        values, probabilities = self._table()
+        first = jnp.searchsorted(values, values)  # of each run of equal values
+        totals = jnp.zeros_like(probabilities).at[first].add(probabilities)
+        place = count_below(values, x)
+        found = take(values, place) == x
+        return with_nan(
+            jnp.where(found, jnp.log(jnp.where(found, take(totals, place), 1)), -jnp.inf), x
+        )
+
+    def _corners(self, window: int) -> Array:
+        return self._table()[0]
+
+    def _moments(self) -> Moments:
+        values, probabilities = self._table()
+        return moments_of(values - values[0], jnp.sqrt(probabilities), values[0])
+
+
+@final
+class Steps(ScoreMap):
+    """Value i for scores from `cuts[i]` to `cuts[i + 1]`."""
+
+    values: Array
+    cuts: Array
+
+    @classmethod
+    def of(cls, values: Array, probabilities: Array) -> "Steps":
+        padded = jnp.pad(probabilities, 1)
+        below, above = jnp.cumsum(padded)[:-1], lax.cumsum(padded, reverse=True)[1:]
+        logs = (jnp.where(p > 0, jnp.log(jnp.where(p > 0, p, 1)), -jnp.inf) for p in (below, above))
+        return cls(values, score_of_tails(*logs))
+
+    def _from_normal(self, z: Array) -> Array:
+        index = count_below(self.cuts[1:-1], jnp.maximum(z, -_BEYOND))
+        return with_nan(take(self.values, index), z)
+
+    def interval(self, x: Array) -> tuple[Array, Array]:
+        before, after = (jnp.searchsorted(self.values, x, side=s) for s in ("left", "right"))
+        return with_nan(self.cuts[before], x), with_nan(self.cuts[after], x)
+
+
+@final
+class Discrete(Finite):
+    """Each of `values` with its entry of `probabilities`. Pathwise gradients are right for `values`."""
+
+    values: Array = parameter(NUMBERS)
+    probabilities: Array = parameter(WEIGHTS)
+
+    def __check_init__(self) -> None:
+        self._check()
+        require_unit_sum(self.probabilities, "Discrete: probabilities")
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        yield len(self.values) == len(self.probabilities), "each value needs one probability"
+
+    def _table(self) -> tuple[Array, Array]:
+        order = jnp.argsort(self.values)
+        return self.values[order], self.probabilities[order] / jnp.sum(self.probabilities)
+
+
+@final
+class Bernoulli(Finite):
+    """1 with probability `p`, and otherwise 0. Its pathwise gradient is zero."""
+
+    p: Array = parameter(PROBABILITY)
+
+    def _table(self) -> tuple[Array, Array]:
+        return jnp.arange(2.0), jnp.stack([1 - self.p, self.p])

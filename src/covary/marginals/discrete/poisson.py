@@ -1,0 +1,26 @@
+"""The Poisson distribution."""
+
+from typing import final
+
+import jax.numpy as jnp
+
+from covary.engine.parameters import POSITIVE, parameter
+from covary.marginals.base import Moments
+from covary.marginals.discrete.counts import Count
+from covary.numerics import Array, incomplete_gamma
+
+
+@final
+class Poisson(Count):
+    """The count of events that occur independently, with mean `rate`."""
+
+    rate: Array = parameter(POSITIVE)
+
+    def _score_below(self, a: Array) -> Array:
+        return -incomplete_gamma.score(a, jnp.broadcast_to(jnp.log(self.rate), a.shape))
+
+    def _log_mass(self, k: Array) -> Array:
+        return incomplete_gamma.log_density_of_log(k + 1, jnp.log(self.rate)) - jnp.log(self.rate)
+
+    def _moments(self) -> Moments:
+        return Moments(self.rate, self.rate, self.rate**-0.5, 3 + 1 / self.rate)

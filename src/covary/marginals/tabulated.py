@@ -1,0 +1,106 @@
+"""A continuous distribution known only through a table of its quantiles."""
+
+from collections.abc import Iterator
+from typing import final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from covary.engine.parameters import BOUND, POSITIVE, TABLE, parameter
+from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, Moments, within
+from covary.numerics import Array, normal
+from covary.numerics.elementary import arcsinh, hypotenuse, log, sinh
+from covary.numerics.splines import LinearBeyond
+
+
+class Stretch(eqx.Module):
+    """A map from a support onto the whole line, which straightens bounded ends and heavy tails."""
+
+    low: Array
+    high: Array
+    centre: Array
+    scale: Array
+    bounded: tuple[bool, bool] = eqx.field(static=True)
+
+    def level(self, x: Array) -> Array:
+        if not any(self.bounded):
+            return arcsinh((x - self.centre) / self.scale)
+        below, above = self.bounded
+        return (log(x - self.low) if below else 0) - (log(self.high - x) if above else 0)
+
+    def log_slope(self, x: Array) -> Array:
+        """The log of the derivative of `level`."""
+        if not any(self.bounded):
+            return -log(self.scale * hypotenuse((x - self.centre) / self.scale))
+        below, above = self.bounded
+        return log((1 / (x - self.low) if below else 0) + (1 / (self.high - x) if above else 0))
+
+    def value(self, level: Array) -> Array:
+        if all(self.bounded):
+            depth = (self.high - self.low) * jax.nn.sigmoid(jnp.where(level < 0, level, -level))
+            return jnp.where(level < 0, self.low + depth, self.high - depth)
+        if any(self.bounded):
+            return self.low + jnp.exp(level) if self.bounded[0] else self.high - jnp.exp(-level)
+        return self.centre + self.scale * sinh(level)
+
+
+@final
+class Tabulated(Marginal):
+    """What `as_marginal` makes of a continuous SciPy distribution. It has no parameters to train.
+
+    A spline takes `scores` to `levels`, which are values under a `Stretch`. It holds the whole
+    distribution, so a model file does not depend on SciPy.
+    """
+
+    name: str = eqx.field(static=True)
+    finite_moments: int = eqx.field(static=True)  # how many of the first four
+    bounded: tuple[bool, bool] = eqx.field(static=True)
+    low: Array = parameter(BOUND)
+    high: Array = parameter(BOUND)
+    centre: Array = parameter()
+    scale: Array = parameter(POSITIVE)
+    scores: Array = parameter(TABLE)
+    levels: Array = parameter(TABLE)
+    slopes: Array = parameter(TABLE)
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        sizes = {len(self.scores), len(self.levels), len(self.slopes)}
+        yield len(sizes) == 1 and len(self.scores) > 1, "the tables must be of one length"
+        yield len(self.bounded) == 2 and self.finite_moments in range(5), "it is incomplete"
+        rising = [(table[1:] >= table[:-1]).all() for table in (self.scores, self.levels)]
+        yield rising[0] & rising[1] & (self.slopes > 0).all(), "the tables must increase"
+
+    @property
+    def _stretch(self) -> Stretch:
+        return Stretch(self.low, self.high, self.centre, self.scale, self.bounded)
+
+    @property
+    def _curve(self) -> LinearBeyond:
+        return LinearBeyond.through(self.scores, self.levels, self.slopes)
+
+    def _from_normal(self, z: Array) -> Array:
+        return self._stretch.value(self._curve(z))
+
+    def _to_normal(self, x: Array) -> Array:
+        def score(x: Array) -> Array:
+            return self._curve.inverse(self._stretch.level(x))
+
+        return within(x, self.low, self.high, self.centre, score, SCORE_ENDS)
+
+    def _log_prob(self, x: Array) -> Array:
+        def inside(x: Array) -> Array:
+            z = self._to_normal(x)
+            return normal.log_density(z) + self._stretch.log_slope(x) - log(self._curve.slope(z))
+
+        return within(x, self.low, self.high, self.centre, inside, NO_DENSITY)
+
+    def _corners(self, window: int) -> Array:
+        return self._stretch.value(self.levels[::4])  # they crowd where the law bends
+
+    def _moments(self) -> Moments:
+        diverged = (jnp.nan, jnp.inf, jnp.nan, jnp.inf)[self.finite_moments :]
+        return Moments(*Marginal._moments(self)[: self.finite_moments], *diverged)
+
+    def __repr__(self) -> str:
+        return f"as_marginal({self.name})"

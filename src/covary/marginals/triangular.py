@@ -1,0 +1,111 @@
+"""The triangular distribution."""
+
+from collections.abc import Iterator
+from typing import Any, Self, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.parameters import POSITIVE, PROBABILITY, parameter, replace
+from covary.marginals.base import SCORE_ENDS, Marginal, Moments, Span, within
+from covary.numerics import Array, normal
+from covary.numerics.elementary import log
+
+
+@final
+class Triangular(Marginal):
+    """A density that rises in a straight line from `low` to `mode`, and falls to `high`."""
+
+    low: Array = parameter()
+    mode: Array = parameter()
+    high: Array = parameter()
+
+    _closed_under = "affine"
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        ordered = (self.low <= self.mode) & (self.mode <= self.high) & (self.low < self.high)
+        yield ordered, "it needs low ≤ mode ≤ high, and low < high"
+
+    @property
+    def _width(self) -> Array:
+        return self.high - self.low
+
+    def _side(self, upper: Array) -> Array:
+        """The share of the width, and of the probability, between an end and the mode."""
+        return jnp.where(upper, self.high - self.mode, self.mode - self.low) / self._width
+
+    def _from_normal(self, z: Array) -> Array:
+        tail, side = normal.cdf(jnp.where(z > 0, -z, z)), self._side(z > 0)
+        near = tail < side
+        root = jnp.sqrt(jnp.where(near, tail * side, (1 - tail) * (1 - side)))
+        # Past the mode it is 1 − root, in a form that does not cancel.
+        depth = self._width * jnp.where(near, root, (tail + side - tail * side) / (1 + root))
+        return jnp.where(z > 0, self.high - depth, self.low + depth)
+
+    def _to_normal(self, x: Array) -> Array:
+        def tail(upper: bool, x: Array) -> Array:
+            depth, side = (
+                (self.high - x if upper else x - self.low) / self._width,
+                self._side(upper),
+            )
+            near = depth < side
+            top = jnp.where(near, depth**2, depth * (2 - depth) - side)
+            return top / jnp.where(near, side, 1 - side)
+
+        def score(x: Array) -> Array:
+            below, above = tail(False, x), tail(True, x)
+            z = normal.quantile(jnp.where(below < above, below, above))
+            return jnp.where(below < above, z, -z)
+
+        return within(x, self.low, self.high, (self.low + self.high) / 2, score, SCORE_ENDS)
+
+    def _log_prob(self, x: Array) -> Array:
+        def inside(x: Array) -> Array:
+            upper = x > self.mode
+            depth = jnp.where(upper, self.high - x, x - self.low)
+            return log(2 * (depth / self._width) / (self._width * self._side(upper)))
+
+        at_end = jnp.where(x == self.mode, jnp.log(2 / self._width), -jnp.inf)
+        return within(x, self.low, self.high, (self.low + self.high) / 2, inside, (at_end, at_end))
+
+    def _corners(self, window: int) -> Array:
+        return jnp.stack([self.mode])
+
+    def _moments(self) -> Moments:
+        c = self._side(False)
+        spread = 1 - c + c * c
+        skewness = 2**0.5 * (1 - 2 * c) * (1 + c) * (2 - c) / (5 * spread**1.5)
+        mean = self.low + self._width * (1 + c) / 3
+        return Moments(mean, self._width**2 * spread / 18, skewness, 2.4)
+
+    def _to_free(self) -> dict[str, Any]:
+        share = PROBABILITY.to_free((self.mode - self.low) / self._width)
+        return {"low": self.low, "mode": share, "high": POSITIVE.to_free(self._width)}
+
+    def _from_free(self, free: dict[str, Any]) -> Self:
+        low, width = free["low"], POSITIVE.from_free(free["high"], self._width)
+        high = low + jnp.maximum(width, 4 * jnp.finfo(low.dtype).eps * jnp.abs(low))
+        return self._between(low, free["mode"], high)
+
+    def _between(self, low: Array, logit: Array, high: Array) -> Self:
+        mode = jnp.minimum(low + (high - low) * jax.nn.sigmoid(logit), high)
+        return replace(self, low=low, mode=mode, high=high)
+
+    def _moved(self, shift: Array, scale: Array) -> Self:
+        a, mode, b = (shift + scale * x for x in (self.low, self.mode, self.high))
+        return replace(self, low=jnp.minimum(a, b), mode=mode, high=jnp.maximum(a, b))
+
+    @classmethod
+    def _guess(cls, ordered: Array) -> Self:
+        gap = (ordered[-1] - ordered[0]) / np.sqrt(len(ordered)) / 2
+        low, high = ordered[0] - gap, ordered[-1] + gap
+        mode = np.clip(3 * ordered.mean() - low - high, ordered[0], ordered[-1])
+        return cls._unchecked(low, mode, high)
+
+    def _coordinates(self, span: Span) -> Array:
+        return np.append(span.log_gaps(self.low, self.high), self._to_free()["mode"])
+
+    def _at(self, coordinates: Array, span: Span) -> Self:
+        below, above = jnp.exp(coordinates[:2])
+        return self._between(span.low - below, coordinates[2], span.high + above)

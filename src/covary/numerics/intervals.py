@@ -1,0 +1,55 @@
+"""Intervals and mixtures on the normal scale, in logarithms so that both tails keep their digits."""
+
+import jax.numpy as jnp
+from jax.scipy.special import logsumexp
+
+from covary.numerics import Array, normal
+from covary.numerics.elementary import log
+
+_FAR = 200.0  # stands for an infinite score, and keeps gradients finite
+
+
+def _near(z: Array) -> Array:
+    return jnp.clip(z, -_FAR, _FAR)
+
+
+def score_of_tails(log_below: Array, log_above: Array) -> Array:
+    """The score with these log probabilities on each side, from the smaller."""
+    lower = log_below < log_above
+    smaller = jnp.where(lower, log_below, log_above)
+    beyond = smaller < -0.45 * _FAR**2
+    z = jnp.where(beyond, -jnp.inf, normal.quantile_of_log(jnp.where(beyond, -1, smaller)))
+    return jnp.where(lower, z, -z)
+
+
+def log_mass(low: Array, high: Array) -> Array:
+    """log(Φ(`high`) − Φ(`low`)), and −∞ if the interval is empty."""
+    low, high = _near(low), _near(high)
+    flip = low + high > 0
+    outer = normal.log_cdf(jnp.where(flip, -high, low))
+    inner = normal.log_cdf(jnp.where(flip, -low, high))
+    empty = outer >= inner
+    return jnp.where(empty, -jnp.inf, inner + log(-jnp.expm1(jnp.where(empty, -1, outer - inner))))
+
+
+def into_interval(z: Array, low: Array, high: Array) -> Array:
+    """The quantile, at the probability of score z, of a normal truncated to an interval."""
+    mass = jnp.maximum(log_mass(low, high), -(_FAR**2))
+    below = jnp.logaddexp(normal.log_cdf(_near(low)), normal.log_cdf(_near(z)) + mass)
+    above = jnp.logaddexp(normal.log_cdf(-_near(high)), normal.log_cdf(-_near(z)) + mass)
+    inside = jnp.where(jnp.isinf(z), z, score_of_tails(below, above))
+    return jnp.clip(inside, low, high)  # rounding only
+
+
+def out_of_interval(score: Array, low: Array, high: Array) -> Array:
+    """The inverse of `into_interval`."""
+    mass = log_mass(low, high)
+    return score_of_tails(log_mass(low, score) - mass, log_mass(score, high) - mass)
+
+
+def blend(weights: Array, scores: Array) -> Array:
+    """The score of probability Σ wᵢ Φ(zᵢ). The first axis of both counts the terms."""
+    weights = weights.reshape(-1, *[1] * (scores.ndim - 1))
+    logs = jnp.where(weights > 0, jnp.log(jnp.where(weights > 0, weights, 1)), -(_FAR**2))
+    below, above = (logsumexp(logs + normal.log_cdf(_near(z)), 0) for z in (scores, -scores))
+    return score_of_tails(below, above)

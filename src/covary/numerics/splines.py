@@ -1,0 +1,95 @@
+"""An increasing function stored as cubic pieces between uneven knots."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from covary.numerics import Array
+from covary.numerics.roots import solve_increasing
+
+
+def take(array: Array, index: Array) -> Array:
+    """`array[index]`, without the checks that slow a lookup."""
+    return jnp.asarray(array).at[index].get(mode="clip", wrap_negative_indices=False)
+
+
+def count_below(ordered: Array, x: Array) -> Array:
+    """How many of `ordered` are below x: `searchsorted`, as a search that vectorises."""
+    count = jnp.zeros(jnp.shape(x), jnp.int32)
+    for bit in reversed(range(len(ordered).bit_length())):
+        count = jnp.where(take(ordered, count + ((1 << bit) - 1)) < x, count + (1 << bit), count)
+    return jnp.minimum(count, len(ordered))
+
+
+class Spline(eqx.Module):
+    """Hermite cubics through (`x`, `y`), and constant beyond. Equal `x` make a jump.
+
+    `left` and `right` hold each piece's end slopes as multiples of its chord's. Between 0 and 3
+    they keep it increasing (Fritsch and Carlson 1980).
+    """
+
+    x: Array
+    y: Array
+    left: Array
+    right: Array
+
+    @classmethod
+    def through(cls, x: Array, y: Array, slopes: Array) -> "Spline":
+        """From strictly increasing knots and the slope at each, limited where a cubic would turn."""
+        chords = jnp.diff(y) / jnp.diff(x)
+        return cls(x, y, jnp.minimum(slopes[:-1] / chords, 3), jnp.minimum(slopes[1:] / chords, 3))
+
+    def _piece(self, knots: Array, value: Array) -> tuple[Array, Array]:
+        """The piece that holds a value, and how far along its chord that lies."""
+        piece = count_below(knots[1:-1], value)
+        start = take(knots, piece)
+        width = take(knots, piece + 1) - start
+        share = (value - start) / jnp.where(width > 0, width, 1)
+        return piece, jnp.where(share < 0, 0, jnp.where(share > 1, 1, share))
+
+    def _rise(self, piece: Array, t: Array) -> Array:
+        left, right = take(self.left, piece), take(self.right, piece)
+        return t * (left + t * ((3 - 2 * left - right) + t * (left + right - 2)))
+
+    @staticmethod
+    def _along(knots: Array, piece: Array, share: Array) -> Array:
+        start = take(knots, piece)
+        return start + (take(knots, piece + 1) - start) * share
+
+    def __call__(self, x: Array) -> Array:
+        piece, t = self._piece(self.x, x)
+        return self._along(self.y, piece, self._rise(piece, t))
+
+    def inverse(self, y: Array) -> Array:
+        piece, rise = self._piece(self.y, y)
+        t = solve_increasing(lambda t: self._rise(piece, t) - rise, 0, 1, lax.stop_gradient(rise))
+        return self._along(self.x, piece, t)
+
+    def slope(self, x: Array) -> Array:
+        return jax.jvp(self.__call__, (x,), (jnp.ones_like(x),))[1]
+
+
+class LinearBeyond(eqx.Module):
+    """A strictly increasing spline that goes on in a straight line past each end."""
+
+    inner: Spline
+    end_slopes: Array
+
+    @classmethod
+    def through(cls, x: Array, y: Array, slopes: Array) -> "LinearBeyond":
+        return cls(Spline.through(x, y, slopes), jnp.stack([slopes[0], slopes[-1]]))
+
+    def _extend(self, inside: Array, value: Array, knots: Array, slopes: Array) -> Array:
+        below, above = value - knots[0], value - knots[-1]
+        excess = jnp.where(below < 0, below, jnp.where(above > 0, above, 0))
+        return inside + excess * jnp.where(below < 0, slopes[0], slopes[1])
+
+    def __call__(self, x: Array) -> Array:
+        return self._extend(self.inner(x), x, self.inner.x, self.end_slopes)
+
+    def inverse(self, y: Array) -> Array:
+        return self._extend(self.inner.inverse(y), y, self.inner.y, 1 / self.end_slopes)
+
+    def slope(self, x: Array) -> Array:
+        return jax.jvp(self.__call__, (x,), (jnp.ones_like(x),))[1]

@@ -1,0 +1,138 @@
+"""The stationary vector autoregression Zₜ = A₁Zₜ₋₁ + … + AₚZₜ₋ₚ + uₜ.
+
+Coefficients have shape (p, k, k). Entry [h, i, j] of a list of autocovariances is
+Cov(Zᵢ at t, Zⱼ at t − h).
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.scipy.linalg import solve_triangular
+
+from covary.numerics import Array
+from covary.numerics.factors import factor, product
+
+_DOUBLINGS = 32
+
+
+def block_toeplitz(lags: Array, count: int | None = None) -> Array:
+    """The covariance of `count` consecutive vectors, the latest first. NumPy in gives NumPy out."""
+    count, size = len(lags) if count is None else count, lags.shape[1]
+    lag = np.arange(count) - np.arange(count)[:, None]
+    blocks = lags[np.abs(lag)]
+    where = np.where if isinstance(lags, np.ndarray) else jnp.where
+    blocks = where((lag >= 0)[:, :, None, None], blocks, blocks.swapaxes(2, 3))
+    return blocks.swapaxes(1, 2).reshape(count * size, count * size)
+
+
+def side_by_side(blocks: Array) -> Array:
+    """(p, k, k) as (k, pk)."""
+    return blocks.swapaxes(0, 1).reshape(blocks.shape[1], -1)
+
+
+def _one_by_one(wide: Array) -> Array:
+    return wide.reshape(len(wide), wide.shape[1] // len(wide), len(wide)).swapaxes(0, 1)
+
+
+def companion(coefficients: Array) -> Array:
+    """The matrix that advances the last p vectors, for p ≥ 1. NumPy in gives NumPy out."""
+    order, size, _ = coefficients.shape
+    stack = np.vstack if isinstance(coefficients, np.ndarray) else jnp.vstack
+    return stack([side_by_side(coefficients), np.eye((order - 1) * size, order * size)])
+
+
+def spectral_radius(coefficients: Array) -> Array:
+    """The rate at which the process forgets. It is stationary if this is below 1."""
+    if not coefficients.size:
+        return np.float64(0)
+    if isinstance(coefficients, np.ndarray):
+        return np.abs(np.linalg.eigvals(companion(coefficients))).max()
+
+    def square(power: Array, _: None) -> tuple[Array, Array]:  # Gelfand's formula, from above
+        size = jnp.sqrt(jnp.sum(power**2) + 1e-30)
+        return product(power / size, power / size), jnp.log(size)
+
+    _, logs = lax.scan(square, companion(coefficients), length=24)
+    return jnp.exp(jnp.sum(logs * 0.5 ** jnp.arange(24)))
+
+
+@jax.jit
+def yule_walker(lags: Array) -> tuple[Array, Array]:
+    """The coefficients and the noise covariance, from the autocovariances at lags 0 to p."""
+    if len(lags) == 1:
+        return lags[1:], lags[0]
+    past, tolerance = block_toeplitz(lags[:-1]), jnp.finfo(lags.dtype).eps ** 0.75
+    wide = product(side_by_side(lags[1:]), jnp.linalg.pinv(past, rtol=tolerance, hermitian=True))
+    noise = lags[0] - product(wide, side_by_side(lags[1:]).T)
+    return _one_by_one(wide), (noise + noise.T) / 2
+
+
+class Base(NamedTuple):
+    """A process scaled to unit variances."""
+
+    coefficients: Array
+    noise_covariance: Array
+    lags: Array  # its correlations at lags 0 to p − 1, or at lag 0 alone if p is 0
+
+    @property
+    def start_factor(self) -> Array:
+        """L such that L·noise is the first p vectors, the earliest first."""
+        return factor(block_toeplitz(self.lags.swapaxes(1, 2), len(self.coefficients)))
+
+
+@jax.jit
+def standardised(coefficients: Array, noise_covariance: Array) -> Base:
+    """The stationary law, from Lyapunov's equation by doubling (Smith 1968)."""
+    order, size, _ = coefficients.shape
+    noise = (noise_covariance + noise_covariance.T) / 2
+    lags = noise[None]
+    if order:
+
+        def double(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
+            total, power = state
+            return (total + product(product(power, total), power.T), product(power, power)), None
+
+        start = jnp.pad(noise, (0, (order - 1) * size)), companion(coefficients)
+        lags = _one_by_one(lax.scan(double, start, length=_DOUBLINGS)[0][0][:size])
+        lags = lags.at[0].set((lags[0] + lags[0].T) / 2)
+    sd = jnp.sqrt(jnp.diagonal(lags[0]))
+    both = jnp.outer(sd, sd)
+    return Base(coefficients * jnp.outer(1 / sd, sd)[None], noise / both, lags / both[None])
+
+
+@partial(jax.jit, static_argnames="count")
+def correlations(base: Base, count: int) -> Array:
+    """The correlations at lags 0 to `count` − 1."""
+    if not len(base.coefficients):
+        return jnp.pad(base.lags, ((0, count - 1), (0, 0), (0, 0)))
+    wide, size = side_by_side(base.coefficients), base.lags.shape[1]
+
+    def step(recent: Array, _: None) -> tuple[Array, Array]:
+        return jnp.vstack([product(wide, recent), recent[:-size]]), recent[:size]
+
+    return lax.scan(step, side_by_side(base.lags).T, length=count)[1]
+
+
+def whiten(scores: Array, base: Base, heads: Array) -> tuple[Array, Array]:
+    """Independent normal noise from scores of shape (n, k), and the log deviation divided out.
+
+    Each row of `heads` holds the indices of a run's first p steps, and n for any it lacks.
+    """
+    order, size, _ = base.coefficients.shape
+    errors, padded = scores, jnp.pad(scores, ((order, 0), (0, 0)))
+    for lag, matrix in enumerate(base.coefficients, 1):
+        errors = errors - product(padded[order - lag : order - lag + len(scores)], matrix.T)
+    lower = factor(base.noise_covariance)
+    noise = product(errors, solve_triangular(lower, jnp.eye(size), lower=True).T)
+    logs = jnp.broadcast_to(jnp.log(jnp.diagonal(lower)), noise.shape)
+    if not order:
+        return noise, logs
+    lower, shape = base.start_factor, (*heads.shape, size)
+    first = scores.at[heads].get(mode="fill", fill_value=0).reshape(len(heads), -1)
+    first = solve_triangular(lower, first.T, lower=True).T.reshape(shape)
+    first_logs = jnp.broadcast_to(jnp.log(jnp.diagonal(lower)).reshape(order, size), shape)
+    return noise.at[heads].set(first, mode="drop"), logs.at[heads].set(first_logs, mode="drop")

@@ -1,0 +1,1 @@
+"""Models of independent draws of several dependent values."""

@@ -1,0 +1,73 @@
+"""What NORTA and VARTA share: a named marginal for each column of a normal base."""
+
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+
+from covary.correlation.bases import Repair
+from covary.correlation.matrices import as_square
+from covary.engine.arrays import as_count, as_real, brief, is_traced
+from covary.engine.model import Model
+from covary.engine.names import by_name, check_names
+from covary.errors import CovaryError
+from covary.marginals.base import Marginal
+from covary.marginals.columns import Columns
+from covary.numerics import Array
+from covary.numerics.factors import is_semidefinite
+
+
+class Multivariate(Model):
+    """Xᵢ = Fᵢ⁻¹(Φ(Zᵢ)) in each column i."""
+
+    marginals: eqx.AbstractVar[tuple[Marginal, ...]]
+    names: eqx.AbstractVar[tuple[str, ...]]
+    repair: eqx.AbstractVar[Repair | None]
+
+    @property
+    def _value_shape(self) -> tuple[int, ...]:
+        return (len(self.marginals),)
+
+    @property
+    def _column_names(self) -> tuple[str, ...]:
+        return self.names
+
+    def noise_shape(self, n: int) -> Any:
+        return (as_count(n, "n"), len(self.marginals))
+
+    def _check(self) -> None:
+        listed = isinstance(self.marginals, tuple) and self.marginals
+        if not listed or not all(isinstance(marginal, Marginal) for marginal in self.marginals):
+            raise CovaryError(
+                f"marginals must be a list of marginals; found {brief(self.marginals)}."
+            )
+        check_names(self.names, len(self.marginals))
+        super()._check()
+
+    def _require_inverse(self, call: str, covariance: Array) -> None:
+        """Refuse `call` unless the marginals are continuous and this part of the base is regular."""
+        for marginal in self.marginals:
+            marginal._require_density(call)
+        if not is_traced(covariance) and not is_semidefinite(as_real(covariance, ""), 1e-12):
+            raise CovaryError(f"{call} is undefined: the base is singular, so there is no density.")
+
+
+def as_matrix(matrix: Any, names: tuple[str, ...], argument: str) -> Array:
+    """A square matrix with a row for each of `names`, in their order if it is labelled."""
+    values = as_square(by_name(matrix, names, argument, square=True), argument)
+    if len(values) != len(names):
+        raise CovaryError(
+            f"{argument} must be {len(names)} by {len(names)}, for that many marginals; found shape "
+            f"{values.shape}."
+        )
+    return values
+
+
+def log_densities(columns: Columns, x: Array, whiten: Any) -> Array:
+    """Each value's term of the log density. `whiten` gives noise and log deviations from scores."""
+    scores = columns.to_normal(x)
+    outside = jnp.isinf(scores)
+    scores = jnp.where(outside, 0, scores)
+    noise, log_deviation = whiten(scores)
+    dependence = 0.5 * (scores - noise) * (scores + noise) - log_deviation
+    return jnp.where(outside, -jnp.inf, columns.log_prob(x) + dependence)

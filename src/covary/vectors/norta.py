@@ -1,0 +1,173 @@
+"""The normal-to-anything vector (Cario and Nelson 1997)."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.linalg import solve_triangular
+
+from covary.correlation.bases import Repair, delivered, matched_base
+from covary.correlation.matrices import CORRELATION, off_diagonal, require_symmetric
+from covary.engine.arrays import as_real, brief, is_traced
+from covary.engine.names import names_for
+from covary.engine.parameters import parameter
+from covary.engine.sampler import Sampler
+from covary.errors import CovaryError
+from covary.marginals.base import Marginal
+from covary.marginals.columns import Columns
+from covary.marginals.foreign import as_marginals
+from covary.numerics import Array
+from covary.numerics.factors import factor, is_semidefinite, product
+from covary.vectors.conditioning import Conditional, score_intervals
+from covary.vectors.multivariate import Multivariate, as_matrix, log_densities
+
+
+@final
+class NORTA(Multivariate):
+    """A random vector with any marginals and a given correlation matrix.
+
+    Xᵢ = Fᵢ⁻¹(Φ(Zᵢ)), where Z is normal with the `base_correlation` that delivers the target. Its
+    parameters are `marginals` and that matrix. Pathwise gradients are right as far as each
+    marginal's are, and for the base where no marginal jumps.
+
+    Args:
+        marginals: A list, or a dict by column name.
+        correlation: The target matrix. A labelled table is matched to the names.
+        measure: What the targets are: "pearson", "spearman" or "kendall".
+        repair: If no normal base gives the targets, take the nearest that one does, with a
+            `RepairWarning` and a record in `repair`. If false, raise `InfeasibleError`.
+        names: The columns' names.
+
+    Raises:
+        InfeasibleError: If a pair's target is outside its bounds.
+    """
+
+    marginals: tuple[Marginal, ...]
+    base_correlation: Array = parameter(CORRELATION)
+    names: tuple[str, ...] = eqx.field(static=True)
+    repair: Repair | None = eqx.field(static=True, default=None)
+
+    def __init__(
+        self,
+        marginals: Any,
+        correlation: Any,
+        *,
+        measure: str = "pearson",
+        repair: bool = True,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        self.marginals = as_marginals(marginals)
+        self.names = names_for(marginals, names, correlation)
+        target = as_matrix(correlation, self.names, "correlation")
+        require_symmetric(target, "correlation", unit_diagonal=True)
+        base, self.repair = matched_base(
+            self.marginals,
+            self.names,
+            target[None],
+            measure,
+            repair,
+            lambda _, i, j: f"correlation[{i}][{j}]",
+        )
+        self.base_correlation = base[0]
+
+    def correlation(self, *, measure: str = "pearson") -> Array:
+        """The correlation matrix that the model delivers."""
+        base = self._evaluate(_base)
+        return delivered(self.marginals, self.names, base[None], measure)[0]
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        yield len(self.base_correlation) == len(self.marginals), "each marginal needs one row"
+
+    @property
+    def _event_ndim(self) -> int:
+        return 1
+
+    def _sampler(self) -> Sampler:
+        return _Mixed(Columns.of(self.marginals).samplers(), factor(_base(self)))
+
+    def _given(self, sampler: Any, given: Any) -> Sampler:
+        if not hasattr(given, "items"):
+            raise CovaryError(f"given must be a dict of columns and values; found {brief(given)}.")
+        values = {self._column(key): as_real(x, f"given[{key!r}]") for key, x in given.items()}
+        if len(values) < len(given) or any(value.ndim for value in values.values()):
+            raise CovaryError(f"given must hold one number for each column; found {brief(given)}.")
+        if not values:
+            return sampler
+        known, base = list(values), self._evaluate(_base)
+        if not is_traced(base) and not is_semidefinite(base[np.ix_(known, known)], 1e-12):
+            raise CovaryError(
+                f"Of the given columns {[self.names[i] for i in known]}, some determine another. "
+                "Leave that one out."
+            )
+        ends = [
+            score_intervals(self.marginals[i], values[i], f"given[{self.names[i]!r}]")
+            for i in known
+        ]
+        atoms = [self.marginals[i]._support != "continuous" for i in known]
+        xp = jnp if is_traced(ends) else np
+        law = Conditional.of(base, known, atoms)
+        return _Given(sampler.columns, law, xp.stack(ends, axis=1), xp.stack(list(values.values())))
+
+    def _column(self, key: Any) -> int:
+        if str(key) in self.names:
+            return self.names.index(str(key))
+        if isinstance(key, int | np.integer) and 0 <= key < len(self.names):
+            return int(key)
+        raise CovaryError(f"given names no column {key!r}. The columns are {brief(self.names)}.")
+
+    def _admit(self, call: str) -> None:
+        self._require_inverse(call, self.base_correlation)
+
+    def _whiten(self, scores: Array) -> tuple[Array, Array]:
+        lower = factor(_base(self))
+        return solve_triangular(lower, scores, lower=True), jnp.log(jnp.diagonal(lower))
+
+    def _to_noise(self, x: Array) -> Array:
+        return self._whiten(Columns.of(self.marginals).to_normal(x))[0]
+
+    def _log_prob(self, x: Array) -> Array:
+        return jnp.sum(log_densities(Columns.of(self.marginals), x, self._whiten))
+
+
+def _base(model: NORTA) -> Array:
+    return off_diagonal(model.base_correlation)
+
+
+@final
+class _Mixed(Sampler):
+    columns: Columns
+    lower: Array
+
+    @property
+    def _row_shape(self) -> tuple[int, ...]:
+        return (len(self.lower),)
+
+    @property
+    def _value_shape(self) -> tuple[int, ...]:
+        return (len(self.lower),)
+
+    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        return state, self.columns.from_normal(product(self.lower, noise.T).T)
+
+
+@final
+class _Given(Sampler):
+    columns: Columns
+    law: Conditional
+    ends: Array
+    values: Array
+
+    @property
+    def _row_shape(self) -> tuple[int, ...]:
+        return (self.law.noise_size,)
+
+    @property
+    def _value_shape(self) -> tuple[int, ...]:
+        return (len(self.law.order),)
+
+    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        x = self.columns.from_normal(jax.vmap(lambda row: self.law.draw(row, self.ends))(noise))
+        return state, x.at[:, np.array(self.law.known)].set(self.values[None])
