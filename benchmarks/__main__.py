@@ -2,19 +2,25 @@
 
 import argparse
 
-from benchmarks import fitting, generation, processes
+from benchmarks import fitting, generation, multivariate, processes
 from benchmarks.harness import HEADER, hardware
 
 WORKLOADS = {
     "G1": generation.g1,
     "G1n": generation.g1n,
     "G2": generation.g2,
+    "G3": multivariate.g3,
     "G4": generation.g4,
+    "G5": multivariate.g5,
+    "M1": multivariate.m1,
+    "M2": multivariate.m2,
     "F1": fitting.f1,
     "F2": fitting.f2,
     "latency": processes.latency,
     "memory": processes.memory,
     "growth": generation.growth,
+    "large": multivariate.large,
+    "marginals": generation.marginals,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

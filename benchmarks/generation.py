@@ -101,6 +101,31 @@ def g4():
     )
 
 
+def marginals():
+    """Each family's time for a value, over that of the gamma's table."""
+    data, gamma = np.random.default_rng(0).lognormal(size=1000), cv.Gamma(2.5)
+    families = {
+        "Beta": cv.Beta(2, 3),
+        "StudentT": cv.StudentT(5),
+        "Triangular": cv.Triangular(0, 1, 3),
+        "Bernoulli": cv.Bernoulli(0.3),
+        "Poisson": cv.Poisson(40),
+        "Binomial": cv.Binomial(20, 0.2),
+        "NegativeBinomial": cv.NegativeBinomial(2, 0.1),
+        "Discrete, 1,000 values": cv.Discrete(data, np.full(1000, 1e-3)),
+        **{f"Empirical, {kind}": cv.Empirical(data, kind) for kind in ("step", "linear", "smooth")},
+        "ZeroInflated gamma": cv.ZeroInflated(gamma, 0.5),
+        "Truncated gamma": cv.Truncated(gamma, 1, 5),
+        "Mixture": cv.Mixture([gamma, cv.Normal(9, 1)], [0.7, 0.3]),
+        "SciPy's skewnorm": cv.as_marginal(stats.skewnorm(4)),
+    }
+    table, *times = best_times(*map(many_paths, (gamma, *families.values())))
+    yield f"    Sampling time over Gamma's ({seconds(table)} for 4096 × 2048):"
+    yield from (
+        f"      {name:<24}{t / table:.1f}×" for name, t in zip(families, times, strict=True)
+    )
+
+
 def growth():
     model = process(2)
     series = model.sample(200_000, seed=1)

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from scipy import stats
 from statsmodels.tsa.arima_process import arma_acf
+from statsmodels.tsa.vector_ar.var_model import VARProcess
 
 import covary as cv
 from tests.references import in_scipy
@@ -46,6 +48,8 @@ class Example(NamedTuple):
     model: cv.Model
     statistic: Callable  # of samples, giving one number for each replication
     expectation: Callable  # of the statistic, from a model's parameters alone
+    smooth: tuple[str, ...] | None = None  # the parameters with right gradients, if not all
+    invertible: bool = True
 
 
 def squares(x):
@@ -69,6 +73,30 @@ def of_marginal(marginal):
     return Example(marginal, squares, second_moment)
 
 
+def of_count(marginal):
+    return Example(marginal, squares, second_moment, smooth=(), invertible=False)
+
+
+def cross_product(model, base):
+    """E[XY] for a lognormal X and a normal Y."""
+    x, y = model.marginals
+    return np.exp(x.mu + x.sigma**2 / 2) * (y.loc + y.scale * x.sigma * base)
+
+
+def lagged_cross_product(model):
+    return cross_product(
+        model, VARProcess(model.coefficients, None, model.noise_covariance).acorr(2)[1, 0, 1]
+    )
+
+
+def truncated_normal(m):
+    loc, scale = m.marginal.loc, m.marginal.scale
+    return stats.truncnorm((m.low - loc) / scale, (m.high - loc) / scale, loc, scale).moment(2)
+
+
+PAIR = {"x": cv.Lognormal(0.1, 0.5), "y": cv.Normal(1.0, 2.0)}
+
+
 EXAMPLES = [
     of_marginal(cv.Normal(1.0, 2.0)),
     of_marginal(cv.Uniform(1.0, 3.0)),
@@ -89,7 +117,51 @@ EXAMPLES = [
         cv.Inputs(gaps=cv.Exponential(2.0), service=MovingSum(1.0, 0.5)),
         lambda x: jnp.mean(x["gaps"], axis=1) * neighbours(x["service"]),
         lambda m: m["gaps"].scale * (m["service"].level ** 2 + m["service"].weight),
+        invertible=False,
     ),
-    Example(MovingSum(1.0, 0.5), neighbours, lambda m: m.level**2 + m.weight),
+    of_marginal(cv.Beta(2.0, 3.0)),
+    of_marginal(cv.StudentT(9.0, 1.0, 2.0)),
+    of_marginal(cv.Triangular(1.0, 2.0, 5.0)),
+    of_count(cv.Bernoulli(0.3)),
+    of_count(cv.Poisson(3.0)),
+    of_count(cv.Binomial(20, 0.2)),
+    of_count(cv.NegativeBinomial(2.5, 0.4)),
+    Example(
+        cv.Discrete([4, -1, 2], [0.2, 0.3, 0.5]),
+        squares,
+        lambda m: np.average(m.values**2, weights=m.probabilities),
+        smooth=("values",),
+        invertible=False,
+    ),
+    Example(cv.Empirical([3, 1, 4, 1.5]), squares, lambda m: np.mean(m.data**2), invertible=False),
+    Example(
+        cv.ZeroInflated(cv.Exponential(2.0), 0.4),
+        squares,
+        lambda m: (1 - m.p_zero) * second_moment(m.marginal),
+        invertible=False,
+    ),
+    Example(cv.Truncated(cv.Normal(1.0, 2.0), 0, np.inf), squares, truncated_normal),
+    Example(
+        cv.Shifted(cv.Normal(1.0, 2.0), 3.0),
+        squares,
+        lambda m: (m.loc + m.marginal.loc) ** 2 + m.marginal.scale**2,
+    ),
+    Example(
+        cv.Mixture([cv.Normal(1.0, 1.0), cv.Normal(3.0, 2.0)], [0.4, 0.6]),
+        squares,
+        lambda m: np.average([second_moment(part) for part in m.marginals], weights=m.weights),
+    ),
+    Example(cv.as_marginal(stats.logistic()), squares, lambda m: np.pi**2 / 3, smooth=()),
+    Example(
+        cv.NORTA(PAIR, [[1, 0.5], [0.5, 1]]),
+        lambda x: jnp.mean(x[..., 0] * x[..., 1], axis=1),
+        lambda m: cross_product(m, m.base_correlation[0, 1]),
+    ),
+    Example(
+        cv.VARTA.from_coefficients(PAIR, [[[0.4, 0.3], [-0.2, 0.5]]], [[1, 0.3], [0.3, 1]]),
+        lambda x: jnp.mean(x[:, 1:, 0] * x[:, :-1, 1], axis=1),
+        lagged_cross_product,
+    ),
+    Example(MovingSum(1.0, 0.5), neighbours, lambda m: m.level**2 + m.weight, invertible=False),
     Example(Cubed(0.5), squares, lambda m: m.scale**2 * (1 + 2 + 15 / 9)),
 ]

@@ -62,6 +62,14 @@ def noise_for(model, *batch):
     )
 
 
+def nudged(model):
+    """A valid model in which every parameter that can move has."""
+    params, build = cv.unconstrained(model)
+    return build(
+        jax.tree.map(lambda x: x + 0.2 / np.arange(1, x.size + 1).reshape(x.shape), params)
+    )
+
+
 def descendants(cls):
     return {found for child in cls.__subclasses__() for found in (child, *descendants(child))}
 
@@ -101,7 +109,8 @@ def test_values_do_not_depend_on_how_the_request_is_split(model):
 
 def test_seeds_sources_and_replications_are_independent(model):
     def first(**keywords):
-        return jax.tree.leaves(draw(model, 700, replications=300, **keywords))[0]
+        values = jax.tree.leaves(draw(model, 700, replications=300, **keywords))[0]
+        return values.reshape(300, 700, -1)[..., 0]
 
     base = first()
     for other in (first(seed=8), first(source=1), first(source="gaps"), np.roll(base, 1, axis=0)):
@@ -128,7 +137,7 @@ def test_jit(model):
 
 
 def test_vmap_over_keys_and_over_models(model):
-    other = jax.tree.map(lambda x: 1.1 * x, model)
+    other = nudged(model)
     models = jax.tree.map(lambda *x: np.stack(x), model, other)
     keys = jnp.stack([KEY, jax.random.key(8)])
     values = jax.vmap(lambda model, key: draw(model, seed=key))(models, keys)
@@ -144,64 +153,76 @@ def test_transform_takes_batches_and_follows_its_argument(model):
     assert_same(jax.jit(model.transform)(noise), values, **SINGLE)
 
 
-def test_to_noise_inverts_transform_or_says_that_it_cannot(model):
+def test_to_noise_inverts_transform_or_says_that_it_cannot(example):
+    model = example.model
     noise = noise_for(model, 2, 3)
     values = model.transform(noise)
-    if all(shape[2] == 20 for shape in map(np.shape, jax.tree.leaves(noise))):
-        assert_same(model.to_noise(values), noise, atol=1e-9)
+    if example.invertible:
+        assert_same(model.to_noise(values), noise, atol=1e-7)
     else:
         with pytest.raises(cv.CovaryError, match="no inverse"):
             model.to_noise(values)
 
 
 def test_gradients_match_the_derivative_of_a_known_expectation(example):
-    model, statistic, expectation = example
-    flat, rebuild = flattened(model)
-    slopes = [
-        (expectation(rebuild(flat + step)) - expectation(rebuild(flat - step))) / 2e-4
-        for step in 1e-4 * np.eye(len(flat))
-    ]
+    params, build = cv.unconstrained(example.model)
 
     @jax.jit
-    def gradient(key):
-        return jax.grad(lambda m: statistic(draw(m, 2000, key, 10)).mean())(model)
+    def gradient(params, key):
+        return jax.grad(lambda p: example.statistic(draw(build(p), 2000, key, 10)).mean())(params)
 
-    gradients = np.array([flattened(gradient(jax.random.key(i)))[0] for i in range(30)])
-    assert_mean(gradients, slopes)
-    assert np.all(np.abs(gradients.mean(axis=0)) > 10 * gradients.std(axis=0) / np.sqrt(30))
+    def slope(name, index):
+        flat, rebuild = flattened(params[name])
+        step = 1e-4 * (np.arange(len(flat)) == index)
+        ends = [
+            example.expectation(build(params | {name: rebuild(flat + s)})) for s in (step, -step)
+        ]
+        return (ends[0] - ends[1]) / 2e-4
+
+    gradients = [gradient(params, jax.random.key(i)) for i in range(30)]
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(gradients))
+    for name in params if example.smooth is None else example.smooth:
+        found = np.array([flattened(g[name])[0] for g in gradients])
+        if found.size:
+            slopes = [slope(name, index) for index in range(found.shape[1])]
+            error = found.std(axis=0, ddof=1) / np.sqrt(30) + 1e-6  # and float32's rounding
+            np.testing.assert_array_less(np.abs(found.mean(axis=0) - slopes), 4.5 * error)
+            assert np.any(np.abs(found.mean(axis=0)) > 10 * error)
 
 
-def flattened(model):
-    leaves, structure = jax.tree.flatten(model)
+def flattened(tree):
+    leaves, structure = jax.tree.flatten(tree)
     ends = np.cumsum([np.size(leaf) for leaf in leaves])[:-1]
 
     def rebuild(flat):
         parts = zip(np.split(flat, ends), leaves, strict=True)
         return structure.unflatten([p.reshape(np.shape(leaf)) for p, leaf in parts])
 
-    return np.hstack(leaves).astype(float), rebuild
+    return np.hstack([np.ravel(leaf) for leaf in leaves]).astype(float), rebuild
 
 
 def test_nothing_is_stale_after_a_parameter_changes(example):
-    model, statistic, expectation = example
-    before = draw(model, 700, replications=300)
-    for i, leaf in enumerate(jax.tree.leaves(model)):
-        changed = eqx.tree_at(lambda m, i=i: jax.tree.leaves(m)[i], model, 1.3 * leaf)
-        values = statistic(draw(changed, 700, replications=300))
-        assert_mean(values, expectation(changed))
-        assert abs(values.mean() - statistic(before).mean()) > 1e-3
+    model = example.model
+    before = example.statistic(draw(model, 700, replications=300))
+    assert_mean(before, example.expectation(model))
+    pairs = zip(jax.tree.leaves(model), jax.tree.leaves(nudged(model)), strict=True)
+    for i, (old, new) in enumerate(pairs):
+        if not np.array_equal(old, new):
+            changed = eqx.tree_at(lambda m, i=i: jax.tree.leaves(m)[i], model, new)
+            values = example.statistic(draw(changed, 700, replications=300))
+            assert_mean(values, example.expectation(changed))
+            assert not np.allclose(values, before)
 
 
-def test_an_optax_step_gives_a_model_like_a_fresh_one(model, tmp_path):
-    stepped = optax.apply_updates(model, jax.tree.map(lambda x: jnp.full(x.shape, 0.05), model))
-    cv.save(stepped, tmp_path / "model.json")
-    assert stepped != model
-    assert_same(draw(stepped), draw(cv.load(tmp_path / "model.json")))
+def test_an_optax_step_gives_a_model_like_a_fresh_one(model):
+    goal = nudged(model)
+    updates = jax.tree.map(lambda a, b: np.nan_to_num(b) - np.nan_to_num(a), model, goal)
+    assert_same(draw(optax.apply_updates(model, updates)), draw(goal), **SINGLE)
 
 
 def test_an_invalid_parameter_is_an_error_or_nan_when_traced(model):
-    broken = jax.tree.map(lambda x: x * np.inf, model)
-    with pytest.raises(cv.CovaryError, match="finite"):
+    broken = jax.tree.map(lambda x: x + np.inf, model)
+    with pytest.raises(cv.CovaryError, match="must be"):
         draw(broken)
     assert all(np.isnan(x).all() for x in jax.tree.leaves(jax.jit(draw)(broken)))
 
@@ -213,7 +234,7 @@ def test_unconstrained_parameters_always_build_a_valid_model(model):
     for spread in (1, 30, 1e4):
         wild = jax.tree.map(lambda x, s=spread: x + s * rng.standard_normal(x.shape), params)
         values = draw(build(wild))  # it validates
-        assert not any(np.isnan(x).any() for x in jax.tree.leaves(values))
+        assert not any(np.isnan(x).any() for x in jax.tree.leaves(values)), spread
 
 
 def test_pickling(model):

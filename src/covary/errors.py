@@ -30,7 +30,11 @@ def warn(message: str, category: type[Warning]) -> None:
     package = str(Path(__file__).parent)
     frame, level, outermost = sys._getframe(), 1, 1
     while frame.f_back is not None:
-        if frame.f_code.co_filename.startswith(package):
+        # A constructor is called through Equinox, whose frames are not the user's either.
+        building = level == outermost + 1 and frame.f_globals.get("__name__", "").startswith(
+            "equinox."
+        )
+        if building or frame.f_code.co_filename.startswith(package):
             outermost = level
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=outermost + 1)

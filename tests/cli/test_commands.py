@@ -100,3 +100,25 @@ def test_a_terminated_run_leaves_no_file_and_keeps_its_compiled_code(tmp_path):
     assert process.returncode == 128 + signal.SIGTERM
     assert not list(folder.iterdir())
     assert list((tmp_path / "cache").iterdir())
+
+
+def test_several_columns(run):
+    flags = "--columns", "temp_max,wind", "--marginal", "normal,lognormal", "--method", "matching"
+    assert (
+        run("fit", DATA / "seattle_weather.csv", *flags, "--order", 1, "-o", "model.json")[0] == 0
+    )
+    assert list(map(type, cv.load("model.json").marginals)) == [cv.Normal, cv.Lognormal]
+    _, printed, _ = run("sample", "model.json", "-n", 2, "--seed", 1)
+    assert printed.startswith("step,temp_max,wind\n")
+
+
+def test_a_file_written_by_hand(run, tmp_path):
+    (tmp_path / "model.json").write_text(
+        """{"marginals": {"sale": {"type": "Bernoulli", "p": 0.3},
+            "wait": {"type": "Shifted", "loc": 1, "marginal": {"type": "exponential"}}},
+            "correlation": [[1, 0.4], [0.4, 1]], "measure": "spearman"}"""
+    )
+    assert run("sample", "model.json", "-n", 50, "--seed", 1, "-o", "out.npy")[0] == 0
+    marginals = [cv.Bernoulli(0.3), cv.Shifted(cv.Exponential(), 1)]
+    model = cv.NORTA(marginals, [[1, 0.4], [0.4, 1]], measure="spearman")
+    np.testing.assert_array_equal(np.load("out.npy"), model.sample(50, seed=1))

@@ -1,5 +1,7 @@
 """Matching for marginals with jumps and bends."""
 
+import itertools
+
 import jax
 import numpy as np
 import pytest
@@ -56,7 +58,7 @@ def cell_probabilities(first, second, base):
     def given(z):
         return stats.norm.pdf(z) * np.diff(special.ndtr((cuts - base * z) / s))
 
-    ends = zip(rows[:-1], rows[1:], strict=True)
+    ends = itertools.pairwise(rows)
     return np.array([integrate.quad_vec(given, *pair, epsabs=1e-12)[0] for pair in ends])
 
 

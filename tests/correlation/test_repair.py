@@ -13,7 +13,7 @@ def matrix(r12, r13, r23):
 
 
 def nearest_by_angles(loss):
-    """The least loss over the singular 3 by 3 correlation matrices: three unit vectors in a plane."""
+    """The least loss over singular 3 by 3 correlation matrices: three unit vectors in a plane."""
 
     def at(t):
         return loss(matrix(np.cos(t[0]), np.cos(t[1]), np.cos(t[0] - t[1])))
@@ -54,9 +54,12 @@ def test_a_large_matrix_meets_the_conditions_for_the_nearest():
 
 
 def test_three_uniforms_beyond_a_normal_base():
-    with pytest.warns(cv.RepairWarning, match=r"beyond a normal base.*-0\.015.*change is 0\.00742"):
+    with pytest.warns(
+        cv.RepairWarning, match=r"beyond a normal base.*-0\.015.*change is 0\.00742"
+    ) as seen:
         model = cv.NORTA(UNIFORMS, matrix(-0.49, -0.49, -0.49))
     np.testing.assert_allclose(model.correlation(), matrix(*[-0.48258] * 3), atol=5e-6, rtol=0)
+    assert seen[0].filename == __file__
     assert model.repair.cause == "base"
     with pytest.raises(cv.InfeasibleError, match=r"beyond a normal base.*-0\.0092"):
         cv.NORTA(UNIFORMS, matrix(-0.4, 0.2, 0.8), repair=False)

@@ -34,6 +34,10 @@ def test_a_saved_file_is_plain_json(tmp_path):
         (FORMAT_1.replace("2.5", "-2.5"), "shape must be positive"),
         (FORMAT_1.replace("2.5", "true"), "shape must be numeric"),
         (FORMAT_1.replace("-0.25", "0.75"), "not stationary"),
+        ('{"marginal": {"type": "Normal"}}', 'needs one of "autocorrelation"'),
+        ('{"marginal": {"type": "Norm"}, "autocorrelation": [0.5]}', "with a type among"),
+        ('{"marginal": {"type": "Gamma", "k": 2}, "autocorrelation": []}', "takes shape, scale"),
+        ('{"marginal": {"type": "Normal"}, "autocorrelation": [], "lag": 1}', "ARTA takes"),
     ],
 )
 def test_bad_files(tmp_path, text, message):

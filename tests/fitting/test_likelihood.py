@@ -31,6 +31,8 @@ def test_a_normal_marginal_gives_the_exact_gaussian_fit():
         (cv.Weibull(1.5, 2), stats.weibull_min, {"floc": 0}),
         (cv.Lognormal(1, 0.5), stats.lognorm, {"floc": 0}),
         (cv.Exponential(3), stats.expon, {"floc": 0}),
+        (cv.Beta(2, 3), stats.beta, {"floc": 0, "fscale": 1}),
+        (cv.StudentT(4, 1, 2), stats.t, {}),
         (cv.Uniform(1, 4), stats.uniform, {}),
         (SU, stats.johnsonsu, {}),
         (cv.JohnsonSB(0.5, 0.8, 1, 3), stats.johnsonsb, {}),

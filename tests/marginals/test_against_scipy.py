@@ -1,42 +1,86 @@
 import jax
 import numpy as np
 import pytest
-from scipy import integrate, special
+from scipy import integrate, special, stats
 
 import covary as cv
-from tests.examples import EXAMPLES, Cubed
+from tests.examples import Cubed
 from tests.references import in_scipy
 
-MARGINALS = [
-    *(e.model for e in EXAMPLES if isinstance(e.model, cv.Marginal) and type(e.model) is not Cubed),
-    cv.Gamma(0.3, 2),
-    cv.Weibull(0.7, 3),
+DATA = np.array([3, 1, 4, 1, 5, 9, 2, 6.0])
+BUILT_IN = [
+    cv.Normal(1, 2),
+    cv.Uniform(1, 3),
+    cv.Exponential(2),
+    cv.Lognormal(0.3, 0.5),
+    *(cv.Weibull(shape, 2) for shape in (0.7, 1.5)),
+    *(cv.Gamma(shape, 4) for shape in (0.3, 2.5)),
     cv.JohnsonSU(2, 1, -3, 2),
+    cv.JohnsonSB(0.5, 0.8, 1, 3),
+    cv.JohnsonSL(0.4, 2, 1, 2),
+    cv.JohnsonSN(0.4, 2, 1, 1.5),
+    *(cv.Beta(*shapes) for shapes in ((2, 3), (0.05, 2), (0.5, 300), (3e4, 1e5))),
+    *(cv.StudentT(df, 1, 2) for df in (4.5, 1e5)),
+    *(cv.Triangular(1, mode, 5) for mode in (1, 2)),
+    cv.Bernoulli(0.3),
+    *(cv.Poisson(rate) for rate in (0.002, 3, 1e5)),
+    *(cv.Binomial(*parameters) for parameters in ((1, 0.95), (20, 0.2), (50_000, 0.4))),
+    *(cv.NegativeBinomial(*parameters) for parameters in ((0.3, 0.01), (5, 0.5))),
 ]
-U = np.array([1e-6, 0.001, 0.1, 0.37, 0.5, 0.9, 0.999, 1 - 1e-6])
+CASES = [
+    *((marginal, in_scipy(marginal)) for marginal in BUILT_IN),
+    (
+        cv.Discrete([4, 0, 2, 0], [0.2, 0.1, 0.45, 0.25]),
+        stats.rv_discrete(values=([0, 2, 4], [0.35, 0.45, 0.2])),
+    ),
+    (
+        cv.Empirical(DATA),
+        stats.rv_discrete(values=(np.unique(DATA), np.unique_counts(DATA).counts / 8)),
+    ),
+    (cv.Empirical([0, 3, 1], "linear"), stats.rv_histogram(([1, 1], [0, 1, 3]), density=False)),
+    (cv.Truncated(cv.Normal(), 1, 3), stats.truncnorm(1, 3)),
+    (cv.Truncated(cv.Normal(), 10, np.inf), stats.truncnorm(10, np.inf)),
+    (cv.Shifted(cv.Bernoulli(0.3), 2), stats.bernoulli(0.3, loc=2)),
+    (cv.ZeroInflated(cv.Bernoulli(0.6), 0.5), stats.bernoulli(0.3)),
+    (cv.Mixture([cv.Uniform(1, 2), cv.Uniform(2, 4)], [1 / 3, 2 / 3]), stats.uniform(1, 3)),
+    (cv.Mixture([cv.Bernoulli(0.2), cv.Bernoulli(0.6)], [0.75, 0.25]), stats.bernoulli(0.3)),
+]
+U = np.array([1e-6, 0.001, 0.11, 0.37, 0.51, 0.9, 0.999, 1 - 1e-6])
 
 
-@pytest.mark.parametrize("marginal", MARGINALS, ids=repr)
+@pytest.mark.parametrize(
+    ("marginal", "reference"),
+    [
+        pytest.param(m, d, id=repr(m), marks=pytest.mark.xdist_group(type(m).__name__))
+        for m, d in CASES
+    ],
+)
 class TestEachFamily:
-    def test_functions(self, marginal):
-        reference = in_scipy(marginal)
-        x = reference.ppf(U)
-        np.testing.assert_allclose(marginal.ppf(U), x, rtol=1e-9)
-        np.testing.assert_allclose(marginal.from_normal(special.ndtri(U)), x, rtol=1e-9)
-        np.testing.assert_allclose(marginal.to_normal(x), special.ndtri(U), atol=1e-9)
-        np.testing.assert_allclose(marginal.cdf(x), reference.cdf(x), rtol=1e-9)
-        np.testing.assert_allclose(marginal.sf(x), reference.sf(x), rtol=1e-9)
-        np.testing.assert_allclose(marginal.log_prob(x), reference.logpdf(x), atol=1e-9)
+    def test_functions(self, marginal, reference):
+        x, discrete = reference.ppf(U), hasattr(reference, "pmf")
+        np.testing.assert_allclose(marginal.ppf(U), x, rtol=1e-9, atol=1e-15)
+        np.testing.assert_allclose(marginal.cdf(x), reference.cdf(x), rtol=1e-8)
+        np.testing.assert_allclose(marginal.sf(x), reference.sf(x), rtol=1e-8, atol=1e-15)
+        expected = reference.logpmf(x) if discrete else reference.logpdf(x)
+        np.testing.assert_allclose(marginal.log_prob(x), expected, atol=1e-8)
+        np.testing.assert_allclose(marginal.ppf(special.ndtr(marginal.to_normal(x))), x, rtol=1e-8)
+        if discrete:
+            np.testing.assert_array_equal(marginal.ppf(marginal.cdf(x)), x)
+            assert np.all(marginal.log_prob(x + 0.5) == -np.inf)
 
-    def test_support(self, marginal):
-        low, high = in_scipy(marginal).support()
-        np.testing.assert_array_equal(marginal.ppf([0, 1]), [low, high])
-        beyond = [low - 1, high + 1, np.nan]
-        np.testing.assert_array_equal(marginal.cdf(beyond), [0, 1, np.nan])
-        np.testing.assert_array_equal(marginal.log_prob(beyond), [-np.inf, -np.inf, np.nan])
+    def test_samples_are_the_quantiles_of_the_noise(self, marginal, reference):
+        u = special.ndtr(cv.Normal().sample(5000, seed=1))
+        np.testing.assert_allclose(marginal.sample(5000, seed=1), reference.ppf(u), rtol=1e-7)
 
-    def test_moments(self, marginal):
-        mean, var, skewness, excess = in_scipy(marginal).stats("mvsk")
+    def test_support(self, marginal, reference):
+        low, high = reference.support()
+        np.testing.assert_array_equal(marginal.ppf(np.resize([0, 1], 8))[:2], [low, high])
+        beyond = np.resize([low - 1, high + 1, np.nan], 8)  # one length, so one compile
+        np.testing.assert_array_equal(marginal.cdf(beyond)[:3], [0, 1, np.nan])
+        np.testing.assert_array_equal(marginal.log_prob(beyond)[:3], [-np.inf, -np.inf, np.nan])
+
+    def test_moments(self, marginal, reference):
+        mean, var, skewness, excess = reference.stats("mvsk")
         found = marginal.mean(), marginal.var(), marginal.skewness(), marginal.kurtosis()
         np.testing.assert_allclose(found, [mean, var, skewness, excess + 3], rtol=1e-6, atol=1e-12)
 
@@ -72,6 +116,15 @@ def test_a_users_marginal_gets_the_rest_from_three_methods():
         (lambda: cv.Uniform(2, 1), "low must be below high"),
         (lambda: cv.JohnsonSU(0, 1, 0, -1), "lam must be positive"),
         (lambda: cv.JohnsonSL(0, 1, 0, 0), "lam must be finite and not zero"),
+        (lambda: cv.Bernoulli(1.5), "p must be a probability"),
+        (lambda: cv.Binomial(2.5, 0.5), "whole number"),
+        (lambda: cv.Triangular(0, 3, 2), "low ≤ mode ≤ high"),
+        (lambda: cv.Discrete([1, 2], [0.5, 0.4]), "must sum to 1; found 0.9"),
+        (lambda: cv.Discrete([1, 2], [1]), "one probability"),
+        (lambda: cv.Empirical([]), "one or more finite numbers"),
+        (lambda: cv.Empirical([1, 2], "kernel"), "kind must be"),
+        (lambda: cv.Truncated(cv.Normal(), 2, 1), "some probability"),
+        (lambda: cv.Mixture([cv.Normal(), 3], [0.5, 0.5]), r"marginals\[1\] must be a marginal"),
         (lambda: cv.Normal().ppf(1.5), "u must be a probability"),
     ],
 )

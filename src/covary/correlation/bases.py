@@ -82,7 +82,7 @@ def matched_base(
     repair: bool,
     place: Callable[[int, int, int], str],
 ) -> tuple[Array, Repair | None]:
-    """Base matrices for lags 0 to p, and any repair. `place` names a target by lag, row and column."""
+    """Base matrices for lags 0 to p, and any repair. `place(lag, i, j)` names a target."""
     entries, pairs = Entries(*targets.shape[:2]), pairs_of(marginals, names, measure)
 
     def where(n: int) -> str:
@@ -127,14 +127,14 @@ def _diagnosis(targets: Array, base: Array) -> tuple[Literal["target", "base"], 
     own, needed = (least_eigenvalue(block_toeplitz(lags)) for lags in (targets, base))
     if own < -ROUNDING:
         return "target", (
-            f"The target correlations are not positive semidefinite (an eigenvalue is {own:.3g}), so "
-            "no distribution has them."
+            f"The target correlations are not positive semidefinite (an eigenvalue is {own:.3g}), "
+            "so no distribution has them."
         )
     if needed > -ROUNDING:
         return "base", "The target correlations need a normal base that is not stationary."
     return "base", (
-        "The target correlations are beyond a normal base, and perhaps beyond any distribution with "
-        f"these marginals: the base that they need has an eigenvalue of {needed:.3g}."
+        "The target correlations are beyond a normal base, and perhaps beyond any distribution "
+        f"with these marginals: the base that they need has an eigenvalue of {needed:.3g}."
     )
 
 

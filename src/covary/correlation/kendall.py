@@ -70,7 +70,7 @@ def _along_stretches(a: Cells, b: Cells, base: float, *, both: bool) -> float:
         cuts = ((edges[:, None] + s * np.array([-6, -3, -1, 0, 1, 3, 6])) / base).ravel()
     elif s < 0.3:
         width = max(1.5 * s, 0.005)
-    z, weights = np.hstack([panel_rule(*ends, width, cuts, 8) for ends in a.stretches.T])
+    z, weights = np.hstack([panel_rule(low, high, width, cuts, 8) for low, high in a.stretches.T])
     weights = weights * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
 
     total = 0.0

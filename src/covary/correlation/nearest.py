@@ -89,7 +89,7 @@ class Pattern:
             if np.abs(change).max() < tolerance:
                 break
             if step % _REBALANCE == 0 and step <= 10 * _REBALANCE:
-                # It converges best when the multiplier, over the penalty, is as large as the matrix.
+                # It is fastest when the multiplier, over the penalty, is as large as the matrix.
                 ratio = (
                     np.clip(np.linalg.norm(state - valid) / np.linalg.norm(valid), 0.1, 10) ** 0.5
                 )
@@ -99,7 +99,7 @@ class Pattern:
                 state = history.next(state, change)
         else:
             warn(
-                f"The search for the nearest valid matrix stopped {np.abs(change).max():.1g} short. "
+                f"The search for the nearest matrix stopped {np.abs(change).max():.1g} short. "
                 "The result is valid, but a nearer one may exist.",
                 RepairWarning,
             )

@@ -48,7 +48,7 @@ class Pairs:
         self.closed: curves.Curve | None = None
         if measure == "kendall" or (measure == "spearman" and not self.tied.any()):
             self.closed = curves.Kendall() if measure == "kendall" else curves.Spearman()
-            for number in np.flatnonzero(self.tied) if not self.traced else ():
+            for number in np.flatnonzero(self.tied).tolist() if not self.traced else ():
                 self._refuse_constant(number)
             return
         numbers = range(len(distinct))
@@ -65,9 +65,9 @@ class Pairs:
             found = jax.jit(expand_traced, static_argnums=1)(widened(marginal), self.measure)
             usable = jnp.where(found.at_edge < 1e-6, 1, jnp.nan)
             return Expansion(found.coefficients * usable, jax.lax.stop_gradient(found.left_out), 0)
-        if self.measure == "pearson" and type(marginal)._corners is Marginal._corners:
-            if smooth := compute(expand_smooth, marginal):
-                return smooth
+        plain = self.measure == "pearson" and type(marginal)._corners is Marginal._corners
+        if plain and (smooth := compute(expand_smooth, marginal)):
+            return smooth
         self._refuse_constant(number)
         if not profile.expansion.at_edge < 1e-10:
             raise CovaryError(
@@ -105,7 +105,7 @@ class Pairs:
         if self.traced or is_traced(x):
             return jnp.asarray(apply(i, j, x))
         size = _CHUNKS[len(x) > 4 * _CHUNKS[0]]
-        chunks = np.resize(np.arange(len(x)), (-(-len(x) // size), size))
+        chunks = list(np.resize(np.arange(len(x)), (-(-len(x) // size), size)))
         results = map_on_cores(lambda chosen: apply(i[chosen], j[chosen], x[chosen]), chunks)
         return np.ravel(results)[: len(x)]
 

@@ -43,7 +43,7 @@ def check_names(names: Any, count: int) -> None:
 
 
 def by_name(data: Any, names: Sequence[str], argument: str, *, square: bool = False) -> Array:
-    """`data` as an array. A table's columns, and a `square` one's rows, follow the order of `names`."""
+    """`data` as an array. A table's columns, and a `square` one's rows, follow `names`."""
     if not hasattr(data, "columns"):
         return as_real(data, argument)
     own = {str(label): label for label in data.columns}

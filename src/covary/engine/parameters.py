@@ -147,6 +147,7 @@ WHOLE: Constraint = _Fixed(
     "a finite whole number above 0", lambda n: (n >= 1) & (n < np.inf) & (n.round() == n)
 )
 BOUND: Constraint = _Fixed("finite or infinite, not NaN", lambda x: abs(x) <= np.inf)
+FIXED: Constraint = _Fixed(REAL.description, REAL.holds)
 TABLE: Constraint = _Fixed(NUMBERS.description, NUMBERS.holds, ndim=1)
 
 

@@ -84,8 +84,8 @@ def as_history(history: Array, value_shape: tuple[int, ...], request: Request) -
     ):
         axes = ", ".join(["steps", *map(str, value_shape)])
         raise CovaryError(
-            f"history must have shape ({axes}), or ({len(request.numbers)}, {axes}) for one to each "
-            f"replication; found {history.shape}."
+            f"history must have shape ({axes}), or ({len(request.numbers)}, {axes}) for one to "
+            f"each replication; found {history.shape}."
         )
     return values.reshape(*values.shape[:2], math.prod(value_shape))
 

@@ -46,7 +46,7 @@ class Sampler(eqx.Module):
         return self._start_rows
 
     def _start(self, noise: Array, *known: Array) -> Any:
-        """The state before the first step: stationary, unless `Model._resumed` gave what is `known`."""
+        """The state before the first step: stationary, unless a history makes some `known`."""
         return ()
 
     def _step(self, state: Any, noise: Array) -> tuple[Any, Array]:

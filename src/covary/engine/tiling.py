@@ -112,7 +112,10 @@ class Tiles:
         groups = range(0, len(self.numbers), self.tile.lanes)
         span = self.tile.steps * self.tile.per_call
         # Without a state to hand on, the steps of one replication can be shared out too.
-        if not (len(groups) < core_count() and steps > span and self._is_stateless()):
+        if len(groups) < core_count() and steps > self.tile.steps and self._is_stateless():
+            shares = math.ceil(steps / (span * core_count())) * core_count()
+            span = math.ceil(steps / (shares * self.tile.steps)) * self.tile.steps
+        else:
             span = max(steps, 1)
 
         def work(task: tuple[int, int]) -> None:

@@ -149,8 +149,8 @@ def _decode_model(name: str, fields: dict[Any, Any]) -> Model:
     cls = Model._classes.get(name)
     if cls is None or inspect.isabstract(cls) or cls is Model:
         raise CovaryError(
-            f"The type {brief(name)} is unknown. A class of your own loads only in Python, once it is "
-            "imported; one of covary's may need a later version."
+            f"The type {brief(name)} is unknown. A class of your own loads only in Python, once "
+            "it is imported; one of covary's may need a later version."
         )
     expected = [field.name for field in dataclasses.fields(cls)]
     if set(fields) | _optional(cls) != set(expected):

@@ -64,6 +64,6 @@ def _marginal(value: Any) -> Model:
         case {"type": str(name), **arguments} if name.lower() in families:
             return _construct(families[name.lower()], {str(k): v for k, v in arguments.items()})
     raise CovaryError(
-        f'A marginal is written like {{"type": "Gamma", "shape": 2, "scale": 1}}, with a type among '
+        f'A marginal looks like {{"type": "Gamma", "shape": 2, "scale": 1}}, with a type among '
         f"{', '.join(sorted(Marginal._built_in()))}; found {brief(value)}."
     )

@@ -51,7 +51,7 @@ class Fit:
     """A fitted model and the evidence for it. `print` it for a summary.
 
     Attributes:
-        model: The ARTA process; from `fit_marginal`, the marginal.
+        model: The process or vector; from `fit_marginal`, the marginal.
         method: The method that was used.
         converged: Whether the search reached an optimum.
         log_likelihood: The exact log-likelihood of `model`, whatever the method.

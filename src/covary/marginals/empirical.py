@@ -31,9 +31,9 @@ class Empirical(WithAtoms):
             probability plot, whose straight ends make normal tails that pass the observed range.
     """
 
-    data: Array = parameter(NUMBERS)
     kind: str = eqx.field(static=True)
     has_ties: bool = eqx.field(static=True)
+    data: Array = parameter(NUMBERS)
 
     def __init__(self, data: Any, kind: Literal["step", "linear", "smooth"] = "step") -> None:
         values = as_real(data, "Empirical: data")
@@ -158,7 +158,7 @@ class _Smoothed(ScoreMap):
 
 
 def _probability_plot(ordered: Array) -> LinearBeyond:
-    """A spline through about 2√n points of the data against the normal scores of their mid-ranks."""
+    """A spline through about 2√n points of the data against their normal scores."""
     count = len(ordered)
     scores = normal.quantile(_ranks(ordered, ordered).sum(axis=0).astype(float) / (2 * count))
     z = jnp.linspace(scores[0], scores[-1], min(int(2 * math.sqrt(count)), _MOST_PIECES) + 1)

@@ -21,7 +21,7 @@ _MOST_VALUES = 1 << 21
 
 
 def as_marginal(distribution: Any, name: str = "marginal") -> Marginal:
-    """`distribution` as a marginal: itself, or a table of a SciPy distribution, frozen or new style.
+    """`distribution` as a marginal: itself, or a table of a SciPy one, frozen or new style.
 
     The table keeps probabilities to about 1e-9, as far as SciPy's own functions do.
     """
@@ -78,7 +78,7 @@ class _Law(NamedTuple):
             discrete = any(base.__name__ == "DiscreteDistribution" for base in type(d).__mro__)
             density = d.pmf if discrete else d.pdf
             return cls(str(d), discrete, d.cdf, d.ccdf, d.icdf, d.iccdf, density, None)
-        if not hasattr(d, "isf") or getattr(d, "numargs", 0):
+        if not hasattr(d, "isf") or getattr(d, "numargs", False):
             return None
         family, discrete = getattr(d, "dist", d), hasattr(d, "pmf")
         given = [f"{value}" for value in getattr(d, "args", ())]
@@ -120,7 +120,7 @@ def _tabulated(law: _Law, ends: Array) -> Tabulated:
 
     centre, bounded = float(law.ppf(0.5)), (bool(ends[0] > -np.inf), bool(ends[1] < np.inf))
     scale = float(law.isf(0.25) - law.ppf(0.25))
-    stretch = Stretch(*ends, centre, scale, bounded)
+    stretch = Stretch(ends[0], ends[1], centre, scale, bounded)
 
     def knots_at(x: Array) -> Array:
         """Rows of score, level and slope; NaN where rounding has taken the digits."""
@@ -143,7 +143,7 @@ def _tabulated(law: _Law, ends: Array) -> Tabulated:
         raise CovaryError(f"{law.name} cannot be tabulated: its quantiles and its cdf disagree.")
     knots = _refined(knots, lambda level: knots_at(_unstretched(stretch, level)))
     return Tabulated(
-        law.name, _finite_moments(knots, bounded), bounded, *ends, centre, scale, *knots
+        law.name, _finite_moments(knots, bounded), bounded, ends[0], ends[1], centre, scale, *knots
     )
 
 
@@ -178,7 +178,7 @@ def _refined(knots: Array, knots_at: Callable[[Array], Array]) -> Array:
         chord, t = (y1 - y0) / (z1 - z0), (z - z0) / (z1 - z0)
         left, right = np.minimum(s0 / chord, 3), np.minimum(s1 / chord, 3)
         cubic = y0 + (y1 - y0) * t * (left + t * (3 - 2 * left - right + t * (left + right - 2)))
-        # The tolerance widens in the tails, where SciPy's own digits run out and little is at stake.
+        # It widens in the tails, where SciPy's own digits run out and little is at stake.
         allowed = _TOLERANCE * np.exp(np.minimum(z * z / 4, 9)) * 16  # a split gains 16-fold
         kept = (z > z0) & (z < z1)
         again = np.abs(cubic - y) > allowed * np.maximum(s, 0)

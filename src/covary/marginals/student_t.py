@@ -19,7 +19,7 @@ _LOG_2 = math.log(2)
 
 @final
 class StudentT(Marginal):
-    """`loc` + `scale`·T, where T has `df` degrees of freedom. Moments of order `df` and up diverge."""
+    """`loc` + `scale`·T, where T has `df` degrees of freedom, and moments of lower order only."""
 
     df: Array = parameter(POSITIVE)
     loc: Array = parameter(default=0.0)
@@ -88,7 +88,7 @@ def _log_density(df: Array, w: Array) -> Array:
 
 
 def _score(df: Array, w: Array) -> Array:
-    """The normal score of an angle: df/(df + T²) is a beta variable, whose logit is −2 log|sinh w|."""
+    """An angle's score: df/(df + T²) is a beta variable, whose logit is −2 log|sinh w|."""
     central = jnp.abs(w) * jnp.sqrt(df + 1) < jnp.finfo(w.dtype).eps ** 0.4
     size = jnp.abs(jnp.where(central, 1, w))
     logit = -2 * (size + log(-jnp.expm1(-2 * size)) - _LOG_2)

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from covary.engine.parameters import BOUND, POSITIVE, TABLE, parameter
+from covary.engine.parameters import BOUND, FIXED, TABLE, parameter
 from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, Moments, within
 from covary.numerics import Array, normal
 from covary.numerics.elementary import arcsinh, hypotenuse, log, sinh
@@ -58,8 +58,8 @@ class Tabulated(Marginal):
     bounded: tuple[bool, bool] = eqx.field(static=True)
     low: Array = parameter(BOUND)
     high: Array = parameter(BOUND)
-    centre: Array = parameter()
-    scale: Array = parameter(POSITIVE)
+    centre: Array = parameter(FIXED)
+    scale: Array = parameter(FIXED)
     scores: Array = parameter(TABLE)
     levels: Array = parameter(TABLE)
     slopes: Array = parameter(TABLE)
@@ -69,7 +69,10 @@ class Tabulated(Marginal):
         yield len(sizes) == 1 and len(self.scores) > 1, "the tables must be of one length"
         yield len(self.bounded) == 2 and self.finite_moments in range(5), "it is incomplete"
         rising = [(table[1:] >= table[:-1]).all() for table in (self.scores, self.levels)]
-        yield rising[0] & rising[1] & (self.slopes > 0).all(), "the tables must increase"
+        yield (
+            rising[0] & rising[1] & (self.slopes > 0).all() & (self.scale > 0),
+            "the tables must increase",
+        )
 
     @property
     def _stretch(self) -> Stretch:

@@ -61,7 +61,7 @@ _fraction.defjvp(_fraction_jvp, symbolic_zeros=True)
 
 
 def log_tail(a: Array, b: Array, y: Array) -> tuple[Array, Array]:
-    """The log probability of the side of y that has no cancellation, and whether it is the lower."""
+    """The log probability of the side of y without cancellation, and whether it is the lower."""
     lower = y < jnp.log((a + 1) / (b + 1))
     near, far = jnp.where(lower, a, b), jnp.where(lower, b, a)
     x = jax.nn.sigmoid(jnp.where(lower, y, -y))

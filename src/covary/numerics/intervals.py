@@ -1,4 +1,4 @@
-"""Intervals and mixtures on the normal scale, in logarithms so that both tails keep their digits."""
+"""Intervals and mixtures on the normal scale, in logarithms to keep both tails."""
 
 import jax.numpy as jnp
 from jax.scipy.special import logsumexp

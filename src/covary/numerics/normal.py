@@ -61,11 +61,13 @@ def score_at_depth(depth: Array) -> Array:
 def _score_at_any_depth(depth: Array) -> Array:
     target = jnp.maximum(depth, _DEEPEST_RATIONAL) + math.log(2)  # −log Φ(−z)
 
-    def newton(_: int, z: Array) -> Array:
+    def newton(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        left, z = state
         scaled = _scaled_tail(z)
-        return z + (log(scaled) - 0.5 * z * z + target) * scaled * math.sqrt(2 * math.pi)
+        return left - 1, z + (log(scaled) - 0.5 * z * z + target) * scaled * math.sqrt(2 * math.pi)
 
-    deep = lax.fori_loop(0, 3, newton, jnp.sqrt(2 * target - log(4 * math.pi * target)))
+    steps = jnp.where(jnp.any(depth > _DEEPEST_RATIONAL), 4, 0)  # it is seldom needed
+    deep = lax.while_loop(lambda state: state[0] > 0, newton, (steps, jnp.sqrt(2 * target)))[1]
     deep = jnp.where(depth == jnp.inf, jnp.inf, deep)
     return jnp.where(depth > _DEEPEST_RATIONAL, deep, score_at_depth(depth))
 

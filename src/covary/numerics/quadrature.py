@@ -38,7 +38,7 @@ def normal_rule(knots: Array, reach: int | None = None) -> tuple[Array, Array]:
 def panel_rule(
     low: float, high: float, width: float, cuts: Array, count: int
 ) -> tuple[Array, Array]:
-    """NumPy nodes and weights from `low` to `high`, in panels of at most `width` that end at `cuts`."""
+    """NumPy nodes and weights on an interval, in panels of at most `width` that end at `cuts`."""
     even = np.linspace(low, high, max(int(np.ceil((high - low) / width)), 1) + 1)
     edges = np.union1d(even, cuts[(cuts > low) & (cuts < high)])
     (nodes, weights), widths = legendre(count), np.diff(edges)[:, None]

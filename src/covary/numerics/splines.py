@@ -36,7 +36,7 @@ class Spline(eqx.Module):
 
     @classmethod
     def through(cls, x: Array, y: Array, slopes: Array) -> "Spline":
-        """From strictly increasing knots and the slope at each, limited where a cubic would turn."""
+        """From strictly increasing knots and their slopes, limited where a cubic would turn."""
         chords = jnp.diff(y) / jnp.diff(x)
         return cls(x, y, jnp.minimum(slopes[:-1] / chords, 3), jnp.minimum(slopes[1:] / chords, 3))
 

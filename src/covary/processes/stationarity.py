@@ -74,9 +74,9 @@ class _StationaryMatrices(Constraint):
         if value.shape[1] != value.shape[2] or not np.isfinite(value).all():
             return f"{name} must be square matrices of finite numbers; found {brief(value)}"
         return (
-            f"{name} are not stationary: every eigenvalue of their companion matrix must lie inside "
-            f"the unit circle, and one has modulus {spectral_radius(value):.6g}. Make them smaller, "
-            "or give correlations instead"
+            f"{name} are not stationary: every eigenvalue of their companion matrix must lie "
+            f"inside the unit circle, and one has modulus {spectral_radius(value):.6g}. Make them "
+            "smaller, or give correlations instead"
         )
 
     def to_free(self, value: Array) -> Array:

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, Self, final
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -28,6 +27,7 @@ from covary.processes.lags import as_lags
 from covary.processes.stationarity import STATIONARY_MATRICES
 from covary.vectors.multivariate import Multivariate, as_matrix, log_densities
 
+_MOST_UNROLLED = 48  # coefficients; up to this, multiply-adds beat a matrix product
 _MOST_ENTRIES = 1 << 27  # of the correlations up to a lag, which are worked out in turn
 
 
@@ -35,8 +35,8 @@ _MOST_ENTRIES = 1 << 27  # of the correlations up to a lag, which are worked out
 class VARTA(Multivariate):
     """Several stationary series with any marginals and given auto- and cross-correlations.
 
-    Xᵢₜ = Fᵢ⁻¹(Φ(Zᵢₜ)), where Zₜ = A₁Zₜ₋₁ + … + AₚZₜ₋ₚ + uₜ is scaled to unit variances and starts in
-    its stationary law. Its parameters are `marginals`, the `coefficients` A and u's
+    Xᵢₜ = Fᵢ⁻¹(Φ(Zᵢₜ)), where Zₜ = A₁Zₜ₋₁ + … + AₚZₜ₋ₚ + uₜ is scaled to unit variances and starts
+    in its stationary law. Its parameters are `marginals`, the `coefficients` A and u's
     `noise_covariance`. Pathwise gradients are right as far as each marginal's are, and for the base
     where no marginal jumps.
 
@@ -175,8 +175,8 @@ def _per_lag(matrices: Any, names: tuple[str, ...], argument: str) -> Array:
     values = as_real(matrices, argument)
     if values.size and values.shape[1:] != (size, size):
         raise CovaryError(
-            f"{argument} must be a list of {size} by {size} matrices, one for each lag; found shape "
-            f"{values.shape}."
+            f"{argument} must be a list of {size} by {size} matrices, one for each lag; found "
+            f"shape {values.shape}."
         )
     return values.reshape(len(values), size, size)
 
@@ -214,16 +214,27 @@ class _Filter(Sampler):
     def _step(self, state: Any, noise: Array) -> tuple[Any, Array]:
         size = len(noise)
         scores = noise + state[:size]
-        return jnp.pad(state[size:], (0, size)) + _times(
-            self.coefficients.reshape(-1, size), scores
-        ), scores
+        later = jnp.pad(state[size:], (0, size))
+        return later + product(self.coefficients.reshape(-1, size), scores), scores
+
+    def _unrolled_step(self, state: Any, noise: Any) -> tuple[Any, Any]:
+        """The same on lists of numbers, each of which becomes a vector across replications."""
+        scores = [u + s for u, s in zip(noise, state, strict=False)]
+        later = state[len(noise) :] + [0] * len(noise)
+        rows = self.coefficients.reshape(-1, len(noise))
+        return [s + _dot(row, scores) for s, row in zip(later, rows, strict=True)], scores
 
     def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
-        scores = jax.vmap(partial(_times, self.lower))(noise)
+        if 0 < self.coefficients.size <= _MOST_UNROLLED:
+            columns = list(noise.T)
+            mixed = [_dot(row, columns[: i + 1]) for i, row in enumerate(self.lower)]
+            state, scores = lax.scan(self._unrolled_step, list(state), mixed)
+            return jnp.stack(state), self.columns.from_normal(jnp.stack(scores).T)
+        scores = product(noise, self.lower.T)
         if self.coefficients.size:
             state, scores = lax.scan(self._step, state, scores)
         return state, self.columns.from_normal(scores)
 
 
-def _times(matrix: Array, vector: Array) -> Array:
-    return product(matrix, vector)
+def _dot(weights: Array, values: Sequence[Array]) -> Array:
+    return sum(weights[i] * value for i, value in enumerate(values))

@@ -24,15 +24,15 @@ _TRACED_SWEEPS = 64
 
 
 def score_intervals(marginal: Marginal, x: Array, name: str) -> Array:
-    """The lowest and highest scores that give each value, stacked. Concrete values must be possible."""
+    """The lowest and highest scores of each value, stacked. Concrete values must be possible."""
     ends = compute(_score_intervals, marginal, x)
     if not is_traced(ends):
         low, high = ends
         point = np.isfinite(low) & (marginal._support != "discrete")
         if (bad := np.asarray(x)[~((low < high) | point)]).size:
             raise DataError(
-                f"{name} holds {bad[0]:g}, which {marginal!r} does not give. A value must be inside "
-                "its support, and not at an end of it that has no probability."
+                f"{name} holds {bad[0]:g}, which {marginal!r} does not give. A value must be "
+                "inside its support, and not at an end of it that has no probability."
             )
     return ends
 

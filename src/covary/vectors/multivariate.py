@@ -45,7 +45,7 @@ class Multivariate(Model):
         super()._check()
 
     def _require_inverse(self, call: str, covariance: Array) -> None:
-        """Refuse `call` unless the marginals are continuous and this part of the base is regular."""
+        """Refuse `call` unless the marginals are continuous and `covariance` is regular."""
         for marginal in self.marginals:
             marginal._require_density(call)
         if not is_traced(covariance) and not is_semidefinite(as_real(covariance, ""), 1e-12):
@@ -57,8 +57,8 @@ def as_matrix(matrix: Any, names: tuple[str, ...], argument: str) -> Array:
     values = as_square(by_name(matrix, names, argument, square=True), argument)
     if len(values) != len(names):
         raise CovaryError(
-            f"{argument} must be {len(names)} by {len(names)}, for that many marginals; found shape "
-            f"{values.shape}."
+            f"{argument} must be {len(names)} by {len(names)}, for that many marginals; found "
+            f"shape {values.shape}."
         )
     return values
 

@@ -65,7 +65,9 @@ def _loss(problems: Sequence[Problem], heads: Array, free: Array) -> tuple[Array
     coefficients, noise = coefficients.reshape(order, size, size), lower @ lower.T
     marginals = [problem.marginal(part) for problem, part in zip(problems, own, strict=True)]
     values = jnp.stack([problem.values for problem in problems], axis=1)
-    terms = _terms(marginals, coefficients, noise, values, heads)
+    signs = jnp.sign(jnp.stack([problem.scale for problem in problems]))  # of reflected columns
+    flips = jnp.outer(signs, signs)
+    terms = _terms(marginals, coefficients * flips[None], noise * flips, values, heads)
     loss = -jnp.sum(jnp.where(problems[0].position[:, None] >= 0, terms, 0)) / problems[0].count
     base = var.standardised(coefficients, noise)
     parameters = [problem.parameters(part) for problem, part in zip(problems, own, strict=True)]

@@ -36,8 +36,8 @@ class Panel:
         tables = [_values(piece, names, label) for piece, label in zip(pieces, labels, strict=True)]
         if (rows := sum(map(len, tables))) < len(names):
             raise DataError(
-                f"data has more columns ({len(names)}) than rows ({rows}). Time runs down the rows: "
-                "transpose it, or pass runs=True if each row is a run."
+                f"data has more columns ({len(names)}) than rows ({rows}). Time runs down the "
+                "rows: transpose it, or pass runs=True if each row is a run."
             )
         columns = [[table[:, i] for table in tables] for i in range(len(names))]
         return cls.from_runs(names, columns)
@@ -59,7 +59,7 @@ class Panel:
             )
         return cls(tuple(names), every)
 
-    def __len__(self) -> int:  # never 0
+    def __len__(self) -> int:
         return len(self.series[0])
 
     @property
@@ -67,13 +67,13 @@ class Panel:
         return self.series[0].position
 
     def heads(self, order: int, missing: int) -> Array:
-        """For each run, the indices of its first `order` steps, and `missing` for those it lacks."""
+        """For each run, the indices of its first `order` steps, and `missing` for any it lacks."""
         starts = np.flatnonzero(self.position == 0)
         indices = starts[:, None] + np.arange(order)
         return np.where(indices < np.append(starts[1:], len(self))[:, None], indices, missing)
 
     def correlations(self, order: int) -> Array:
-        """Sample correlation matrices at lags 0 to `order`, as `Series.autocorrelation` has them."""
+        """Sample correlation matrices at lags 0 to `order`, like `Series.autocorrelation`."""
         x = np.stack([series._deviations[0] for series in self.series], axis=1)
         x /= np.sqrt(np.sum(x * x, axis=0))
         matrices = []

@@ -17,7 +17,7 @@ _ORDERS_SHOWN = 4
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PanelFit(Fit):
-    """A `Fit` whose `model` is a VARTA or a NORTA, and whose `observed` has an entry for each column.
+    """A `Fit` of a VARTA or a NORTA. Its `observed` has an entry for each column.
 
     Attributes:
         joint: Whether all parameters were fitted together. If not, the marginals were fitted one by

@@ -50,7 +50,8 @@ def fit_panel(panel: Panel, marginal: Any, order: Any, method: str) -> PanelFit:
     if method == "matching":
         matched = VARTA(marginals, panel.correlations(order), names=panel.names)
         base, repair = (matched.coefficients, matched.noise_covariance), matched.repair
-    staged = joint.Joint(marginals, *compute(standardised, *base)[:2], None)
+    scaled = compute(standardised, *base)
+    staged = joint.Joint(marginals, scaled.coefficients, scaled.noise_covariance, None)
 
     starts = [
         estimate.free[: len(estimate.free) - len(estimate.coefficients)] for estimate in estimates
@@ -59,19 +60,20 @@ def fit_panel(panel: Panel, marginal: Any, order: Any, method: str) -> PanelFit:
     count = sum(map(len, starts)) + order * size**2 + size * (size - 1) // 2
     converged, together = all(estimate.trouble is None for estimate in estimates), None
     if method == "mle" and converged and joint.is_affordable(panel, count):
-        families = [
+        chosen = [
             c[0] if isinstance(c[0], Marginal) else type(m)
             for c, m in zip(choices, marginals, strict=True)
         ]
         together = joint.maximise(
-            panel, list(map(Problem.of, panel.series, families)), starts, staged
+            panel, list(map(Problem.of, panel.series, chosen)), starts, staged
         )
     best = together or staged
 
     for series, estimate, fitted in zip(panel.series, estimates, best.marginals, strict=True):
         if estimate.trouble:
             warn(
-                f"The fit to {series.name} did not converge: {estimate.trouble}. Try another marginal.",
+                f"The fit to {series.name} did not converge: {estimate.trouble}. Try another "
+                "marginal.",
                 FitWarning,
             )
         else:
@@ -107,7 +109,7 @@ def _families(marginal: Any, names: tuple[str, ...]) -> list[tuple[Family, ...]]
         return [families_for(marginal)] * len(names)
     if len(marginal) != len(names):
         raise CovaryError(
-            f"marginal must list one choice for each of {len(names)} columns; found {len(marginal)}."
+            f"marginal needs one choice for each of {len(names)} columns; found {len(marginal)}."
         )
     return list(map(families_for, marginal))
 

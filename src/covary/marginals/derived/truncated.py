@@ -22,7 +22,7 @@ _PIECES = 2560
 
 @final
 class Truncated(WithAtoms):
-    """`marginal`, given that it lies from `low` to `high`. Both are included, and may be infinite."""
+    """`marginal`, given that it lies from `low` to `high` inclusive. Either may be infinite."""
 
     marginal: Marginal
     low: Array = parameter(BOUND)

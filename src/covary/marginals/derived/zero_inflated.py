@@ -36,7 +36,7 @@ class ZeroInflated(WithAtoms):
         return jnp.stack([self.p_zero, 1 - self.p_zero])
 
     def _around(self, inner: ScoreMap) -> ScoreMap:
-        return _WithZeros(inner, *self._score_interval(jnp.zeros(())), jnp.log1p(-self.p_zero))
+        return _WithZeros(inner, *self._score_interval(jnp.zeros(())), 1 - self.p_zero)
 
     def _sampler(self) -> ScoreMap:
         return self._around(self.marginal._sampler())
@@ -72,12 +72,12 @@ class _WithZeros(ScoreMap):
     inner: ScoreMap
     low: Array  # the scores that give zero
     high: Array
-    log_rest: Array
+    rest: Array  # the probability of a draw from the inner marginal
 
     def _from_normal(self, z: Array) -> Array:
         # The lowest score gives the lowest value, which is zero if nothing lies below it.
         zero = ((z > self.low) | (self.low == -jnp.inf)) & (z <= self.high)
         side = jnp.where(z > self.high, -1, 1)
-        tail = jnp.where(zero, -1, normal.log_cdf(side * z) - self.log_rest)
-        score = side * normal.quantile_of_log(jnp.minimum(tail, -1e-30))
+        tail = jnp.where(zero, 0.5, normal.cdf(side * z) / jnp.where(zero, 1, self.rest))
+        score = side * normal.quantile(jnp.minimum(tail, 1 - jnp.finfo(z.dtype).epsneg))
         return jnp.where(zero, 0, self.inner._from_normal(score))

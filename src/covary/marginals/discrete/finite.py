@@ -80,7 +80,7 @@ class Steps(ScoreMap):
 
 @final
 class Discrete(Finite):
-    """Each of `values` with its entry of `probabilities`. Pathwise gradients are right for `values`."""
+    """`values` with their `probabilities`. Pathwise gradients are right for `values`."""
 
     values: Array = parameter(NUMBERS)
     probabilities: Array = parameter(WEIGHTS)
