@@ -221,7 +221,7 @@ def test_an_optax_step_gives_a_model_like_a_fresh_one(model):
 
 
 def test_an_invalid_parameter_is_an_error_or_nan_when_traced(model):
-    broken = jax.tree.map(lambda x: x + np.inf, model)
+    broken = jax.tree.map(lambda x: np.full_like(x, np.inf), model)
     with pytest.raises(cv.CovaryError, match="must be"):
         draw(broken)
     assert all(np.isnan(x).all() for x in jax.tree.leaves(jax.jit(draw)(broken)))

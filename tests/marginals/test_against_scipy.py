@@ -80,7 +80,7 @@ class TestEachFamily:
         np.testing.assert_array_equal(marginal.log_prob(beyond)[:3], [-np.inf, -np.inf, np.nan])
 
     def test_moments(self, marginal, reference):
-        mean, var, skewness, excess = reference.stats("mvsk")
+        mean, var, skewness, excess = reference.stats(moments="mvsk")
         found = marginal.mean(), marginal.var(), marginal.skewness(), marginal.kurtosis()
         np.testing.assert_allclose(found, [mean, var, skewness, excess + 3], rtol=1e-6, atol=1e-12)
 

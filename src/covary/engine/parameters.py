@@ -62,6 +62,7 @@ class _Real(Constraint):
 
 class _NonZero(Constraint):
     description = "finite and not zero"
+    reach = (30.0, 40.0)
 
     def holds(self, value: Array) -> Array:
         return (value != 0) & (abs(value) < np.inf)
@@ -71,7 +72,7 @@ class _NonZero(Constraint):
 
     def from_free(self, free: Array, anchor: Array) -> Array:
         # A plain exponential would overflow, or reach zero, for a wild optimiser step.
-        return anchor * jnp.exp(soft_limit(free - jnp.log(jnp.abs(anchor)), 30.0, 40.0))
+        return anchor * jnp.exp(soft_limit(free - jnp.log(jnp.abs(anchor)), *self.reach))
 
 
 class _Positive(_NonZero):
@@ -79,6 +80,12 @@ class _Positive(_NonZero):
 
     def holds(self, value: Array) -> Array:
         return (value > 0) & (value < np.inf)
+
+
+class _Shape(_Positive):
+    """A positive parameter of a special function, whose table holds over a narrower range."""
+
+    reach = (10.0, 12.0)
 
 
 class _Probability(Constraint):
@@ -139,6 +146,7 @@ class _Fixed(Constraint):
 
 REAL: Constraint = _Real()
 POSITIVE: Constraint = _Positive()
+SHAPE: Constraint = _Shape()
 NON_ZERO: Constraint = _NonZero()
 PROBABILITY: Constraint = _Probability()
 NUMBERS: Constraint = _Numbers()

@@ -93,14 +93,7 @@ class Marginal(Model, ScoreMap):
 
     def _moments(self) -> Moments:
         z, roots = normal_rule(self._knots())
-        deviations = self._deviations(z)
-        moments = moments_of(deviations, roots, self._from_normal(jnp.zeros(())))
-        # A moment whose integrand has not died away by the rule's end is taken to diverge.
-        sizes = [jnp.log(jnp.abs(deviations)) * order + 2 * jnp.log(roots) for order in range(1, 5)]
-        outer = jnp.abs(z) > jnp.max(z) - 1
-        ended = [jnp.max(s, where=outer, initial=-jnp.inf) <= jnp.max(s) - 12 for s in sizes]
-        diverged = jnp.nan, jnp.inf, jnp.nan, jnp.inf
-        return Moments(*map(jnp.where, ended, moments, diverged))
+        return moments_of(self._deviations(z), roots, self._from_normal(jnp.zeros(())))
 
     def _corners(self, window: int) -> Array:
         """Values that are atoms, or at which the density breaks. Counts list at most `window`."""
@@ -117,11 +110,11 @@ class Marginal(Model, ScoreMap):
 
     def _deviations(self, z: Array) -> Array:
         """Values less the median, without the rounding that a far-off location would bring."""
-        median = self._from_normal(jnp.zeros(()))
-        if self._closed_under != "affine":
-            return self._from_normal(z) - median
-        centred = self._moved(-median, jnp.ones(()))
-        return centred._from_normal(z) - centred._from_normal(jnp.zeros(()))
+        centred = self
+        if self._closed_under == "affine":
+            centred = self._moved(-self._from_normal(jnp.zeros(())), jnp.ones(()))
+        values = centred._from_normal(jnp.append(z, 0))
+        return values[:-1] - values[-1]
 
     def _few_deviations(self, z: Array) -> Array:
         """`_deviations` from any origin, at so few scores that a table would not pay."""

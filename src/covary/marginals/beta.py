@@ -5,7 +5,7 @@ from typing import Self, final
 import jax
 import jax.numpy as jnp
 
-from covary.engine.parameters import POSITIVE, parameter
+from covary.engine.parameters import SHAPE, parameter
 from covary.marginals.base import SCORE_ENDS, Marginal, Moments, ScoreMap, density_at_zero, within
 from covary.numerics import Array, incomplete_beta, normal
 from covary.numerics.elementary import log, log1p
@@ -17,8 +17,8 @@ from covary.numerics.roots import solve_increasing
 class Beta(Marginal):
     """The distribution on (0, 1) whose density is proportional to x^(a − 1) (1 − x)^(b − 1)."""
 
-    a: Array = parameter(POSITIVE)
-    b: Array = parameter(POSITIVE)
+    a: Array = parameter(SHAPE)
+    b: Array = parameter(SHAPE)
 
     _fits_between = (0.0, 1.0)
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.parameters import POSITIVE, parameter, replace
+from covary.engine.parameters import POSITIVE, SHAPE, parameter, replace
 from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, Moments, ScoreMap, within
 from covary.numerics import Array, incomplete_beta, normal
 from covary.numerics.elementary import arcsinh, log, log1p, sinh, softplus
@@ -21,7 +21,7 @@ _LOG_2 = math.log(2)
 class StudentT(Marginal):
     """`loc` + `scale`·T, where T has `df` degrees of freedom, and moments of lower order only."""
 
-    df: Array = parameter(POSITIVE)
+    df: Array = parameter(SHAPE)
     loc: Array = parameter(default=0.0)
     scale: Array = parameter(POSITIVE, default=1.0)
 
@@ -32,6 +32,9 @@ class StudentT(Marginal):
 
     def _from_normal(self, z: Array) -> Array:
         return self._sampler()._from_normal(z)
+
+    def _deviations(self, z: Array) -> Array:
+        return replace(self, loc=0.0)._from_normal(z)
 
     def _angle(self, x: Array) -> Array:
         """asinh(T/√df), whose density is proportional to cosh^−df."""

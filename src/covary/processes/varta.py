@@ -25,7 +25,7 @@ from covary.numerics.factors import factor, product
 from covary.processes.history import resumed
 from covary.processes.lags import as_lags
 from covary.processes.stationarity import STATIONARY_MATRICES
-from covary.vectors.multivariate import Multivariate, as_matrix, log_densities
+from covary.vectors.multivariate import Multivariate, as_matrix
 
 _MOST_UNROLLED = 48  # coefficients; up to this, multiply-adds beat a matrix product
 _MOST_ENTRIES = 1 << 27  # of the correlations up to a lag, which are worked out in turn
@@ -150,12 +150,6 @@ class VARTA(Multivariate):
 
     def _whiten(self, scores: Array) -> tuple[Array, Array]:
         return var.whiten(scores, _base(self), np.arange(self.order)[None])
-
-    def _to_noise(self, x: Array) -> Array:
-        return self._whiten(Columns.of(self.marginals).to_normal(x))[0]
-
-    def _log_prob(self, x: Array) -> Array:
-        return jnp.sum(log_densities(Columns.of(self.marginals), x, self._whiten))
 
 
 def _base(model: VARTA) -> var.Base:

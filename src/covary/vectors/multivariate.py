@@ -1,5 +1,6 @@
 """What NORTA and VARTA share: a named marginal for each column of a normal base."""
 
+from abc import abstractmethod
 from typing import Any
 
 import equinox as eqx
@@ -23,6 +24,16 @@ class Multivariate(Model):
     marginals: eqx.AbstractVar[tuple[Marginal, ...]]
     names: eqx.AbstractVar[tuple[str, ...]]
     repair: eqx.AbstractVar[Repair | None]
+
+    @abstractmethod
+    def _whiten(self, scores: Array) -> tuple[Array, Array]:
+        """The noise behind scores, and the log deviation divided out of each."""
+
+    def _to_noise(self, x: Array) -> Array:
+        return self._whiten(Columns.of(self.marginals).to_normal(x))[0]
+
+    def _log_prob(self, x: Array) -> Array:
+        return jnp.sum(log_densities(Columns.of(self.marginals), x, self._whiten))
 
     @property
     def _value_shape(self) -> tuple[int, ...]:

@@ -22,7 +22,7 @@ from covary.marginals.foreign import as_marginals
 from covary.numerics import Array
 from covary.numerics.factors import factor, is_semidefinite, product
 from covary.vectors.conditioning import Conditional, score_intervals
-from covary.vectors.multivariate import Multivariate, as_matrix, log_densities
+from covary.vectors.multivariate import Multivariate, as_matrix
 
 
 @final
@@ -124,12 +124,6 @@ class NORTA(Multivariate):
     def _whiten(self, scores: Array) -> tuple[Array, Array]:
         lower = factor(_base(self))
         return solve_triangular(lower, scores, lower=True), jnp.log(jnp.diagonal(lower))
-
-    def _to_noise(self, x: Array) -> Array:
-        return self._whiten(Columns.of(self.marginals).to_normal(x))[0]
-
-    def _log_prob(self, x: Array) -> Array:
-        return jnp.sum(log_densities(Columns.of(self.marginals), x, self._whiten))
 
 
 def _base(model: NORTA) -> Array:

@@ -89,8 +89,8 @@ class Mixture(WithAtoms):
         return with_nan(x, z)
 
     def _deviations(self, z: Array) -> Array:
-        sampler = self._sampler()
-        return sampler._from_normal(z) - sampler._from_normal(jnp.zeros(()))
+        values = self._sampler()._from_normal(jnp.append(z, 0))
+        return values[:-1] - values[-1]
 
     def _landmarks(self, count: int, window: int) -> Array:
         """Values that follow every component's shape."""

@@ -10,10 +10,11 @@ import numpy as np
 from covary.engine.arrays import compute
 from covary.engine.parameters import BOUND, parameter
 from covary.marginals.atoms import WithAtoms
-from covary.marginals.base import Marginal, ScoreMap, Support
+from covary.marginals.base import Marginal, Moments, ScoreMap, Support, moments_of
 from covary.marginals.foreign import as_marginal
 from covary.numerics import Array
 from covary.numerics.intervals import into_interval, log_mass, out_of_interval
+from covary.numerics.quadrature import normal_rule
 from covary.numerics.tables import Table
 
 _REACH = 40.0
@@ -68,6 +69,16 @@ class Truncated(WithAtoms):
 
     def _window(self) -> Array:
         return self.marginal._window()
+
+    def _moments(self) -> Moments:
+        # A moment whose integrand has not died away by the rule's end is taken to diverge.
+        z, roots = normal_rule(self._knots())
+        values = self._from_normal(jnp.append(z, 0))
+        deviations, outer = values[:-1] - values[-1], jnp.abs(z) > jnp.max(z) - 1
+        sizes = [jnp.log(jnp.abs(deviations)) * order + 2 * jnp.log(roots) for order in range(1, 5)]
+        ended = [jnp.max(s, where=outer, initial=-jnp.inf) <= jnp.max(s) - 12 for s in sizes]
+        moments, diverged = moments_of(deviations, roots, values[-1]), (np.nan, np.inf) * 2
+        return Moments(*map(jnp.where, ended, moments, diverged))
 
 
 @jax.jit
