@@ -1,4 +1,13 @@
 import jax
+import pytest
 
 # JAX's 64-bit mode stays off, as it is for most users. Warnings are errors (pyproject.toml).
 jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Compiling takes most of the time, so tests that share compiled code go to one worker."""
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.path.parent.name))

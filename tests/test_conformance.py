@@ -250,13 +250,12 @@ def test_saving(model, tmp_path):
     assert_same(draw(loaded), draw(model), rtol=0, atol=0)
 
 
-@pytest.mark.parametrize("platform", ["cuda", "tpu"])
-def test_lowering_for_accelerators(model, platform):
+def test_lowering_for_accelerators(model):
     for function, argument in (
         (lambda key: draw(model, seed=key), KEY),
         (model.transform, noise_for(model, 2)),
     ):
-        exported = jax.export.export(jax.jit(function), platforms=[platform])(argument)
-        assert exported.platforms == (platform,)
+        exported = jax.export.export(jax.jit(function), platforms=["cuda", "tpu"])(argument)
+        assert exported.platforms == ("cuda", "tpu")
         assert "callback" not in exported.mlir_module()
         assert all(out.dtype == np.float32 for out in exported.out_avals)

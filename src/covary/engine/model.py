@@ -169,7 +169,8 @@ class Model(Sampler):
 
     def noise_shape(self, n: int) -> Any:
         """The shape of the noise that `transform` turns into `n` values."""
-        sampler = self._outline()
+        self._check()
+        sampler = self._built()
         return (sampler._skipped_rows + as_count(n, "n"), *sampler._row_shape)
 
     def transform(self, noise: Array) -> Array:
@@ -180,7 +181,8 @@ class Model(Sampler):
             raise CovaryError(
                 f"noise must end in shape noise_shape(n), at least {least}; found {shape}."
             )
-        return self._apply(_transform, noise, "noise", 1 + len(least[1:]), least[1:])
+        self._check()
+        return self._apply(run_path, noise, "noise", len(least), least[1:], on=self._built())
 
     def to_noise(self, x: Array) -> Array:
         """The noise that `transform` turns into `x`: independent normals, if the model is right."""
@@ -207,7 +209,7 @@ class Model(Sampler):
 
     def _generate(self, key: Array, source: Array, request: Request) -> Iterator[Array]:
         known: tuple[Array, ...] = ()
-        sampler = compute(_sampler_of, self) if is_traced(self) else _built(Snapshot(self))
+        sampler = self._built()
         if request.history is not None:
             history = self._as_values(request.history, "history", path=True)
             sampler, known = self._resumed(sampler, as_history(history, self._value_shape, request))
@@ -229,9 +231,9 @@ class Model(Sampler):
             return x[:, 0] if x.shape[1] == 1 else x.T
         return x
 
-    def _outline(self) -> Sampler:
-        """The sampler's structure, without the work of building it."""
-        return _sampler_of.eval_shape(self)
+    def _built(self) -> Sampler:
+        """The sampler. A concrete model's is kept, since a table can cost more than a sample."""
+        return compute(_sampler_of, self) if is_traced(self) else _kept(Snapshot(self))
 
     def _apply(
         self,
@@ -240,14 +242,18 @@ class Model(Sampler):
         name: str,
         ndim: int = 0,
         tail: tuple[int, ...] = (),
+        on: Sampler | None = None,
     ) -> Array:
-        """Call `method` on each item of a batch. An item has `ndim` axes, ending in `tail`."""
+        """Call `method` on each item of a batch. An item has `ndim` axes, ending in `tail`.
+
+        Its first argument is the model, or the sampler `on`.
+        """
         self._check()
         x = self._as_values(given, name, path=ndim > 0)
         if x.ndim < ndim or x.shape[x.ndim - len(tail) :] != tail:
             axes = ", ".join(["..."] + ["n"] * (ndim - len(tail)) + [str(size) for size in tail])
             raise CovaryError(f"{name} must have shape ({axes}); found {x.shape}.")
-        result = compute(partial(_over_batch, method=method, ndim=ndim), self, x)
+        result = compute(partial(_over_batch, method=method, ndim=ndim), on or self, x)
         return like(self._guarded(result), given)
 
     def _evaluate(self, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -323,17 +329,12 @@ def _sampler_of(model: Model) -> Sampler:
 
 
 @lru_cache(maxsize=16)
-def _built(snapshot: Snapshot) -> Sampler:
-    """A concrete model's sampler. A table can take longer to build than a small sample does."""
+def _kept(snapshot: Snapshot) -> Sampler:
     return compute(_sampler_of, snapshot.model)
 
 
-def _transform(model: Model, noise: Array) -> Array:
-    return run_path(model._sampler(), noise)
-
-
 @partial(jax.jit, static_argnames=("method", "ndim"))
-def _over_batch(model: Model, x: Array, method: Callable[..., Array], ndim: int) -> Array:
+def _over_batch(model: Sampler, x: Array, method: Callable[..., Array], ndim: int) -> Array:
     if ndim == 0:  # a marginal's methods are elementwise already
         return method(model, x)
     batch, item = x.shape[: x.ndim - ndim], x.shape[x.ndim - ndim :]
