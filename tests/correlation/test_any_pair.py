@@ -124,6 +124,17 @@ def test_a_traced_target_is_matched_or_nan():
     match = jax.jit(jax.value_and_grad(lambda r: cv.match_correlation(COIN, COIN, r)))
     np.testing.assert_allclose(match(0.5), [0.5**0.5, np.pi / 2 * 0.5**0.5], rtol=1e-5)
     assert np.isnan(match(0.98)[0])  # too near the bound for the series
+    rare = cv.Bernoulli(0.001)
+    base = float(jax.jit(lambda r: cv.match_correlation(rare, rare, r))(-0.0005))
+    both = cell_probabilities([0.999, 0.001], [0.999, 0.001], base)[1, 1]
+    assert (both - 1e-6) / (0.001 * 0.999) == pytest.approx(-0.0005, abs=1e-6)
+
+
+def test_a_beta_that_is_nearly_a_coin_flip():
+    law = stats.beta(0.005, 0.01)  # Cov(X, Z) = ∫ φ(Φ⁻¹(F(x))) dx
+    covariance = integrate.quad(lambda x: stats.norm.pdf(special.ndtri(law.cdf(x))), 0, 1)[0]
+    found = cv.implied_correlation(cv.Beta(0.005, 0.01), cv.Normal(), 0.5)
+    assert found == pytest.approx(0.5 * covariance / law.std(), abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -105,3 +105,10 @@ def test_a_varta_is_repaired_to_a_stationary_one():
         1e-3, rel=0.01
     )
     assert np.abs(model.correlation([0, 1]) - targets).max() == pytest.approx(model.repair.change)
+
+
+def test_events_that_exclude_one_another():
+    # Each target is at its bound, where the curve is flat.
+    with pytest.warns(cv.RepairWarning):
+        model = cv.NORTA([cv.Bernoulli(0.2)] * 3, matrix(-0.25, -0.25, -0.25), measure="kendall")
+    np.testing.assert_allclose(model.base_correlation, matrix(-0.5, -0.5, -0.5), atol=1e-4)

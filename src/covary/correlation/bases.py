@@ -155,7 +155,7 @@ def _repaired(pairs: Pairs, entries: Entries, wanted: Array, start: Array) -> tu
         below, here, above = (output(centre + shift) for shift in (-step, 0, step))
         slope, bend = (above - below) / (2 * step), (above - 2 * here + below) / step**2
         curvature = np.maximum(slope**2 + errors * bend, slope**2 / 2)
-        curvature = np.maximum(curvature, 1e-3 * curvature.max())  # a curve may be flat
+        curvature = np.maximum(curvature, max(1e-3 * curvature.max(), 1e-8))  # a curve may be flat
         return pattern.nearest(base - errors * slope / curvature, curvature, 1e-9)
 
     base = projected_step(start, np.zeros_like(start))

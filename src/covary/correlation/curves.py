@@ -21,9 +21,13 @@ class Curve(eqx.Module):
     @abstractmethod
     def implied(self, base: Array) -> Array: ...
 
+    @abstractmethod
     def matched(self, target: Array) -> Array:
         """The base for a target within the bounds."""
-        return solve_increasing(lambda base: self.implied(base) - target, -1.0, 1.0, target)
+
+    def ends(self, side: Array) -> Array:
+        """The furthest base, on the side −1 or 1, at which the curve can be trusted."""
+        return side
 
 
 @final
@@ -53,6 +57,14 @@ class Series(Curve):
     """Σ cₖ ρᵏ from k = 1. Each column of `coefficients` is one curve."""
 
     coefficients: Array
+    reach: Array  # up to which what the series leaves out is negligible
+
+    def ends(self, side: Array) -> Array:
+        return side * self.reach
+
+    def matched(self, target: Array) -> Array:
+        low, high, guess = -self.reach, self.reach, target * self.reach
+        return solve_increasing(lambda base: self.implied(base) - target, low, high, guess)
 
     def implied(self, base: Array) -> Array:
         return base * jnp.polyval(self.coefficients[::-1], base, unroll=4)
@@ -74,11 +86,12 @@ def implied_by(curve: Curve, base: Array) -> Array:
 
 @jax.jit
 def matched_by(curve: Curve, target: Array) -> Array:
-    """The bases; NaN, in the gradients too, for a target out of reach."""
+    """The bases; NaN, in the gradients too, for a target past the curve's `ends`."""
     noise = 64 * float(jnp.finfo(target.dtype).eps)
     side = jnp.where(target < 0, -1.0, 1.0)
-    bound = lax.stop_gradient(curve).implied(side)
+    end = curve.ends(side)
+    bound = lax.stop_gradient(curve).implied(end)
     inside = jnp.abs(target) < jnp.abs(bound) * (1 - noise)
     base = curve.matched(_rounded(target, jnp.where(inside, target, bound * (1 - noise))))
-    reachable = jnp.abs(target) <= jnp.abs(bound) + max(ROUNDING, noise)
-    return _rounded(base, jnp.where(inside, base, side)) * jnp.where(reachable, 1, jnp.nan)
+    at_bound = (end == side) & (jnp.abs(target) <= jnp.abs(bound) + max(ROUNDING, noise))
+    return _rounded(base, jnp.where(inside, base, side)) * jnp.where(inside | at_bound, 1, jnp.nan)

@@ -98,16 +98,23 @@ class Pairs:
         return self._corrected(base, self._solved, i, j, target, doubtful)
 
     def _by_curve(self, function: Callable[..., Array], i: Array, j: Array, x: Array) -> Array:
-        def apply(i: Array, j: Array, x: Array) -> Array:
-            curve = self.closed or curves.Series(self.table[:, i] * self.table[:, j])
-            return compute(function, curve, x)
+        traced = self.traced or is_traced(x)
 
-        if self.traced or is_traced(x):
+        def apply(i: Array, j: Array, x: Array) -> Array:
+            return compute(function, self.closed or self._series(i, j, traced), x)
+
+        if traced:
             return jnp.asarray(apply(i, j, x))
         size = _CHUNKS[len(x) > 4 * _CHUNKS[0]]
         chunks = list(np.resize(np.arange(len(x)), (-(-len(x) // size), size)))
         results = map_on_cores(lambda chosen: apply(i[chosen], j[chosen], x[chosen]), chunks)
         return np.ravel(results)[: len(x)]
+
+    def _series(self, i: Array, j: Array, traced: bool) -> curves.Series:
+        allowed = _TRACED_ERROR if traced else _NEGLIGIBLE
+        worst = self._series_error(i, j, 1.0).clip(min=allowed)
+        reach = (allowed / worst) ** (1 / (TERMS + 1))
+        return curves.Series(self.table[:, i] * self.table[:, j], reach)
 
     def _series_error(self, i: Array, j: Array, base: Array) -> Array:
         """A bound, by Cauchy and Schwarz, on what the series leaves out."""

@@ -59,7 +59,8 @@ class Profile:
             inside = (low[atom] < z) & (z <= high[atom])
             return np.where(inside, ((ndtr(low) + ndtr(high)) / 2)[atom], ndtr(z))
         if self.marginal._support == "discrete":
-            return (values - values[0])[atom]
+            before = np.maximum(atom - (z < low[atom]), 0)  # if z gives a count that is not listed
+            return ((values - values[0])[before] + (values - values[0])[atom]) / 2
         chunks = np.resize(z, (-(-len(z) // _CHUNK), _CHUNK))
         return np.concatenate([compute(_deviations, self.marginal, c) for c in chunks])[: len(z)]
 

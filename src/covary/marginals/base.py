@@ -21,6 +21,9 @@ Support = Literal["continuous", "discrete", "mixed"]
 
 _LISTED = 1024  # counts at which a quadrature rule is cut
 
+# The logistic function has poles at ±πi, so panels may widen with their distance from its centre.
+LOGIT_KNOTS = (-38.0, -20, -10, -4, 0, 4, 10, 20, 38)
+
 
 class Moments(NamedTuple):
     mean: Array

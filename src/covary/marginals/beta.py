@@ -6,7 +6,15 @@ import jax
 import jax.numpy as jnp
 
 from covary.engine.parameters import SHAPE, parameter
-from covary.marginals.base import SCORE_ENDS, Marginal, Moments, ScoreMap, density_at_zero, within
+from covary.marginals.base import (
+    LOGIT_KNOTS,
+    SCORE_ENDS,
+    Marginal,
+    Moments,
+    ScoreMap,
+    density_at_zero,
+    within,
+)
 from covary.numerics import Array, incomplete_beta, normal
 from covary.numerics.elementary import log, log1p
 from covary.numerics.quantile_tables import QuantileTable
@@ -42,6 +50,10 @@ class Beta(Marginal):
 
         ends = density_at_zero(x, a, jnp.log(b)), density_at_zero(1 - x, b, jnp.log(a))
         return within(x, 0, 1, 0.5, inside, ends)
+
+    def _knots(self) -> Array:
+        # With small shapes, the value crosses from near 0 to near 1 within a narrow band of scores.
+        return incomplete_beta.score(self.a, self.b, jnp.array(LOGIT_KNOTS))
 
     def _moments(self) -> Moments:
         total = self.a + self.b

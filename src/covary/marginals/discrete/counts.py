@@ -88,8 +88,11 @@ class Count(WithAtoms):
 
     def _corners(self, window: int) -> Array:
         first, last = self._likely_range()
-        stride = jnp.ceil((last - first + 1) / window)
-        return jnp.minimum(first + stride * jnp.arange(window), last)
+        # If they do not all fit, the list thins out toward the end: a wide count's heavy atoms
+        # are its first.
+        thinning = np.maximum(np.linspace(-1 / 3, 1, window), 0) ** 2
+        skipped = jnp.ceil(jnp.maximum(last - first + 1 - window, 0) * jnp.asarray(thinning, float))
+        return jnp.minimum(first + jnp.arange(window) + skipped, last)
 
 
 def _bound_at(level: Array, most: Array | None) -> Array:

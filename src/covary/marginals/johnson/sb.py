@@ -7,14 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters import replace
-from covary.marginals.base import Span
+from covary.marginals.base import LOGIT_KNOTS, Span
 from covary.marginals.johnson.base import Johnson
 from covary.marginals.johnson.plots import TRIAL_GAPS, plot_points, straightest
 from covary.numerics import Array
 from covary.numerics.elementary import log
-
-# The logistic function has poles at ±πi, so panels may widen with their distance from its centre.
-_KNOTS = (-38.0, -20, -10, -4, 0, 4, 10, 20, 38)
 
 
 @final
@@ -37,7 +34,7 @@ class JohnsonSB(Johnson):
         return -log(y) - log(1 - y)
 
     def _knots(self) -> Array:
-        return self.gamma + self.delta * np.array(_KNOTS)
+        return self.gamma + self.delta * np.array(LOGIT_KNOTS)
 
     def _deviations(self, z: Array) -> Array:
         # σ(a) − σ(b) as a product, which keeps its digits next to the normal and lognormal limits.
