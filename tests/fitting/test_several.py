@@ -83,6 +83,7 @@ def test_matching_delivers_the_sample_correlations():
     ("third", "message"),
     [
         (np.ones(60), "column 'c' is constant"),
+        (np.arange(60), "column 'c' is an index"),
         (X[:, 0], "Column 'c' duplicates column 'a'"),
         (-np.exp(X[:, 1]), "Column 'c' duplicates column 'b'"),
         (X.sum(axis=1), "Column 'c' is determined by the other columns"),

@@ -30,6 +30,16 @@ def test_each_replication_can_have_its_own():
     np.testing.assert_allclose(traced, x, rtol=1e-4)
 
 
+def test_tables_as_histories():
+    pair = cv.VARTA({"a": cv.Normal(), "b": cv.Normal(9)}, [np.eye(2), 0.9 * np.eye(2)])
+    for model in (MODEL, pair):
+        frame, values = (f(5, seed=2, replications=4) for f in (model.sample_frame, model.sample))
+        found = [model.sample(2, seed=1, replications=4, history=h) for h in (frame, values)]
+        np.testing.assert_array_equal(*found)
+    row = frame.iloc[-1][["b", "a"]]
+    np.testing.assert_array_equal(*(pair.sample(2, seed=1, history=h) for h in (row, values[-1])))
+
+
 @pytest.mark.parametrize("history", [[1], [0, 0, 0, 1], [1, 1, 1, 1]])
 def test_a_discrete_history_against_a_long_run(history):
     noise = np.random.default_rng(0).standard_normal(4_000_000)

@@ -10,8 +10,8 @@ import numpy as np
 from covary.correlation.matching import match
 from covary.correlation.nearest import Pattern
 from covary.correlation.pairs import Pairs
-from covary.engine.arrays import compute, is_traced
-from covary.errors import InfeasibleError, RepairWarning, warn
+from covary.engine.arrays import brief, compute, is_traced
+from covary.errors import CovaryError, InfeasibleError, RepairWarning, warn
 from covary.marginals.base import Marginal
 from covary.numerics import Array
 from covary.numerics.factors import ROUNDING, is_semidefinite, least_eigenvalue
@@ -83,6 +83,8 @@ def matched_base(
     place: Callable[[int, int, int], str],
 ) -> tuple[Array, Repair | None]:
     """Base matrices for lags 0 to p, and any repair. `place(lag, i, j)` names a target."""
+    if not isinstance(repair, bool | np.bool_):
+        raise CovaryError(f"repair must be true or false; found {brief(repair)}.")
     entries, pairs = Entries(*targets.shape[:2]), pairs_of(marginals, names, measure)
 
     def where(n: int) -> str:
@@ -97,6 +99,8 @@ def matched_base(
         return entries.matrices(base), None
 
     cause, reason = _diagnosis(targets, entries.matrices(base))
+    if len(names) == 1 and wanted[0] == 1:
+        reason += " Is the 1 meant for lag 0? Autocorrelations are listed from lag 1."
     if not repair:
         raise InfeasibleError(f"{reason} Change the targets, or pass repair=True for the nearest.")
     base, found = _repaired(pairs, entries, wanted, base)

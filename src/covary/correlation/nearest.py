@@ -35,6 +35,8 @@ def nearest_correlation(matrix: Any, weights: Any = None) -> Array:
     pattern = Pattern(slots, 0.0)
     if not is_semidefinite(pattern.matrix(entries), -1e-14):
         entries = pattern.nearest(entries, squares, 1e-11)
+    if hasattr(matrix, "iloc"):  # a pandas frame keeps its labels
+        return type(matrix)(pattern.matrix(entries), matrix.index, matrix.columns)
     return like(pattern.matrix(entries), matrix)
 
 

@@ -76,7 +76,8 @@ def brief(value: Any) -> str:
     if isinstance(value, type):
         return f"the class {value.__name__}"
     if hasattr(value, "columns") or hasattr(value, "to_list"):
-        return f"a {type(value).__name__} of shape {getattr(value, 'shape', None)}"
+        kind = f" and type {value.dtype}" if hasattr(value, "dtype") else ""
+        return f"a {type(value).__name__} of shape {getattr(value, 'shape', None)}{kind}"
     return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
 
 

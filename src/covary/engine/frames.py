@@ -23,3 +23,14 @@ def tidy(columns: dict[str, Array], numbers: Sequence[int] | None, first: int) -
             f"A model's column cannot be named {clash.pop()!r} in a table. Rename it."
         )
     return index | {name: np.asarray(values).ravel() for name, values in columns.items()}
+
+
+def paths_in(table: Any, values: Array, argument: str) -> Array:
+    """The values of a table's rows; if it has a column of replications, one path for each."""
+    if "replication" not in table.columns:
+        return values
+    numbers = np.asarray(table["replication"])
+    counts = np.unique(numbers, return_counts=True)[1]
+    if len(set(counts)) > 1:
+        raise CovaryError(f"{argument} must have the same number of rows for each replication.")
+    return values[np.argsort(numbers, kind="stable")].reshape(len(counts), -1, *values.shape[1:])

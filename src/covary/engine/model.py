@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 
 from covary.engine.arrays import as_count, as_real, compute, is_traced, like
-from covary.engine.frames import tidy
+from covary.engine.frames import paths_in, tidy
 from covary.engine.identity import Snapshot, identity, show
 from covary.engine.memory import require_memory
 from covary.engine.names import by_name, default_names
@@ -224,12 +224,16 @@ class Model(Sampler):
 
     def _as_values(self, given: Any, name: str, *, path: bool) -> Array:
         """An argument as an array. In a table, time runs down the rows and columns go by name."""
+        whole = path and hasattr(given, "columns")
         if self._value_shape:
-            return by_name(given, self._column_names, name)
-        x = as_real(given, name)
-        if path and hasattr(given, "columns"):
-            return x[:, 0] if x.shape[1] == 1 else x.T
-        return x
+            x = by_name(given, self._column_names, name)
+        elif whole and len(given.columns) > 1:
+            x = by_name(given, ["value"], name)
+            if x.shape[1] > 1:
+                raise CovaryError(f"{name} must be one column; found {brief(given)}.")
+        else:
+            x = as_real(given, name)
+        return paths_in(given, x if self._value_shape else x[:, 0], name) if whole else x
 
     def _built(self) -> Sampler:
         """The sampler. A concrete model's is kept, since a table can cost more than a sample."""
@@ -249,7 +253,7 @@ class Model(Sampler):
         Its first argument is the model, or the sampler `on`.
         """
         self._check()
-        x = self._as_values(given, name, path=ndim > 0)
+        x = self._as_values(given, name, path=ndim > len(tail))
         if x.ndim < ndim or x.shape[x.ndim - len(tail) :] != tail:
             axes = ", ".join(["..."] + ["n"] * (ndim - len(tail)) + [str(size) for size in tail])
             raise CovaryError(f"{name} must have shape ({axes}); found {x.shape}.")

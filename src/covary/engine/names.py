@@ -44,15 +44,17 @@ def check_names(names: Any, count: int) -> None:
 
 def by_name(data: Any, names: Sequence[str], argument: str, *, square: bool = False) -> Array:
     """`data` as an array. A table's columns, and a `square` one's rows, follow `names`."""
-    if not hasattr(data, "columns"):
+    if not (hasattr(data, "columns") or hasattr(data, "keys")):  # a dict or a row has keys
         return as_real(data, argument)
-    own = {str(label): label for label in data.columns}
+    labels = list(data.columns if hasattr(data, "columns") else data.keys())
+    own = {str(label): label for label in labels}
     if missing := [name for name in names if name not in own]:
-        unnamed = not any(isinstance(label, str) for label in data.columns)
+        unnamed = not any(isinstance(label, str) for label in labels)
         if unnamed or tuple(names) == default_names(len(names)):
             return as_real(data, argument)
         raise CovaryError(f"{argument} has no column {missing[0]!r}; it has {brief(list(own))}.")
-    values = as_real(data[[own[name] for name in names]], argument)
+    values = as_real([as_real(data[own[name]], argument) for name in names], argument)
+    values = values.transpose(*range(1, values.ndim), 0)
     if not square:
         return values
     rows = [str(label) for label in getattr(data, "index", ())]

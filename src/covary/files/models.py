@@ -71,7 +71,8 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(fields := dict(pairs)) < len(pairs):
-        raise ValueError("an object repeats a key")
+        keys = [key for key, _ in pairs]
+        raise ValueError(f"an object repeats a key, {max(keys, key=keys.count)!r}")
     return fields
 
 
@@ -154,7 +155,10 @@ def _decode_model(name: str, fields: dict[Any, Any]) -> Model:
         )
     expected = [field.name for field in dataclasses.fields(cls)]
     if set(fields) | _optional(cls) != set(expected):
-        raise CovaryError(f"{name} needs the fields {expected}; found {brief(list(fields))}.")
+        raise CovaryError(
+            f"{name} needs the fields {expected}; found {brief(list(fields))}. To give target "
+            'correlations, write them and the marginals at the top level, without "model".'
+        )
     declared = constraints_of(cls)
     values = {
         key: _decode_parameter(value, f"{name}: {key}") if key in declared else _decode(value)

@@ -43,7 +43,8 @@ def _construct(cls: type[Model], arguments: dict[str, Any]) -> Model:
         signature.bind(**arguments)
     except TypeError:
         raise CovaryError(
-            f"{cls.__name__} takes {', '.join(signature.parameters)}; found {', '.join(arguments)}."
+            f"{cls.__name__} takes {', '.join(signature.parameters)}; found "
+            f"{', '.join(arguments) or 'nothing'}."
         ) from None
     return cls(**{key: _argument(key, value) for key, value in arguments.items()})
 

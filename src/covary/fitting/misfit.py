@@ -28,7 +28,7 @@ def warn_of_misfit(series: Series, marginal: Marginal) -> None:
         f"{share:.0%} of the values are exactly {values[commonest]:g}, which no continuous family "
         "can follow."
         if share > _TOLERATED
-        else "Try another marginal or method='matching', and check for a trend or sorted rows."
+        else "Try another marginal, check for a trend, and use order=0 if rows are independent."
     )
     warn(
         f"The {type(marginal).__name__} marginal misrepresents {series.name}: it puts "

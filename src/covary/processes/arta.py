@@ -115,7 +115,7 @@ class ARTA(Model):
         def correlations(lags: Array) -> Array:
             return self._base_at(lags)[:, None, None]
 
-        return resumed(sampler, [self.marginal], self.order, correlations, history)
+        return resumed(sampler, {"history": self.marginal}, self.order, correlations, history)
 
     def _admit(self, call: str) -> None:
         if self.order or call == "to_noise":

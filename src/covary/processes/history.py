@@ -1,7 +1,7 @@
 """Continuing a process with an autoregressive base from its last observations."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, final
 
 import jax.numpy as jnp
@@ -21,7 +21,7 @@ _EARLIER_STEPS = 16
 
 def resumed(
     sampler: Any,
-    marginals: Sequence[Marginal],
+    marginals: Mapping[str, Marginal],
     order: int,
     correlations: Callable[[Array], Array],
     history: Array,
@@ -30,15 +30,18 @@ def resumed(
 
     Args:
         sampler: The unconditional one. Its `_state_after` takes p rows of scores, the latest first.
+        marginals: By what a message calls each column of the history.
         correlations: The base's matrices at given lags.
         history: Of shape (histories, steps, columns), the oldest step first.
     """
-    atoms = [marginal._support != "continuous" for marginal in marginals]
+    atoms = [marginal._support != "continuous" for marginal in marginals.values()]
     steps = min(history.shape[1], order + _EARLIER_STEPS * any(atoms)) if order else 0
     if not steps:
         return sampler, ()
     recent = history[:, ::-1][:, :steps]
-    ends = [score_intervals(m, recent[..., i], "history") for i, m in enumerate(marginals)]
+    ends = [
+        score_intervals(m, recent[..., i], label) for i, (label, m) in enumerate(marginals.items())
+    ]
     stacked = (jnp if is_traced(ends) else np).stack(ends, axis=-1)
     law = None
     if steps < order or any(atoms):

@@ -143,7 +143,10 @@ class VARTA(Multivariate):
         return _Filter(Columns.of(self.marginals).samplers(), base.coefficients, lower, start)
 
     def _resumed(self, sampler: Sampler, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
-        return resumed(sampler, self.marginals, self.order, self._base_at, history)
+        labelled = {
+            f"history's column {n!r}": m for n, m in zip(self.names, self.marginals, strict=True)
+        }
+        return resumed(sampler, labelled, self.order, self._base_at, history)
 
     def _admit(self, call: str) -> None:
         self._require_inverse(call, self.noise_covariance)

@@ -30,9 +30,12 @@ def score_intervals(marginal: Marginal, x: Array, name: str) -> Array:
         low, high = ends
         point = np.isfinite(low) & (marginal._support != "discrete")
         if (bad := np.asarray(x)[~((low < high) | point)]).size:
+            rule = "inside its support, and not at an end of it that has no probability"
+            if marginal._support == "discrete":
+                rule = "exactly one of its own, as its ppf gives them"
             raise DataError(
-                f"{name} holds {bad[0]:g}, which {marginal!r} does not give. A value must be "
-                "inside its support, and not at an end of it that has no probability."
+                f"{name} holds {bad[0]:.15g}, which {marginal!r} does not give. A value must be "
+                f"{rule}."
             )
     return ends
 

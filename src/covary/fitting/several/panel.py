@@ -51,6 +51,9 @@ class Panel:
             )
             for name, runs in zip(names, columns, strict=True)
         )
+        for series in every if len(every) > 1 else ():
+            if len(np.unique(np.diff(series.values)[series.position[1:] > 0])) == 1:
+                raise DataError(f"{series.name} is an index: it rises in even steps. Leave it out.")
         ranks = np.corrcoef([rank_scores(s) for s in every]) if len(every) > 1 else np.ones((1, 1))
         for i, j in np.argwhere(np.triu(np.abs(ranks) > 1 - 1e-12, 1))[:1]:
             raise DataError(

@@ -62,7 +62,8 @@ class PanelFit(Fit):
             lags = range(len(self.correlations))
             found = model.correlation(lags) if isinstance(model, VARTA) else [model.correlation()]
             for lag, (data, own) in enumerate(zip(self.correlations, found, strict=True)):
-                i, j = np.unravel_index(np.argmax(np.abs(data - own)), data.shape)
+                gaps = np.abs(data - own) - (lag == 0) * np.eye(len(names))
+                i, j = np.unravel_index(np.argmax(gaps), data.shape)
                 where = f"Lag {lag}: {names[i]} with {names[j]}"
                 rows.append((where, f"{data[i, j]:.3f}", f"{own[i, j]:.3f}"))
         return table(("Worst-matched correlation", "Data", "Model"), rows) if rows else ""
