@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import jax
 import jax.numpy as jnp
 
-from covary.engine.arrays import as_count, as_real, compute, is_traced, like
+from covary.engine.arrays import as_count, as_real, brief, compute, is_traced, like
 from covary.engine.frames import paths_in, tidy
 from covary.engine.identity import Snapshot, identity, show
 from covary.engine.memory import require_memory
