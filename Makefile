@@ -1,12 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test test-all lint benchmarks
 
 demo: .venv/.has-core
 	$(BIN)/python examples/demo.py
 
+# Compiling takes most of the time, and XLA's older emitters are quicker at it.
 test: .venv/.has-dev
+	XLA_FLAGS=--xla_cpu_use_fusion_emitters=false $(BIN)/pytest -n auto --dist loadgroup -m "not slow"
+
+test-all: .venv/.has-dev
 	$(BIN)/pytest -n auto --dist loadgroup
 
 lint: .venv/.has-dev

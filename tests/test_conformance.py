@@ -18,17 +18,23 @@ from tests.references import assert_mean
 KEY = jax.random.key(7)
 SINGLE = {"rtol": 2e-4, "atol": 2e-5}  # float32, through a recursion and a quantile
 
+# Each compile of these builds a table. The suite's other tests trace the same code.
+TABULATED = "Beta StudentT Poisson Binomial NegativeBinomial Mixture Truncated Tabulated"
+
 
 def name_of(example):
     return type(example.model).__name__
 
 
-# A class's tests share compiled code, so they run in one worker.
-@pytest.fixture(
-    params=[
-        pytest.param(e, id=name_of(e), marks=pytest.mark.xdist_group(name_of(e))) for e in EXAMPLES
-    ]
-)
+def cases(slow=""):
+    """The examples. A class's tests share compiled code, so they run in one worker."""
+    for e in EXAMPLES:
+        marks = [pytest.mark.xdist_group(name_of(e))]
+        marks += [pytest.mark.slow] * (name_of(e) in slow.split())
+        yield pytest.param(e, id=name_of(e), marks=marks)
+
+
+@pytest.fixture(params=list(cases()))
 def example(request):
     return request.param
 
@@ -136,6 +142,7 @@ def test_jit(model):
     assert not jax.config.jax_enable_x64
 
 
+@pytest.mark.parametrize("example", list(cases(slow=TABULATED)), indirect=True)
 def test_vmap_over_keys_and_over_models(model):
     other = nudged(model)
     models = jax.tree.map(lambda *x: np.stack(x), model, other)
@@ -164,6 +171,9 @@ def test_to_noise_inverts_transform_or_says_that_it_cannot(example):
             model.to_noise(values)
 
 
+@pytest.mark.parametrize(
+    "example", list(cases(slow="StudentT Binomial NegativeBinomial Tabulated")), indirect=True
+)
 def test_gradients_match_the_derivative_of_a_known_expectation(example):
     params, build = cv.unconstrained(example.model)
 

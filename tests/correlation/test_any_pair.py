@@ -130,6 +130,7 @@ def test_a_traced_target_is_matched_or_nan():
     assert (both - 1e-6) / (0.001 * 0.999) == pytest.approx(-0.0005, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_beta_that_is_nearly_a_coin_flip():
     law = stats.beta(0.005, 0.01)  # Cov(X, Z) = ∫ φ(Φ⁻¹(F(x))) dx
     covariance = integrate.quad(lambda x: stats.norm.pdf(special.ndtri(law.cdf(x))), 0, 1)[0]

@@ -96,6 +96,7 @@ def test_an_arta_is_repaired_to_a_stationary_one():
         cv.ARTA(cv.Normal(), [1], repair=False)
 
 
+@pytest.mark.slow
 def test_a_varta_is_repaired_to_a_stationary_one():
     targets = np.array([[[1, 0.9], [0.9, 1]], [[0.8, -0.3], [0.5, 0.8]]])
     with pytest.warns(cv.RepairWarning):

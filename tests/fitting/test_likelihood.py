@@ -138,6 +138,7 @@ def test_a_marginal_that_misrepresents_the_data_is_reported():
         cv.fit(column("nile"), marginal=cv.Normal(), order=1)
 
 
+@pytest.mark.slow
 def test_a_maximum_very_near_an_observation_is_kept():
     x = np.random.default_rng(0).beta(0.3, 0.3, 1000)
     fit = cv.fit_marginal(x, marginal=cv.JohnsonSB)

@@ -66,6 +66,7 @@ def test_order_zero_is_the_least_squares_fit_of_a_marginal():
     assert 500 * fit.objective == pytest.approx(best.fun, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_artafit_chooses_the_family_and_the_order():
     x = cv.ARTA(cv.JohnsonSB(0.5, 0.7, 2, 5), [0.6, 0.2]).sample(1000, seed=1)
     fit = cv.fit(x, method="dwls")

@@ -49,6 +49,7 @@ def test_normal_columns_without_an_order_give_the_sample_correlation():
     assert fit.bic == pytest.approx(9 * np.log(500) - 2 * best)
 
 
+@pytest.mark.slow
 def test_many_columns_are_fitted_in_stages():
     coupling = 0.4 * np.eye(9) + 0.3 * np.eye(9, k=1)
     x = cv.VARTA.from_coefficients([cv.Normal()] * 9, [coupling], np.eye(9)).sample(1000, seed=1)

@@ -46,6 +46,7 @@ def test_a_mixture_with_a_gap():
     assert marginal.kurtosis() == pytest.approx(law.kurtosis())
 
 
+@pytest.mark.slow
 def test_a_mixture_of_a_density_and_atoms():
     marginal = cv.Mixture([cv.Uniform(0, 2), cv.Discrete([1, 5], [0.5, 0.5])], [0.6, 0.4])
     expected = np.interp(NOISE, [0, 0.3, 0.5, 0.8, 0.8 + 1e-15, 1], [0, 1, 1, 2, 5, 5])
@@ -63,6 +64,7 @@ def test_zeros_in_the_middle_of_the_support():
     assert marginal.kurtosis() == pytest.approx(3 / 0.6)
 
 
+@pytest.mark.slow
 def test_a_truncated_count_includes_both_ends():
     values = np.arange(1, 5)
     law = stats.rv_discrete(
