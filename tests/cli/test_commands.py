@@ -22,6 +22,7 @@ def run(monkeypatch, capfd, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COVARY_CACHE_DIR", "")
     monkeypatch.setattr(signal, "signal", lambda *_: None)
+    monkeypatch.setattr("gc.set_threshold", lambda *_: None)
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["covary", *map(str, arguments)])

@@ -1,5 +1,7 @@
 """The commands."""
 
+import atexit
+import gc
 import os
 import secrets
 import signal
@@ -128,6 +130,10 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main() -> None:
     """Run the command line. A user's mistake gives one message and exit status 2."""
     keep_compiled_code()
+    # Searching JAX's long-lived objects for cycles, as they pile up and at exit, takes much of
+    # a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
     # Leaving by an exception lets a half-written file be removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
