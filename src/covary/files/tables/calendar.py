@@ -1,0 +1,83 @@
+"""From years, months, days and times of day to NumPy's dates."""
+
+import re
+
+import numpy as np
+
+from covary.files.tables.cells import CLOCK, MONTHS
+from covary.files.tables.reading import Cells, Column
+
+_MONTH_NUMBERS = {key: i for i, name in enumerate(MONTHS, 1) for key in (name, name[:3])}
+_MONTH_NUMBERS["sept"] = 9
+
+
+def month_number(word: str) -> int:
+    """1 to 12 for a month's name, and 0 for any other word."""
+    return _MONTH_NUMBERS.get(word.lower().rstrip("."), 0)
+
+
+def distinct(cells: Cells) -> tuple[Cells, Column]:
+    """The different cells, and the place of each row's among them, so each is parsed once."""
+    places = {cell: i for i, cell in enumerate(dict.fromkeys(cells))}
+    return list(places), np.fromiter(map(places.__getitem__, cells), int, len(cells))
+
+
+def compose(year: Column, month: Column, day: Column) -> Column:
+    """Dates in seconds, with NaT where the calendar has no such day."""
+    parts = np.array([year, month, day], float)
+    valid = ((parts >= 1) & (parts <= [[9999], [12], [31]]) & (parts == parts.round())).all(0)
+    year, month, day = np.where(valid, parts, 1).astype(int)
+    months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
+    valid &= days.astype("datetime64[M]") == months
+    return np.where(valid, days.astype("datetime64[s]"), np.datetime64("NaT", "s"))
+
+
+def full_years(years: Column) -> Column:
+    """Two-digit years as the shortest run that holds them all and ends in 1950 to 2049."""
+    seen = np.unique(years)
+    last = seen[-1 - np.argmax(np.diff(seen, append=seen[0] + 100)[::-1])]
+    return years + (2000 if last < 50 else 1900) - 100 * (years > last)
+
+
+def clock_seconds(cells: Cells) -> tuple[Column, Column]:
+    """Seconds since midnight (NaN for what is no time of day), and ahead of UTC (NaN if unsaid)."""
+    clocks, places = distinct(cells)
+    seconds, offsets = np.array([_clock(clock) for clock in clocks]).T
+    return seconds[places], offsets[places]
+
+
+def _clock(cell: str) -> tuple[float, float]:
+    if not (match := CLOCK.fullmatch(cell)):
+        return np.nan if cell else 0, np.nan
+    hour, minute, second, half, zone = match.groups("")
+    hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
+    seconds = 3600 * hours + 60 * int(minute) + float(second.replace(",", ".") or 0)
+    digits = re.sub(r"\D", "", zone).ljust(4, "0")
+    offset = (3600 * int(digits[:2]) + 60 * int(digits[2:])) * (-1 if "-" in zone else 1)
+    valid = seconds <= 86400 and not (half and int(hour) > 12)
+    return seconds if valid else np.nan, offset if zone else np.nan
+
+
+def later(dates: Column, seconds: Column) -> Column:
+    """Dates moved on, in microseconds only if seconds would lose something. NaN gives NaT."""
+    if (np.nan_to_num(seconds) % 1).any():
+        return dates + np.round(1e6 * seconds).astype("timedelta64[us]")
+    return dates + seconds.astype("timedelta64[s]")
+
+
+def evenly_spaced(dates: Column) -> bool:
+    """Whether the different dates are a fixed time, or a fixed number of months, apart."""
+    dates = np.unique(dates[~np.isnat(dates)])
+    steps, months = np.diff(dates), np.diff(dates.astype("datetime64[M]")).astype(int)
+    if len(steps) < 2:
+        return False
+    monthly = (
+        (months == months[0]).all() and months[0] > 0 and np.ptp(steps) <= np.timedelta64(3, "D")
+    )
+    return bool(monthly or (steps == steps[0]).all())
+
+
+def direction(times: Column) -> int:
+    """1 if times rise and never fall, -1 if they fall and never rise, and otherwise 0."""
+    return int((times[1:] > times[:-1]).any()) - int((times[1:] < times[:-1]).any())

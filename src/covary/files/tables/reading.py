@@ -1,0 +1,86 @@
+"""What the steps of reading one file share: its options, its notes and its messages."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+from covary.errors import DataError
+
+MAX_COLUMNS = 10_000
+SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+Column = NDArray[Any]
+Row = tuple[str, ...]
+Cells = list[str]
+
+
+@dataclass
+class Reading:
+    """One file being read. An option that is None is found from the file."""
+
+    source: str
+    columns: Sequence[str] | None
+    separator: str | None
+    decimal: str | None
+    encoding: str | None
+    header: int | None
+    dates: str | None
+    sheet: str | int | None
+    unit: str = "line"  # what the file's rows are called
+    headless: bool = False  # no header was found, which may explain a word in the first row
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.columns, str):
+            self.columns = [self.columns]
+        if isinstance(self.separator, str):
+            self.separator = SEPARATOR_NAMES.get(self.separator.lower(), self.separator)
+        one = isinstance(self.separator, str) and len(self.separator) == 1
+        for name, valid, expected in [
+            ("separator", one and self.separator not in tuple('"\r\n'), "a character or tab"),
+            ("decimal", self.decimal in (".", ","), "'.' or ','"),
+            ("encoding", isinstance(self.encoding, str), "a name such as cp1252"),
+            ("header", type(self.header) is int and self.header >= 0, "a line, or 0 for none"),
+            ("dates", self.dates in ("dmy", "mdy", "ymd"), "dmy, mdy or ymd"),
+        ]:
+            if (value := getattr(self, name)) is not None and not valid:
+                raise DataError(f"--{name} (in Python, {name}=) must be {expected}, not {value!r}.")
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def error(self, message: str, line: int | None = None) -> DataError:
+        place = self.source if line is None else f"{self.source}, {self.unit} {line}"
+        return DataError(" ".join(f"{place}: {message}".splitlines()))
+
+    def check_width(self, width: int) -> None:
+        if width > MAX_COLUMNS:
+            raise self.error(
+                f"{width:,} columns, where the limit is {MAX_COLUMNS:,}. "
+                "A series goes down a column, with one row for each time."
+            )
+
+
+def flag(name: str, value: str | int) -> str:
+    """An option in both its forms."""
+    python = f'"{value}"' if isinstance(value, str) else value
+    shell = python if value == ";" else value
+    return f"--{name} {shell} (in Python, {name}={python})"
+
+
+def quoted(text: str) -> str:
+    """A file's text for a message: short, and with control characters escaped."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(names: Iterable[str]) -> str:
+    names = list(names)
+    more = f" and {len(names) - 30:,} more" if len(names) > 30 else ""
+    return ", ".join(map(quoted, names[:30])) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
