@@ -89,6 +89,11 @@ def lagged_cross_product(model):
     )
 
 
+def second_with_first(model):
+    (a,), (b,) = model.marginals
+    return a.loc * b.loc + a.scale * b.scale * model.partials[1, 0, 0, 0]
+
+
 def truncated_normal(m):
     loc, scale = m.marginal.loc, m.marginal.scale
     return stats.truncnorm((m.low - loc) / scale, (m.high - loc) / scale, loc, scale).moment(2)
@@ -161,6 +166,19 @@ EXAMPLES = [
         cv.VARTA.from_coefficients(PAIR, [[[0.4, 0.3], [-0.2, 0.5]]], [[1, 0.3], [0.3, 1]]),
         lambda x: jnp.mean(x[:, 1:, 0] * x[:, :-1, 1], axis=1),
         lagged_cross_product,
+    ),
+    Example(
+        cv.Rounded(cv.Normal(1.0, 2.0), 0.5),
+        squares,
+        lambda m: second_moment(m.marginal) + m.step**2 / 12,  # Sheppard's correction
+        smooth=(),
+        invertible=False,
+    ),
+    Example(cv.EmpiricalSpline([-1, 0.5, 1], [-1, 2, 3], [2, 2]), squares, lambda m: 5, smooth=()),
+    Example(
+        cv.SeasonalVARTA([cv.Normal(1.0, 2.0), cv.Normal(-1.0, 1.0)], [[0.6, 0.1], [-0.3, 0.2]]),
+        lambda x: jnp.mean(x[:, 1::2] * x[:, ::2], axis=1),
+        second_with_first,
     ),
     Example(MovingSum(1.0, 0.5), neighbours, lambda m: m.level**2 + m.weight, invertible=False),
     Example(Cubed(0.5), squares, lambda m: m.scale**2 * (1 + 2 + 15 / 9)),

@@ -120,7 +120,7 @@ def test_seeds_sources_and_replications_are_independent(model):
 
     base = first()
     for other in (first(seed=8), first(source=1), first(source="gaps"), np.roll(base, 1, axis=0)):
-        assert abs(stats.spearmanr(base[:, ::35].ravel(), other[:, ::35].ravel())[0]) < 4.5 / 77
+        assert abs(stats.spearmanr(base[:, ::36].ravel(), other[:, ::36].ravel())[0]) < 4.5 / 77
 
 
 def test_a_key_gives_a_jax_array_of_the_same_values(model):

@@ -15,6 +15,7 @@ from covary.fitting.result import Fit
 from covary.marginals.base import Marginal
 from covary.marginals.beta import Beta
 from covary.marginals.derived.mixture import Mixture
+from covary.marginals.derived.rounded import Rounded
 from covary.marginals.derived.shifted import Shifted
 from covary.marginals.derived.truncated import Truncated
 from covary.marginals.derived.zero_inflated import ZeroInflated
@@ -22,6 +23,7 @@ from covary.marginals.discrete.binomial import Binomial, NegativeBinomial
 from covary.marginals.discrete.finite import Bernoulli, Discrete
 from covary.marginals.discrete.poisson import Poisson
 from covary.marginals.empirical import Empirical
+from covary.marginals.empirical_spline import EmpiricalSpline
 from covary.marginals.exponential import Exponential
 from covary.marginals.foreign import as_marginal
 from covary.marginals.gamma import Gamma
@@ -37,6 +39,7 @@ from covary.marginals.triangular import Triangular
 from covary.marginals.uniform import Uniform
 from covary.marginals.weibull import Weibull
 from covary.processes.arta import ARTA
+from covary.processes.seasonal import SeasonalVARTA
 from covary.processes.varta import VARTA
 from covary.vectors.norta import NORTA
 
@@ -53,6 +56,7 @@ __all__ = [
     "DataError",
     "Discrete",
     "Empirical",
+    "EmpiricalSpline",
     "Exponential",
     "Fit",
     "FitWarning",
@@ -71,6 +75,8 @@ __all__ = [
     "Normal",
     "Poisson",
     "RepairWarning",
+    "Rounded",
+    "SeasonalVARTA",
     "Shifted",
     "StudentT",
     "Triangular",

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -88,5 +89,31 @@ class _Correlation(_Covariance):
     unit_diagonal = True
 
 
+class _Correlations(Constraint):
+    """A stack of correlation matrices, none of them singular."""
+
+    description = "positive definite correlation matrices"
+    ndim = 3
+
+    def holds(self, value: Array) -> Array:
+        if is_traced(value):
+            return jax.vmap(CORRELATION.holds)(value).all()
+        return all(CORRELATION.holds(m) and is_semidefinite(m, 1e-13) for m in value)
+
+    def to_free(self, value: Array) -> Array:
+        lower = np.linalg.cholesky(value)
+        rows, columns = np.tril_indices(value.shape[1], -1)
+        return lower[:, rows, columns] / lower[:, rows, rows]
+
+    def from_free(self, free: Array, anchor: Array) -> Array:
+        size, own = anchor.shape[1], jnp.linalg.cholesky(anchor)
+        most = 1 / jnp.min(jnp.diagonal(own, axis1=1, axis2=2))
+        lower = jnp.broadcast_to(jnp.eye(size), anchor.shape)
+        lower = lower.at[:, *np.tril_indices(size, -1)].set(soft_limit(free, most + 1, most + 2))
+        lower = lower / jnp.linalg.norm(lower, axis=2, keepdims=True)
+        return jax.vmap(off_diagonal)((1 - 1e-12) * product(lower, lower.mT))
+
+
+CORRELATIONS: Constraint = _Correlations()
 COVARIANCE: Constraint = _Covariance()
 CORRELATION: Constraint = _Correlation()

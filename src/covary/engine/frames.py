@@ -5,17 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from covary.engine.calendar import Calendar, as_dates
 from covary.errors import CovaryError
 from covary.numerics import Array
 
 
-def tidy(columns: dict[str, Array], numbers: Sequence[int] | None, first: int) -> dict[str, Array]:
-    """Columns of shape (replications, steps) laid end to end, after their replication and step.
+def tidy(
+    columns: dict[str, Array], numbers: Sequence[int] | None, first: int, calendar: Calendar | None
+) -> dict[str, Array]:
+    """Columns of shape (replications, steps) laid end to end, after replication, step and date.
 
     `numbers` is None if no replications were asked for.
     """
     count, steps = next(iter(columns.values())).shape
     index: dict[str, Any] = {"step": np.tile(np.arange(first, first + steps), count)}
+    if calendar:
+        index["date"] = np.tile(calendar.dates(np.arange(first, first + steps)), count)
     if numbers is not None:
         index = {"replication": np.repeat(np.array(numbers, np.int64), steps)} | index
     if clash := index.keys() & columns.keys():
@@ -34,3 +39,10 @@ def paths_in(table: Any, values: Array, argument: str) -> Array:
     if len(set(counts)) > 1:
         raise CovaryError(f"{argument} must have the same number of rows for each replication.")
     return values[np.argsort(numbers, kind="stable")].reshape(len(counts), -1, *values.shape[1:])
+
+
+def dates_in(table: Any) -> Array | None:
+    """The dates of a table's rows: its index, or a tidy frame's column."""
+    if "date" in getattr(table, "columns", ()):
+        return as_dates(table["date"])
+    return as_dates(table.index) if hasattr(table, "iloc") else None

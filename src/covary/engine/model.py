@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 
 from covary.engine.arrays import as_count, as_real, brief, compute, is_traced, like
-from covary.engine.frames import paths_in, tidy
+from covary.engine.calendar import Calendar
+from covary.engine.frames import dates_in, paths_in, tidy
 from covary.engine.identity import Snapshot, identity, show
 from covary.engine.memory import require_memory
 from covary.engine.names import by_name, default_names
@@ -77,6 +78,24 @@ class Model(Sampler):
         raise CovaryError(f"{type(self).__name__} takes no given values: use them with NORTA.")
 
     @property
+    def _calendar(self) -> Calendar | None:
+        """The dates of the steps: those in a field named `calendar`, if there is one."""
+        found = getattr(self, "calendar", None)
+        return found if isinstance(found, Calendar) else None
+
+    def _steps_until(self, start: Any) -> int:
+        """How many steps after the default start `start` is."""
+        if self._calendar is None:
+            raise CovaryError(
+                f"This {type(self).__name__} has no dates, so start cannot be {brief(start)}."
+            )
+        return self._calendar.step_of(start, "start")
+
+    def _moved_on(self, steps: int) -> Self:
+        """The same process, starting so many steps later."""
+        return replace(self, calendar=self._calendar.moved(steps)) if self._calendar else self
+
+    @property
     def _column_names(self) -> tuple[str, ...]:
         return default_names(self._values_per_step()) if self._value_shape else ("value",)
 
@@ -118,6 +137,7 @@ class Model(Sampler):
         dtype: Any = None,
         history: Any = None,
         given: Any = None,
+        start: Any = None,
     ) -> Array:
         """Generate values of shape ``([replications,] n [, k])``.
 
@@ -131,9 +151,11 @@ class Model(Sampler):
             history: For a process, the observations to continue from, the oldest first: one set, or
                 one for each replication. They are not returned.
             given: For a vector, ``{column: value}`` to condition on. All columns are returned.
+            start: For a process with seasons or dates, the first step's. By default it is the one
+                after a dated history, or else after the fitted data.
         """
         request = Request.of(self, n, None, seed, replications, dtype, history, given)
-        return next(self._begin(request, seed, source))
+        return next(self._starting(start, history)._begin(request, seed, source))
 
     def chunks(
         self,
@@ -146,18 +168,19 @@ class Model(Sampler):
         dtype: Any = None,
         history: Any = None,
         given: Any = None,
+        start: Any = None,
     ) -> Iterator[Array]:
         """The values of `sample`, `size` steps at a time, in memory that does not grow with `n`."""
         request = Request.of(
             self, n, as_count(size, "size", 1), seed, replications, dtype, history, given
         )
-        chunks = self._begin(request, seed, source)
+        chunks = self._starting(start, history)._begin(request, seed, source)
         return chunks if request.n else iter(())
 
     def sample_frame(
         self, n: int, *, seed: Seed, replications: int | range | None = None, **options: Any
     ) -> Any:
-        """`sample` as a tidy pandas frame: replication (if asked for), step, and each column."""
+        """`sample` as a tidy pandas frame: any replication, step, any date, and each column."""
         import pandas
 
         numbers = replication_numbers(replications)
@@ -165,7 +188,9 @@ class Model(Sampler):
         if is_traced(values):
             raise CovaryError("sample_frame cannot be traced; use sample inside jit and grad.")
         columns = self._columns(values)
-        return pandas.DataFrame(tidy(columns, None if replications is None else numbers, 0))
+        calendar = self._starting(options.get("start"), options.get("history"))._calendar
+        shown = None if replications is None else numbers
+        return pandas.DataFrame(tidy(columns, shown, 0, calendar))
 
     def noise_shape(self, n: int) -> Any:
         """The shape of the noise that `transform` turns into `n` values."""
@@ -175,14 +200,15 @@ class Model(Sampler):
 
     def transform(self, noise: Array) -> Array:
         """Values from independent standard normal noise, of shape ``(..., *noise_shape(n))``."""
-        least = self.noise_shape(0)
+        self._check()
+        sampler = self._built()
+        least = (sampler._skipped_rows, *sampler._row_shape)
         shape = as_real(noise, "noise").shape
         if len(shape) < len(least) or shape[len(shape) - len(least) :] < least:
             raise CovaryError(
                 f"noise must end in shape noise_shape(n), at least {least}; found {shape}."
             )
-        self._check()
-        return self._apply(run_path, noise, "noise", len(least), least[1:], on=self._built())
+        return self._apply(run_path, noise, "noise", len(least), least[1:], on=sampler)
 
     def to_noise(self, x: Array) -> Array:
         """The noise that `transform` turns into `x`: independent normals, if the model is right."""
@@ -195,6 +221,14 @@ class Model(Sampler):
         return self._apply(type(self)._log_prob, x, "x", self._event_ndim, self._value_shape)
 
     # The machinery behind it.
+
+    def _starting(self, start: Any, history: Any) -> Self:
+        if start is not None:
+            return self._moved_on(self._steps_until(start))
+        if self._calendar and (dates := dates_in(history)) is not None and len(dates):
+            last = self._calendar.step_of(dates[-1], "The last date of history")
+            return self._moved_on(last + 1)
+        return self
 
     def _begin(self, request: Request, seed: Seed, source: Source) -> Iterator[Array]:
         self._check()
@@ -237,7 +271,8 @@ class Model(Sampler):
 
     def _built(self) -> Sampler:
         """The sampler. A concrete model's is kept, since a table can cost more than a sample."""
-        return compute(_sampler_of, self) if is_traced(self) else _kept(Snapshot(self))
+        model = replace(self, calendar=None) if self._calendar else self  # one for every start
+        return compute(_sampler_of, model) if is_traced(model) else _kept(Snapshot(model))
 
     def _apply(
         self,

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from covary.engine.arrays import as_real, brief
+from covary.engine.limits import require_size
 from covary.errors import CovaryError
 from covary.numerics import Array
 
@@ -35,6 +36,7 @@ def check_names(names: Any, count: int) -> None:
     """Refuse names that do not tell `count` columns apart."""
     if not (isinstance(names, tuple) and all(isinstance(name, str) for name in names)):
         raise CovaryError(f"names must be a list of text; found {brief(names)}.")
+    require_size(count, 0)
     if len(names) != count:
         raise CovaryError(f"There are {count} marginals and {len(names)} names: {brief(names)}.")
     if len(set(names)) < count:

@@ -45,6 +45,11 @@ class Sampler(eqx.Module):
         """How many rows come before the first step's: by default, those that `_start` read."""
         return self._start_rows
 
+    @property
+    def _state_axes(self) -> Any:
+        """For each part of the state, 0; or None if all replications have the same."""
+        return 0
+
     def _start(self, noise: Array, *known: Array) -> Any:
         """The state before the first step: stationary, unless a history makes some `known`."""
         return ()
@@ -68,9 +73,10 @@ def run_path(sampler: Sampler, noise: Array) -> Array:
 
 def start_lanes(sampler: Sampler, noise: Array, known: tuple[Array, ...]) -> Any:
     """`_start` for noise whose last axis counts replications, as the first does in `known`."""
-    return jax.vmap(sampler._start, in_axes=(-1, *[0] * len(known)))(noise, *known)
+    return jax.vmap(sampler._start, (-1, *[0] * len(known)), sampler._state_axes)(noise, *known)
 
 
 def advance_lanes(sampler: Sampler, state: Any, noise: Array) -> tuple[Any, Array]:
     """`_advance` for noise whose last axis counts replications. The values have it first."""
-    return jax.vmap(sampler._advance, in_axes=(0, -1))(state, noise)
+    axes = sampler._state_axes
+    return jax.vmap(sampler._advance, (axes, -1), (axes, 0))(state, noise)

@@ -11,14 +11,19 @@ import numpy as np
 
 from covary.correlation.bases import Repair
 from covary.engine.arrays import brief, is_traced
+from covary.engine.calendar import Calendar
+from covary.engine.limits import MOST_FILE_BYTES, require_at_most
 from covary.engine.model import Model
 from covary.engine.parameters import assemble, constraints_of, fields_of
 from covary.errors import CovaryError
 from covary.files.atomic import replacing
 from covary.files.written import build, is_written
 from covary.numerics import Array
+from covary.processes.seasons import Seasons
 
 FORMAT = 1
+
+_RECORDS: dict[str, type] = {"repair": Repair, "calendar": Calendar, "seasons": Seasons}
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
@@ -32,6 +37,7 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
         raise CovaryError("A traced model cannot be saved; save it outside jit, vmap and grad.")
     model._check()
     text = json.dumps({"format": FORMAT, "model": _encode(model)}, indent=2)
+    require_at_most(len(text) + 1, MOST_FILE_BYTES, "The model's size in bytes")
     with replacing(path) as stream:
         stream.write(text.encode() + b"\n")
 
@@ -43,9 +49,13 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     try:
         with open(path, "rb") as stream:
-            document = json.load(stream, object_pairs_hook=_without_repeats)
+            size = os.fstat(stream.fileno()).st_size
+            content = stream.read(MOST_FILE_BYTES + 1) if size <= MOST_FILE_BYTES else b""
     except OSError as error:
         raise CovaryError(f"Cannot read {path}: {error.strerror or error}.") from error
+    require_at_most(max(size, len(content)), MOST_FILE_BYTES, f"The size of {path} in bytes")
+    try:
+        document = json.loads(content, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
         raise CovaryError(f"{path} is damaged, or is not a model file: {error}.") from None
     written = is_written(document)
@@ -97,8 +107,9 @@ def _decode_parameter(value: Any, name: str) -> Any:
 
 
 def _encode(value: Any) -> Any:
-    if isinstance(value, Repair):
-        return {"repair": dataclasses.asdict(value)}
+    for key, record in _RECORDS.items():
+        if isinstance(value, record):
+            return {key: {name: _encode(field) for name, field in fields_of(value).items()}}
     if isinstance(value, Model):
         declared = constraints_of(value)
         fields = {
@@ -133,8 +144,9 @@ def _decode(value: Any) -> Any:
         case {"array": list(items), "shape": list(shape), "dtype": str(dtype)}:
             if np.dtype(dtype).kind in "biuf":
                 return np.array(items, dtype).reshape(shape)
-        case {"repair": dict(record)}:
-            return Repair(**{key: _decode(item) for key, item in record.items()})
+        case dict() if len(value) == 1 and value.keys() <= _RECORDS.keys():
+            [(kind, record)] = value.items()
+            return _RECORDS[kind](**{key: _decode(item) for key, item in dict(record).items()})
         case {"list": list(items)}:
             return [_decode(item) for item in items]
         case {"dict": dict(items)}:

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -31,6 +31,7 @@ class Sample:
     n: int
     replications: int | None
     seed: int
+    on_progress: Callable[[int], None] = lambda steps: None
 
     @property
     def count(self) -> int:
@@ -45,17 +46,19 @@ class Sample:
             chunks = self.model.chunks(self.n, seed=self.seed, size=size, replications=numbers)
             for i, chunk in enumerate(chunks):
                 yield numbers, i * size, chunk
+                self.on_progress(len(numbers) * min(size, self.n - i * size))
 
     def tables(self) -> Iterator[dict[str, Array]]:
-        """The same as tidy columns: replication (if any were asked for), step and the values."""
+        """The same as tidy columns: any replication, the step, any date, and the values."""
         for numbers, first, chunk in self.pieces():
-            yield tidy(
-                self.model._columns(chunk), None if self.replications is None else numbers, first
-            )
+            shown = None if self.replications is None else numbers
+            yield tidy(self.model._columns(chunk), shown, first, self.model._calendar)
 
 
 def write_csv(sample: Sample, stream: BinaryIO) -> None:
     """Tidy rows, with every digit that is needed to read the values back exactly."""
+    calendar = sample.model._calendar
+    unit: Any = "D" if calendar and calendar.is_of_days else "s"
     for i, table in enumerate(sample.tables()):
         if i == 0:
             header = io.StringIO()
@@ -63,8 +66,14 @@ def write_csv(sample: Sample, stream: BinaryIO) -> None:
             stream.write(header.getvalue().encode())
         rows = max(_TEXT_CELLS // len(table), 1)
         for first in range(0, len(table["step"]), rows):
-            cells = (map(repr, c[first : first + rows].tolist()) for c in table.values())
+            cells = (_cells(c[first : first + rows], unit) for c in table.values())
             stream.write(("\n".join(map(",".join, zip(*cells, strict=True))) + "\n").encode())
+
+
+def _cells(column: Array, unit: Any) -> Iterable[str]:
+    if column.dtype.kind == "M":
+        return np.datetime_as_string(column, unit).tolist()
+    return map(repr, column.tolist())
 
 
 def _as_text(name: str) -> str:

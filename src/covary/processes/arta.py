@@ -12,12 +12,15 @@ from covary.correlation.bases import Repair, matched_base
 from covary.correlation.matching import implied_correlation
 from covary.engine.arrays import as_real, brief, compute, is_traced
 from covary.engine.model import Model
+from covary.engine.calendar import Calendar
+from covary.engine.limits import require_size
 from covary.engine.parameters import assemble, parameter
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal, ScoreMap
 from covary.marginals.foreign import as_marginal
 from covary.numerics import Array, autoregression
+from covary.numerics.vector_autoregression import block_toeplitz
 from covary.processes.history import resumed
 from covary.processes.lags import as_lags, binary_digits
 from covary.processes.stationarity import STATIONARY
@@ -48,6 +51,7 @@ class ARTA(Model):
     marginal: Marginal
     coefficients: Array = parameter(STATIONARY)
     repair: Repair | None = eqx.field(static=True, default=None)
+    calendar: Calendar | None = eqx.field(static=True, default=None)
 
     def __init__(
         self,
@@ -59,6 +63,7 @@ class ARTA(Model):
     ) -> None:
         self.marginal = as_marginal(marginal)
         target = _per_lag(autocorrelation, "autocorrelation")
+        require_size(1, len(target))
         base, self.repair = matched_base(
             [self.marginal],
             ["value"],
@@ -98,6 +103,7 @@ class ARTA(Model):
     def _check(self) -> None:
         if not isinstance(self.marginal, Marginal):
             raise CovaryError(f"ARTA: marginal must be a marginal; found {brief(self.marginal)}.")
+        require_size(1, np.shape(self.coefficients)[-1] if np.ndim(self.coefficients) else 0)
         super()._check()
 
     def _sampler(self) -> Sampler:
@@ -112,10 +118,11 @@ class ARTA(Model):
         return _Filter(self.marginal._sampler(), self.coefficients, deviation, start)
 
     def _resumed(self, sampler: Sampler, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
-        def correlations(lags: Array) -> Array:
-            return self._base_at(lags)[:, None, None]
+        def covariance(count: int) -> Array:
+            return block_toeplitz(self._base_at(np.arange(count))[:, None, None])
 
-        return resumed(sampler, {"history": self.marginal}, self.order, correlations, history)
+        atoms = self.marginal._support != "continuous"
+        return resumed(sampler, lambda _: {"history": self.marginal}, atoms, covariance, history)
 
     def _admit(self, call: str) -> None:
         if self.order or call == "to_noise":
@@ -150,8 +157,12 @@ class _Filter(Sampler):
     start: Array
 
     @property
-    def _start_rows(self) -> int:
+    def order(self) -> int:
         return len(self.coefficients)
+
+    @property
+    def _start_rows(self) -> int:
+        return self.order
 
     @property
     def _skipped_rows(self) -> int:

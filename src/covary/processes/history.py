@@ -11,7 +11,6 @@ from covary.engine.arrays import is_traced
 from covary.engine.sampler import Sampler
 from covary.marginals.base import Marginal
 from covary.numerics import Array
-from covary.numerics.vector_autoregression import block_toeplitz
 from covary.vectors.conditioning import Conditional, score_intervals
 
 # The last p scores are all that matter, but an atom leaves its score unknown, and then earlier
@@ -21,33 +20,36 @@ _EARLIER_STEPS = 16
 
 def resumed(
     sampler: Any,
-    marginals: Mapping[str, Marginal],
-    order: int,
-    correlations: Callable[[Array], Array],
+    marginals: Callable[[int], Mapping[str, Marginal]],
+    has_atoms: bool,
+    covariance: Callable[[int], Array],
     history: Array,
 ) -> tuple[Sampler, tuple[Array, ...]]:
     """The sampler, and what its start takes for each history.
 
     Args:
         sampler: The unconditional one. Its `_state_after` takes p rows of scores, the latest first.
-        marginals: By what a message calls each column of the history.
-        correlations: The base's matrices at given lags.
+        marginals: Those of the step so many before the last, by what a message calls each column.
+        has_atoms: Whether any of them may.
+        covariance: That of the scores of so many last steps, the latest first.
         history: Of shape (histories, steps, columns), the oldest step first.
     """
-    atoms = [marginal._support != "continuous" for marginal in marginals.values()]
-    steps = min(history.shape[1], order + _EARLIER_STEPS * any(atoms)) if order else 0
+    order = sampler.order
+    steps = min(history.shape[1], order + _EARLIER_STEPS * has_atoms) if order else 0
     if not steps:
         return sampler, ()
-    recent = history[:, ::-1][:, :steps]
-    ends = [
-        score_intervals(m, recent[..., i], label) for i, (label, m) in enumerate(marginals.items())
+    entries = [
+        (marginal, history[:, -1 - lag, i], label)
+        for lag in range(steps)
+        for i, (label, marginal) in enumerate(marginals(lag).items())
     ]
+    ends = [score_intervals(*entry) for entry in entries]
     stacked = (jnp if is_traced(ends) else np).stack(ends, axis=-1)
+    atoms = [marginal._support != "continuous" for marginal, _, _ in entries]
     law = None
     if steps < order or any(atoms):
-        covariance = block_toeplitz(correlations(np.arange(max(steps, order))))
-        law = Conditional.of(covariance, range(steps * len(atoms)), atoms * steps)
-    return _Resumed(sampler, law), (stacked.swapaxes(0, 1).reshape(len(history), 2, -1),)
+        law = Conditional.of(covariance(max(steps, order)), range(len(entries)), atoms)
+    return _Resumed(sampler, law), (stacked.swapaxes(0, 1),)
 
 
 @final
@@ -64,13 +66,17 @@ class _Resumed(Sampler):
         return self.inner._value_shape
 
     @property
+    def _state_axes(self) -> Any:
+        return self.inner._state_axes
+
+    @property
     def _start_rows(self) -> int:
         return -(-self.law.noise_size // math.prod(self._row_shape)) if self.law else 0
 
     def _start(self, noise: Array, *known: Array) -> Any:
         [ends] = known
         scores = self.law.draw(noise.ravel()[: self.law.noise_size], ends) if self.law else ends[0]
-        recent = scores.reshape(-1, *self._row_shape)[: len(self.inner.coefficients)]
+        recent = scores.reshape(-1, *self._row_shape)[: self.inner.order]
         return self.inner._state_after(recent)
 
     def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:

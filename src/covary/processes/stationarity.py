@@ -6,6 +6,8 @@ import numpy as np
 from covary.engine.arrays import brief, is_traced
 from covary.engine.parameters import Constraint, soft_limit
 from covary.numerics import Array, autoregression
+from covary.numerics.factors import product
+from covary.numerics.lattice import largest_singular_value
 from covary.numerics.vector_autoregression import spectral_radius
 
 
@@ -93,3 +95,26 @@ class _StationaryMatrices(Constraint):
 
 
 STATIONARY_MATRICES: Constraint = _StationaryMatrices()
+
+
+class _Contractions(Constraint):
+    """Partial autocorrelation matrices, by season and lag."""
+
+    description = "finite matrices whose singular values are below 1"
+    ndim = 4
+
+    def holds(self, value: Array) -> Array:
+        return (is_traced(value) or np.isfinite(value).all()) and largest_singular_value(value) < 1
+
+    def to_free(self, value: Array) -> Array:
+        unit = np.eye(value.shape[-1])
+        return np.linalg.solve(np.linalg.cholesky(unit - value @ value.mT), value)
+
+    def from_free(self, free: Array, anchor: Array) -> Array:
+        # The inverse of `to_free`: with I + F Fᵀ = (UᵀU)⁻¹ for a lower triangular U, P = U F.
+        most = 100 + (1 - largest_singular_value(anchor) ** 2) ** -0.5
+        free, unit = soft_limit(free, most, 2 * most), jnp.eye(free.shape[-1])[None, None]
+        return product(jnp.linalg.cholesky(jnp.linalg.inv(unit + product(free, free.mT))), free)
+
+
+CONTRACTIONS: Constraint = _Contractions()

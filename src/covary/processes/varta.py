@@ -13,6 +13,8 @@ from covary.correlation.bases import Repair, delivered, matched_base
 from covary.correlation.matrices import COVARIANCE, require_symmetric
 from covary.engine.arrays import as_real, brief, compute, is_traced
 from covary.engine.names import names_for
+from covary.engine.calendar import Calendar
+from covary.engine.limits import require_size
 from covary.engine.parameters import assemble, parameter, replace
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError
@@ -51,6 +53,7 @@ class VARTA(Multivariate):
     noise_covariance: Array = parameter(COVARIANCE)
     names: tuple[str, ...] = eqx.field(static=True)
     repair: Repair | None = eqx.field(static=True, default=None)
+    calendar: Calendar | None = eqx.field(static=True, default=None)
 
     def __init__(
         self,
@@ -69,6 +72,7 @@ class VARTA(Multivariate):
         targets = _per_lag(correlations, self.names, "correlations")
         if not len(targets):
             raise CovaryError("correlations must list the matrices for lags 0 to p; it is empty.")
+        require_size(len(self.names), len(targets) - 1)
         require_symmetric(targets[0], "correlations[0]", unit_diagonal=True)
         place = "correlations[{}][{}][{}]".format
         base, self.repair = matched_base(
@@ -127,6 +131,11 @@ class VARTA(Multivariate):
         where = jnp.where if is_traced(found) else np.where
         return where((lags < 0)[:, None, None], found.swapaxes(1, 2), found)
 
+    def _check(self) -> None:
+        shape = np.shape(self.coefficients)
+        require_size(*(shape[1::-1] if len(shape) == 3 else (0, 0)))
+        super()._check()
+
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         sizes = {*self.coefficients.shape[1:], len(self.noise_covariance), len(self.marginals)}
         yield len(sizes) == 1, "each matrix needs one row and one column for each marginal"
@@ -146,7 +155,12 @@ class VARTA(Multivariate):
         labelled = {
             f"history's column {n!r}": m for n, m in zip(self.names, self.marginals, strict=True)
         }
-        return resumed(sampler, labelled, self.order, self._base_at, history)
+
+        def covariance(count: int) -> Array:
+            return var.block_toeplitz(self._base_at(np.arange(count)))
+
+        atoms = any(marginal._support != "continuous" for marginal in self.marginals)
+        return resumed(sampler, lambda _: labelled, atoms, covariance, history)
 
     def _admit(self, call: str) -> None:
         self._require_inverse(call, self.noise_covariance)
@@ -194,8 +208,12 @@ class _Filter(Sampler):
         return (len(self.lower),)
 
     @property
-    def _start_rows(self) -> int:
+    def order(self) -> int:
         return len(self.coefficients)
+
+    @property
+    def _start_rows(self) -> int:
+        return self.order
 
     @property
     def _skipped_rows(self) -> int:

@@ -33,7 +33,8 @@ class Multivariate(Model):
         return self._whiten(Columns.of(self.marginals).to_normal(x))[0]
 
     def _log_prob(self, x: Array) -> Array:
-        return jnp.sum(log_densities(Columns.of(self.marginals), x, self._whiten))
+        columns = Columns.of(self.marginals)
+        return jnp.sum(log_densities(columns.to_normal(x), columns.log_prob(x), self._whiten))
 
     @property
     def _value_shape(self) -> tuple[int, ...]:
@@ -74,11 +75,13 @@ def as_matrix(matrix: Any, names: tuple[str, ...], argument: str) -> Array:
     return values
 
 
-def log_densities(columns: Columns, x: Array, whiten: Any) -> Array:
-    """Each value's term of the log density. `whiten` gives noise and log deviations from scores."""
-    scores = columns.to_normal(x)
+def log_densities(scores: Array, own: Array, whiten: Any) -> Array:
+    """Each value's term of the log density, from its score and its marginal's log density.
+
+    `whiten` gives noise and log deviations from scores.
+    """
     outside = jnp.isinf(scores)
     scores = jnp.where(outside, 0, scores)
     noise, log_deviation = whiten(scores)
     dependence = 0.5 * (scores - noise) * (scores + noise) - log_deviation
-    return jnp.where(outside, -jnp.inf, columns.log_prob(x) + dependence)
+    return jnp.where(outside, -jnp.inf, own + dependence)

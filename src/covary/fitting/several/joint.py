@@ -49,7 +49,8 @@ def likelihood_of(panel: Panel, joint: Joint) -> float:
 @jax.jit
 def _terms(marginals: Any, coefficients: Array, noise: Array, values: Array, heads: Array) -> Array:
     base = var.standardised(coefficients, noise)
-    return log_densities(Columns.of(marginals), values, partial(var.whiten, base=base, heads=heads))
+    columns, whiten = Columns.of(marginals), partial(var.whiten, base=base, heads=heads)
+    return log_densities(columns.to_normal(values), columns.log_prob(values), whiten)
 
 
 def _loss(problems: Sequence[Problem], heads: Array, free: Array) -> tuple[Array, Array]:

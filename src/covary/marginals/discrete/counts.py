@@ -20,7 +20,7 @@ from covary.numerics.tables import Table
 _REACH = 40.0
 _PIECES = 1280
 _LEVELS = (-40.0, 40.0)
-_LIKELY = 9.0  # the score beyond which counts are not listed
+LIKELY = 9.0  # the score beyond which counts are not listed
 
 
 class Count(WithAtoms):
@@ -80,7 +80,7 @@ class Count(WithAtoms):
         return jnp.where(possible, mass, jnp.where(jnp.isnan(x), jnp.nan, -jnp.inf))
 
     def _likely_range(self) -> Array:
-        return _rounded(self._level(jnp.array([-_LIKELY, _LIKELY])), self._most)
+        return _rounded(self._level(jnp.array([-LIKELY, LIKELY])), self._most)
 
     def _window(self) -> Array:
         first, last = self._likely_range()
@@ -88,11 +88,18 @@ class Count(WithAtoms):
 
     def _corners(self, window: int) -> Array:
         first, last = self._likely_range()
-        # If they do not all fit, the list thins out toward the end: a wide count's heavy atoms
-        # are its first.
-        thinning = np.maximum(np.linspace(-1 / 3, 1, window), 0) ** 2
-        skipped = jnp.ceil(jnp.maximum(last - first + 1 - window, 0) * jnp.asarray(thinning, float))
-        return jnp.minimum(first + jnp.arange(window) + skipped, last)
+        return first + listed(last - first, window)
+
+
+def listed(last: Array, window: int) -> Array:
+    """`window` whole numbers from 0 to `last`.
+
+    If they do not all fit, the list thins out toward the end: a wide count's heavy atoms are its
+    first.
+    """
+    thinning = np.maximum(np.linspace(-1 / 3, 1, window), 0) ** 2
+    skipped = jnp.ceil(jnp.maximum(last + 1 - window, 0) * jnp.asarray(thinning, float))
+    return jnp.minimum(jnp.arange(window) + skipped, last)
 
 
 def _bound_at(level: Array, most: Array | None) -> Array:

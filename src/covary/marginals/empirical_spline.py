@@ -1,0 +1,149 @@
+"""A smooth distribution from data, which may have atoms and bounds."""
+
+from collections.abc import Iterator
+from typing import Any, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.arrays import as_real, is_traced
+from covary.engine.parameters import BOUND, TABLE, parameter
+from covary.marginals.atoms import WithAtoms, with_nan
+from covary.marginals.base import ScoreMap, Support
+from covary.numerics import Array, normal
+from covary.numerics.intervals import log_mass
+from covary.numerics.splines import Spline, take
+
+
+@final
+class EmpiricalSpline(WithAtoms):
+    """A rising cubic spline through points of a normal probability plot.
+
+    It is what `fit` falls back on when no family represents the data. Unlike `Empirical`, it holds
+    a few knots and not every observation.
+
+    Args:
+        scores, values: The knots, both in order. A repeated value is an atom.
+        tails: The slopes with which the curve leaves its first and last knots. A slope of zero
+            makes that value an atom with the whole tail.
+        low, high: Bounds, which a tail approaches exponentially. Without one it is a normal tail.
+    """
+
+    scores: Array = parameter(TABLE)
+    values: Array = parameter(TABLE)
+    tails: Array = parameter(TABLE)
+    low: Array = parameter(BOUND)
+    high: Array = parameter(BOUND)
+    has_atoms: bool = eqx.field(static=True)
+
+    def __init__(
+        self, scores: Any, values: Any, tails: Any, *, low: Any = -np.inf, high: Any = np.inf
+    ) -> None:
+        self.scores, self.values, self.tails = scores, values, tails
+        self.low, self.high = low, high
+        z, x, slopes = (as_real(a, "EmpiricalSpline: a knot") for a in (scores, values, tails))
+        known = not is_traced(z, x, slopes) and z.ndim == 1 and z.shape == x.shape
+        self.has_atoms = not known or bool(
+            np.any((np.diff(x) == 0) & (np.diff(z) > 0)) or np.any(slopes == 0)
+        )
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        z, x = self.scores, self.values
+        shaped = len(z) == len(x) > 1 and len(self.tails) == 2
+        yield shaped, "it needs two or more scores, a value for each, and two tails"
+        if shaped:
+            yield (z[1:] >= z[:-1]).all() & (x[1:] >= x[:-1]).all(), "the knots must be in order"
+            room = (self.low < x[0], x[-1] < self.high)
+            for i in range(2):
+                fits = (self.tails[i] == 0) | ((self.tails[i] > 0) & room[i])
+                yield fits, "a tail's slope must be zero, or positive with room before its bound"
+            yield (self.low <= x[0]) & (x[-1] <= self.high), "the values must be within the bounds"
+
+    @property
+    def _support(self) -> Support:
+        return "mixed" if self.has_atoms else "continuous"
+
+    def _sampler(self) -> "_Curve":
+        run, rise = jnp.diff(self.scores), jnp.diff(self.values)
+        sloped = (run > 0) & (rise > 0)
+        chords = jnp.where(sloped, rise, 1) / jnp.where(sloped, run, 1)
+
+        def ratio(shift: int) -> Array:
+            """The harmonic mean of a chord and its neighbour keeps the cubic rising."""
+            inner = jnp.roll(sloped.at[-1 if shift > 0 else 0].set(False), shift)
+            return jnp.where(inner & sloped, 2 / (1 + chords / jnp.roll(chords, shift)), 1)
+
+        room = jnp.stack([self.values[0] - self.low, self.high - self.values[-1]])
+        spline = Spline(self.scores, self.values, ratio(1), ratio(-1))
+        return _Curve(spline, self.tails, room, jnp.stack([self.low, self.high]))
+
+    def _from_normal(self, z: Array) -> Array:
+        return self._sampler()._from_normal(z)
+
+    def _score_interval(self, x: Array) -> tuple[Array, Array]:
+        z = with_nan(self._sampler().inverse(x), x)
+        if not self.has_atoms:
+            return z, z
+        first, after = (jnp.searchsorted(self.values, x, side=s) for s in ("left", "right"))
+        low = jnp.where((first == 0) & (self.tails[0] == 0), -jnp.inf, take(self.scores, first))
+        last = (after == len(self.values)) & (self.tails[1] == 0)
+        high = jnp.where(last, jnp.inf, take(self.scores, after - 1))
+        return jnp.where(first < after, low, z), jnp.where(first < after, high, z)
+
+    def _log_prob(self, x: Array) -> Array:
+        low, high = self._score_interval(x)
+        z = jnp.where(jnp.isinf(high), 0, high)
+        slope = jax.jvp(self._from_normal, (z,), (jnp.ones_like(z),))[1]
+        density = normal.log_density(z) - jnp.log(jnp.where(slope > 0, slope, 1))
+        jumped = jnp.searchsorted(self.scores, z, side="right") - jnp.searchsorted(self.scores, z)
+        skipped = (jumped > 1) & (self._from_normal(z) != x)
+        density = jnp.where(jnp.isinf(high) | skipped, -jnp.inf, density)
+        return jnp.where(low < high, log_mass(low, high), density) if self.has_atoms else density
+
+    def _corners(self, window: int) -> Array:
+        return self.values
+
+    def __repr__(self) -> str:
+        if is_traced(self) or np.ndim(self.values) != 1 or len(self.values) < 7:
+            return WithAtoms.__repr__(self)
+        return f"EmpiricalSpline(knots from {self.values[0]:.6g} to {self.values[-1]:.6g})"
+
+
+@final
+class _Curve(ScoreMap):
+    spline: Spline
+    tails: Array
+    room: Array  # from each end knot to its bound
+    bounds: Array
+
+    def _tail(self, lower: Array) -> tuple[Array, Array, Array]:
+        """The slope on a side, whether it bends toward a bound, and the room if it does."""
+        slope, room = (jnp.where(lower, pair[0], pair[1]) for pair in (self.tails, self.room))
+        bends = (room > 0) & (room < jnp.inf)
+        return slope, bends, jnp.where(bends, room, 1)
+
+    def _from_normal(self, z: Array) -> Array:
+        lower, beyond = _beyond(self.spline.x, z)
+        slope, bends, room = self._tail(lower)
+        straight = slope * jnp.where(slope > 0, beyond, 0)
+        reach = jnp.where(bends, -room * jnp.expm1(-straight / room), straight)
+        x = self.spline(z) + jnp.where(lower, -reach, reach)
+        x = jnp.where(x < self.bounds[0], self.bounds[0], x)  # rounding only
+        return jnp.where(x > self.bounds[1], self.bounds[1], x)
+
+    def inverse(self, x: Array) -> Array:
+        lower, reach = _beyond(self.spline.y, x)
+        slope, bends, room = self._tail(lower)
+        outside = (reach > 0) & ((slope == 0) | (bends & (reach >= room)))
+        bent = -room * jnp.log1p(-jnp.where(bends & ~outside, reach / room, 0))
+        beyond = jnp.where(bends, bent, reach) / jnp.where(slope > 0, slope, 1)
+        beyond = jnp.where(outside, jnp.inf, beyond)
+        return self.spline.inverse(x) + jnp.where(lower, -beyond, beyond)
+
+
+def _beyond(knots: Array, x: Array) -> tuple[Array, Array]:
+    """Whether x is below the knots, and how far outside them it is."""
+    lower = x < knots[0]
+    return lower, jnp.where(lower, knots[0] - x, jnp.where(x > knots[-1], x - knots[-1], 0))

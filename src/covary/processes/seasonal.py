@@ -1,0 +1,304 @@
+"""The VARTA process whose marginals and correlations change with the season."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, Self, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from covary.correlation.bases import pairs_of
+from covary.correlation.matching import match
+from covary.correlation.matrices import CORRELATIONS, off_diagonal, require_symmetric
+from covary.correlation.pairs import Pairs
+from covary.engine.arrays import as_count, as_real, brief, compute, is_traced
+from covary.engine.calendar import Calendar, as_dates
+from covary.engine.limits import require_at_most, require_size
+from covary.engine.model import Model
+from covary.engine.names import check_names, names_for
+from covary.engine.parameters import parameter, replace
+from covary.engine.sampler import Sampler
+from covary.errors import CovaryError, InfeasibleError
+from covary.marginals.base import Marginal
+from covary.marginals.columns import Columns
+from covary.marginals.foreign import as_marginal, as_marginals
+from covary.numerics import Array, lattice
+from covary.numerics.factors import is_semidefinite, product
+from covary.processes.history import resumed
+from covary.processes.lags import as_lags
+from covary.processes.seasonal_filter import Cycle, by_season
+from covary.processes.seasons import Seasons
+from covary.processes.stationarity import CONTRACTIONS
+from covary.vectors.multivariate import log_densities
+
+_MOST_LAG = 10_000
+
+
+@final
+class SeasonalVARTA(Model):
+    """One series or several, with marginals and correlations for each season.
+
+    Xᵢₜ = Fᵢₛ⁻¹(Φ(Zᵢₜ)) for t in season s, where Z is a periodic autoregression whose variances are
+    exactly 1 at every step. Its parameters are `marginals`, and for each season the base's
+    `lag_zero` correlations and its `partials`, the partial autocorrelation matrices. Pathwise
+    gradients are right as for `VARTA`.
+
+    Args:
+        marginals: For each season, a marginal; or for several series, a list or dict of them.
+        correlations: For each season, the targets at a step in that season: as for `ARTA`, lags 1
+            to p, or for several series as for `VARTA`, matrices for lags 0 to p. Where a season
+            lasts many steps, they hold between steps within it.
+        season: "month", "weekday" or "hour", to take the season from the date. By default the
+            seasons follow in turn, a step each.
+        dates: Regular dates, such as an index. Samples carry on after them.
+        measure, names: As for `NORTA`.
+
+    Raises:
+        InfeasibleError: If no normal base gives the targets.
+    """
+
+    marginals: tuple[tuple[Marginal, ...], ...]
+    lag_zero: Array = parameter(CORRELATIONS)
+    partials: Array = parameter(CONTRACTIONS)
+    names: tuple[str, ...] = eqx.field(static=True)
+    seasons: Seasons = eqx.field(static=True)
+
+    def __init__(
+        self,
+        marginals: Sequence[Any],
+        correlations: Any,
+        *,
+        season: str | None = None,
+        dates: Any = None,
+        measure: str = "pearson",
+        names: Sequence[str] | None = None,
+    ) -> None:
+        if not isinstance(marginals, list | tuple) or not marginals:
+            raise CovaryError(f"marginals must list the seasons'; found {brief(marginals)}.")
+        several = isinstance(marginals[0], list | tuple | Mapping)
+        columns = marginals[0] if several else marginals[:1]
+        self.names = names_for(columns, names, None) if several or names else ("value",)
+        self.marginals = tuple(_of_season(own, self.names) for own in marginals)
+        self.seasons = Seasons(season or len(marginals), _following(dates))
+        self._check_layout()
+        base = self._matched(self._targets(correlations, several), measure)
+        self.lag_zero, self.partials = base[:, 0], self._partials(base)
+
+    @property
+    def order(self) -> int:
+        """How many earlier steps a step depends on, p."""
+        return self.partials.shape[-3]
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """The dates of the steps, if they have any."""
+        return self.seasons.calendar
+
+    @property
+    def base_correlation(self) -> Array:
+        """The base's matrices at lags 0 to p, for each season."""
+        return self._base_to(self.order + 1)
+
+    def correlation(self, lags: Any, *, measure: str = "pearson", season: Any = None) -> Array:
+        """What the process delivers between a step in `season` and the one each of `lags` before.
+
+        Without `season`, the result has a first axis for the seasons.
+        """
+        wanted, size = as_lags(lags), len(self.names)
+        if wanted.size and wanted.min() < 0:
+            raise CovaryError(f"lags of a seasonal process cannot be negative; found {brief(lags)}.")
+        require_at_most(count := int(wanted.max(initial=0)) + 1, _MOST_LAG, "The longest lag")
+        first, second = (own[:, wanted.ravel()].ravel() for own in self._pairs(count))
+        base = self._base_to(count)[:, wanted.ravel()].ravel()
+        found = self._matcher(measure).implied(first, second, base)
+        found = found.reshape(len(self.marginals), *wanted.shape, *[size] * 2 * (size > 1))
+        return found if season is None else found[self.seasons.index_of(season, "season")]
+
+    # Building the base.
+
+    def _targets(self, correlations: Any, several: bool) -> Array:
+        """Of shape (seasons, p + 1, k, k)."""
+        targets, count, size = as_real(correlations, "correlations"), *self._layout
+        if not several and targets.ndim in (1, 2) and len(targets) == count:
+            xp = jnp if is_traced(targets) else np
+            targets = xp.hstack([xp.ones((count, 1)), targets.reshape(count, -1)])[..., None, None]
+        if targets.ndim != 4 or targets.shape != (count, max(targets.shape[1], 1), size, size):
+            each = f"{size} by {size} matrices for lags 0 to p" if several else "lags 1 to p"
+            raise CovaryError(
+                f"correlations must hold {each}, for each of {count} seasons; found shape "
+                f"{targets.shape}."
+            )
+        require_size(size, targets.shape[1] - 1)
+        for s in range(count):
+            require_symmetric(targets[s, 0], f"correlations[{s}][0]", unit_diagonal=True)
+        return targets
+
+    def _pairs(self, count: int) -> tuple[Array, Array]:
+        """For each entry of each season's matrices at `count` lags, its marginals' numbers."""
+        size, previous, then = len(self.names), self.seasons.previous, [np.arange(self._layout[0])]
+        for _ in range(1, count):
+            then.append(previous[then[-1]])
+        s, lag, i, j = np.indices((len(previous), count, size, size))
+        return s * size + i, np.array(then)[lag, s] * size + j
+
+    def _matcher(self, measure: str) -> Pairs:
+        seasons = map(self.seasons.name, range(len(self.marginals)))
+        labels = [f"{name}, {season}" for season in seasons for name in self.names]
+        return pairs_of(sum(self.marginals, ()), labels, measure)
+
+    def _matched(self, targets: Array, measure: str) -> Array:
+        def where(n: int) -> str:
+            s, lag, i, j = np.unravel_index(n, targets.shape)
+            names = f"{self.names[i]!r} with {self.names[j]!r}"
+            return f"The correlation of {names} at lag {lag} in {self.seasons.name(int(s))}"
+
+        first, second = self._pairs(targets.shape[1])
+        own = (first == second) & (np.arange(targets.shape[1]) == 0)[:, None, None]
+        free = (targets * ~own).ravel()
+        base = match(self._matcher(measure), first.ravel(), second.ravel(), free, where)
+        return base.reshape(targets.shape) * ~own + own
+
+    def _partials(self, base: Array) -> Array:
+        if is_traced(base):
+            return lattice.partials_from(base, self.seasons.previous)
+        failed = [s for s, lags in enumerate(base) if not is_semidefinite(lags[0], 1e-12)]
+        partials = base[:, :0] if failed else lattice.partials_from(base, self.seasons.previous)
+        failed += [s for s, own in enumerate(partials) if lattice.largest_singular_value(own) >= 1]
+        if failed:
+            raise InfeasibleError(
+                f"No normal base has the correlations of {self.seasons.name(failed[0])} up to lag "
+                f"{partials.shape[1]}, beside those of the seasons before it. Weaken them."
+            )
+        return partials
+
+    def _base_to(self, count: int) -> Array:
+        self._check()
+        return lattice.correlations(self.lag_zero, self.partials, self.seasons.previous, count)
+
+    # The engine's hooks.
+
+    @property
+    def _layout(self) -> tuple[int, int]:
+        return len(self.seasons.labels), len(self.names)
+
+    def _check_layout(self) -> None:
+        if not isinstance(self.seasons, Seasons):
+            raise CovaryError(f"SeasonalVARTA needs its seasons; found {brief(self.seasons)}.")
+        check_names(self.names, len(self.names))
+        count, size = self._layout
+        rows = [own for own in self.marginals if isinstance(own, tuple) and len(own) == size]
+        kinds = {isinstance(marginal, Marginal) for own in rows for marginal in own}
+        if not len(self.marginals) == len(rows) == count or kinds != {True}:
+            raise CovaryError(
+                f"marginals must hold {size} for each of the {count} seasons "
+                f"{brief(self.seasons.labels)}; found {len(self.marginals)} seasons."
+            )
+
+    def _check(self) -> None:
+        self._check_layout()
+        super()._check()
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        count, size = self._layout
+        require_size(size, self.order)
+        shapes = {self.lag_zero.shape, (len(self.partials), *self.partials.shape[2:])}
+        yield shapes == {(count, size, size)}, "each season needs matrices with a row for each name"
+
+    @property
+    def _value_shape(self) -> tuple[int, ...]:
+        return (len(self.names),) if len(self.names) > 1 else ()
+
+    @property
+    def _column_names(self) -> tuple[str, ...]:
+        return self.names
+
+    def noise_shape(self, n: int) -> Any:
+        return (as_count(n, "n"), *self._value_shape)
+
+    def _moved_on(self, steps: int) -> Self:
+        return replace(self, seasons=self.seasons.moved(steps))
+
+    def _steps_until(self, start: Any) -> int:
+        if isinstance(start, int | np.integer):
+            return self.seasons.steps_until(int(start))
+        return super()._steps_until(start)
+
+    def _sampler(self) -> Sampler:
+        lag_zero = jax.vmap(off_diagonal)(self.lag_zero)
+        return Cycle(Columns.of(sum(self.marginals, ())).samplers(), lag_zero, self.partials)
+
+    def _built(self) -> Sampler:
+        undated = replace(self, seasons=Seasons(len(self.marginals)))  # one for every start
+        cycle: Any = Model._built(undated)
+        return cycle.timed(self.seasons, self._value_shape)
+
+    def _resumed(self, sampler: Sampler, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
+        def marginals(lag: int) -> dict[str, Marginal]:
+            s = int(self.seasons.index_at(np.array([-1 - lag]))[0])
+            labels = (f"history's {name!r}, in {self.seasons.name(s)}," for name in self.names)
+            return dict(zip(labels, self.marginals[s], strict=True))
+
+        def covariance(count: int) -> Array:
+            seasons = self.seasons.index_at(np.arange(-count, 0))
+            return compute(_covariance, self.lag_zero, self.partials, seasons)
+
+        atoms = any(m._support != "continuous" for own in self.marginals for m in own)
+        return resumed(sampler, marginals, atoms, covariance, history)
+
+    def _admit(self, call: str) -> None:
+        for marginal in sum(self.marginals, ()):
+            marginal._require_density(call)
+
+    def _by_season(self, method: Any, x: Array) -> Array:
+        function = partial(method, Columns.of(sum(self.marginals, ())))
+        seasons = jnp.asarray(self.seasons.index_at(np.arange(len(x))))
+        rows = x.reshape(len(x), len(self.names))
+        return by_season(function, rows, seasons, len(self.marginals), self.seasons.crowding)
+
+    def _whiten(self, scores: Array) -> tuple[Array, Array]:
+        steps, lag_zero = np.arange(len(scores)), jax.vmap(off_diagonal)(self.lag_zero)
+        seasons = self.seasons.index_at(steps)
+        return lattice.whiten(scores, lag_zero, self.partials, seasons, steps)[:2]
+
+    def _to_noise(self, x: Array) -> Array:
+        return self._whiten(self._by_season(Columns.to_normal, x))[0].reshape(x.shape)
+
+    def _log_prob(self, x: Array) -> Array:
+        scores, own = (self._by_season(f, x) for f in (Columns.to_normal, Columns.log_prob))
+        return jnp.sum(log_densities(scores, own, self._whiten))
+
+    def __repr__(self) -> str:
+        return f"SeasonalVARTA(names={self.names!r}, seasons={self.seasons!r})"
+
+
+def _of_season(marginals: Any, names: tuple[str, ...]) -> tuple[Marginal, ...]:
+    if isinstance(marginals, Mapping):
+        own = {str(name): marginal for name, marginal in marginals.items()}
+        if set(own) != set(names):
+            raise CovaryError(f"Each season needs the names {names}; one has {brief(list(own))}.")
+        marginals = [own[name] for name in names]
+    return as_marginals(marginals if isinstance(marginals, list | tuple) else [marginals])
+
+
+def _following(dates: Any) -> Calendar | None:
+    if dates is None:
+        return None
+    found = as_dates(dates)
+    if found is None or np.isnat(found).any() or not (calendar := Calendar.of(found)):
+        raise CovaryError(f"dates must be three or more regular dates; found {brief(dates)}.")
+    return calendar.moved(int(calendar.steps(found[-1:])[0]) + 1)
+
+
+@jax.jit
+def _covariance(lag_zero: Array, partials: Array, seasons: Array) -> Array:
+    """Of the scores at steps of these seasons, the latest first."""
+    count, size = len(seasons), lag_zero.shape[1]
+
+    def noise(scores: Array) -> Array:
+        steps = scores.reshape(count, size)[::-1]
+        return lattice.whiten(steps, lag_zero, partials, seasons, jnp.arange(count))[0].ravel()
+
+    factor = jnp.linalg.inv(jax.vmap(noise, out_axes=1)(jnp.eye(count * size)))
+    return product(factor, factor.T)
