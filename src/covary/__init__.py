@@ -2,12 +2,25 @@
 
 from covary.correlation.matching import correlation_bounds, implied_correlation, match_correlation
 from covary.correlation.nearest import nearest_correlation
+from covary.diagnostics.check import check
+from covary.diagnostics.plots import (
+    plot_correlations,
+    plot_cross_correlations,
+    plot_density,
+    plot_lag_scatter,
+    plot_pair,
+    plot_paths,
+    plot_qq,
+    plot_seasons,
+)
+from covary.diagnostics.report import Report
 from covary.engine.inputs import Inputs
 from covary.engine.model import Model
 from covary.engine.parameters import POSITIVE, REAL, parameter
 from covary.engine.unconstrained import unconstrained
 from covary.errors import CovaryError, DataError, FitWarning, InfeasibleError, RepairWarning
 from covary.files.models import load, save
+from covary.files.tables import read_table
 from covary.fitting.fit import fit, fit_marginal
 from covary.fitting.many import fit_many
 from covary.fitting.order_statistics import artafit_objective
@@ -75,6 +88,7 @@ __all__ = [
     "Normal",
     "Poisson",
     "RepairWarning",
+    "Report",
     "Rounded",
     "SeasonalVARTA",
     "Shifted",
@@ -86,6 +100,7 @@ __all__ = [
     "ZeroInflated",
     "artafit_objective",
     "as_marginal",
+    "check",
     "correlation_bounds",
     "fit",
     "fit_many",
@@ -96,6 +111,15 @@ __all__ = [
     "match_correlation",
     "nearest_correlation",
     "parameter",
+    "plot_correlations",
+    "plot_cross_correlations",
+    "plot_density",
+    "plot_lag_scatter",
+    "plot_pair",
+    "plot_paths",
+    "plot_qq",
+    "plot_seasons",
+    "read_table",
     "save",
     "unconstrained",
 ]

@@ -13,15 +13,19 @@ from typing import Annotated, Any
 
 import typer
 
+from covary.cli import table
 from covary.cli.cache import keep_compiled_code
-from covary.cli.columns import choose_series
+from covary.diagnostics.check import check
+from covary.diagnostics.report import Report
+from covary.engine.parameters import replace
+from covary.engine.progress import progress
 from covary.errors import CovaryError
 from covary.files.models import load, save
 from covary.files.samples import Sample, write_csv, write_sample
-from covary.files.tables import read_csv
 from covary.fitting.choices import METHODS
-from covary.fitting.fit import fit_series
-from covary.fitting.several.stages import fit_panel
+from covary.fitting.fit import fit
+from covary.fitting.summary import paragraph
+from covary.processes.arta import ARTA
 
 app = typer.Typer(
     help="Fit dependent inputs for stochastic simulation, and generate replications of them.",
@@ -47,12 +51,15 @@ def _options(
     """Typer needs a function to hang the option on."""
 
 
-@app.command()
-def fit(
-    data: Annotated[Path, typer.Argument(help="A CSV file with a header, oldest row first.")],
-    columns: Annotated[
-        str | None, typer.Option(help="The columns to fit, as a,b. By default, all that hold data.")
-    ] = None,
+ReportFile = Annotated[
+    Path | None, typer.Option("--report", help="Where to write a report with plots, as HTML.")
+]
+
+
+@app.command("fit")
+def fit_command(
+    data: table.Data,
+    columns: table.Columns = None,
     order: Annotated[str, typer.Option(help="The autoregressive order, or auto.")] = "auto",
     marginal: Annotated[
         str,
@@ -61,27 +68,75 @@ def fit(
         ),
     ] = "auto",
     method: Annotated[str, typer.Option(help=f"auto, {', '.join(METHODS)}.")] = "auto",
-    run_column: Annotated[
-        str | None, typer.Option(help="A column that tells independent runs apart.")
+    season: Annotated[
+        str | None, typer.Option(help="A period in steps, or month, weekday or hour.")
     ] = None,
+    bounds: Annotated[
+        str | None, typer.Option(help="What no value may pass, as low,high. Either may be empty.")
+    ] = None,
+    run_column: table.RunColumn = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Where to save the model, as JSON.")
     ] = None,
+    report: ReportFile = None,
+    separator: table.Separator = None,
+    decimal: table.Decimal = None,
+    encoding: table.Encoding = None,
+    header: table.Header = None,
+    dates: table.Dates = None,
+    sheet: table.Sheet = None,
 ) -> None:
     """Fit a model to one series or several, and print a summary."""
-    _check_output(data, output)
-    panel, note = choose_series(read_csv(data), columns, run_column)
-    families = [name.strip() for name in marginal.split(",")] if "," in marginal else marginal
-    lags = int(order) if order.removeprefix("-").isdecimal() else order
-    result = (
-        fit_panel(panel, families, lags, method)
-        if len(panel.names) > 1
-        else fit_series(panel.series[0], families, lags, method)
+    _check_outputs([Path(data)], [output, report])
+    reading = table.Reading(separator, decimal, encoding, header, dates, sheet)
+    observations = table.observations(data, columns, run_column, reading)
+    result = fit(
+        observations,
+        marginal=[name.strip() for name in marginal.split(",")] if "," in marginal else marginal,
+        order=_count_or_word(order),
+        method=method,
+        season=season and _count_or_word(season.lower()),
+        bounds=bounds and _pair(bounds),
     )
-    print(note, result, sep="\n")
+    print(result)
     if output is not None:
-        save(result.model, output)
+        chosen = columns is not None and isinstance(result.model, ARTA)
+        save(
+            replace(result.model, column=observations.names[0]) if chosen else result.model, output
+        )
         print(f"Saved the model to {output}.", file=sys.stderr)
+    if report is not None:
+        found = check(result, observations)
+        print("", paragraph([found.verdict]), sep="\n")
+        _write(found, report)
+
+
+@app.command("check")
+def check_command(
+    model: Annotated[Path, typer.Argument(help="A model file.")],
+    data: table.Data,
+    columns: table.Columns = None,
+    run_column: table.RunColumn = None,
+    report: ReportFile = None,
+    replications: Annotated[
+        int | None, typer.Option("--replications", "-r", help="How many to compare the data with.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of the replications.")] = 0,
+    separator: table.Separator = None,
+    decimal: table.Decimal = None,
+    encoding: table.Encoding = None,
+    header: table.Header = None,
+    dates: table.Dates = None,
+    sheet: table.Sheet = None,
+) -> None:
+    """Compare data with a model's replications, and print a verdict."""
+    _check_outputs([model, Path(data)], [report])
+    loaded, reading = load(model), table.Reading(separator, decimal, encoding, header, dates, sheet)
+    observations = table.observations(data, columns, run_column, reading, loaded)
+    found = check(loaded, observations, replications=replications, seed=seed)
+    print(found)
+    if report is not None:
+        _write(found, report)
 
 
 @app.command()
@@ -96,6 +151,9 @@ def sample(
     seed: Annotated[
         int | None, typer.Option(min=0, help="Without it, one is picked and printed.")
     ] = None,
+    start: Annotated[
+        str | None, typer.Option(help="The first date or season. By default, just after the data.")
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -104,23 +162,47 @@ def sample(
     ] = None,
 ) -> None:
     """Generate values from a model, in constant memory."""
-    _check_output(model, output)
+    _check_outputs([model], [output])
     loaded = load(model)
+    if start is not None:
+        loaded = loaded._starting(_count_or_word(start), None)
     if seed is None:
         seed = secrets.randbits(32)
         print(f"Using --seed {seed}", file=sys.stderr)
-    wanted = Sample(loaded, n, replications, seed)
-    if output is None:
-        write_csv(wanted, sys.stdout.buffer)
-    else:
-        write_sample(wanted, output)
+    printed = output is None and sys.stdout.isatty()
+    with progress("Sampling", n * (replications or 1), wanted=not printed) as advance:
+        wanted = Sample(loaded, n, replications, seed, advance)
+        if output is None:
+            write_csv(wanted, sys.stdout.buffer)
+        else:
+            write_sample(wanted, output)
 
 
-def _check_output(source: Path, output: Path | None) -> None:
-    if output is not None and not output.parent.is_dir():
-        raise CovaryError(f"Cannot write {output}: the folder {output.parent} does not exist.")
-    if output is not None and output.exists() and source.exists() and output.samefile(source):
-        raise CovaryError(f"The output {output} is the input file. Choose another name.")
+def _count_or_word(text: str) -> int | str:
+    return int(text) if text.removeprefix("-").isdecimal() and len(text) < 20 else text
+
+
+def _pair(text: str) -> tuple[float | None, ...]:
+    try:
+        return tuple(float(end) if end.strip() else None for end in text.split(","))
+    except ValueError:
+        raise CovaryError(f"--bounds must be low,high, such as 0,100; found {text!r}.") from None
+
+
+def _write(report: Report, path: Path) -> None:
+    report.save(path)
+    print(f"Wrote the report to {path}.", file=sys.stderr)
+
+
+def _check_outputs(sources: list[Path], outputs: list[Path | None]) -> None:
+    wanted = [output for output in outputs if output is not None]
+    if len({output.resolve() for output in wanted}) < len(wanted):
+        raise CovaryError(f"The model and the report cannot both be written to {wanted[0]}.")
+    for output in wanted:
+        if not output.parent.is_dir():
+            raise CovaryError(f"Cannot write {output}: the folder {output.parent} does not exist.")
+        if output.exists() and any(s.exists() and output.samefile(s) for s in sources):
+            raise CovaryError(f"The output {output} is the input file. Choose another name.")
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

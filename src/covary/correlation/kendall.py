@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from covary.correlation.profiles import Profile
-from covary.numerics import Array
+from covary.numerics.bivariate import bivariate_cdf, deviation
 from covary.numerics.quadrature import legendre, panel_rule
 
 _REACH = 8.0
@@ -39,23 +39,10 @@ def tau(a: Cells, b: Cells, base: float) -> float:
     """τ-b for this base correlation."""
     if not base:
         return 0.0
-    corners = [_bivariate(h[:, None], k[None], base) for h in a.atoms for k in b.atoms]
+    corners = [bivariate_cdf(h[:, None], k[None], base) for h in a.atoms for k in b.atoms]
     total = np.sum((corners[0] - corners[1] - corners[2] + corners[3]) * sum(corners))
     total += _along_stretches(a, b, base, both=True) + _along_stretches(b, a, base, both=False)
     return float(np.clip((total - 1) / math.sqrt(a.untied * b.untied), -1, 1))  # rounding only
-
-
-def _deviation(base: float) -> float:
-    return max(math.sqrt((1 - base) * (1 + base)), 1e-12)
-
-
-def _bivariate(h: Array, k: Array, base: float) -> Array:
-    """Φ₂, by Owen's (1956) function."""
-    from scipy.special import ndtr, owens_t
-
-    h, k, s = np.where(h == 0, 1e-100, h), np.where(k == 0, 1e-100, k), _deviation(base)
-    wedges = owens_t(h, (k - base * h) / (h * s)) + owens_t(k, (h - base * k) / (k * s))
-    return (ndtr(h) + ndtr(k) - ((h < 0) != (k < 0))) / 2 - wedges
 
 
 def _along_stretches(a: Cells, b: Cells, base: float, *, both: bool) -> float:
@@ -64,7 +51,7 @@ def _along_stretches(a: Cells, b: Cells, base: float, *, both: bool) -> float:
 
     if not a.stretches.size:
         return 0.0
-    s, edges = _deviation(base), np.unique(b.atoms)
+    s, edges = deviation(base), np.unique(b.atoms)
     width, cuts = 0.5, np.zeros(0)
     if s < 0.3 and len(edges) <= _FEW_EDGES:
         cuts = ((edges[:, None] + s * np.array([-6, -3, -1, 0, 1, 3, 6])) / base).ravel()
@@ -78,7 +65,9 @@ def _along_stretches(a: Cells, b: Cells, base: float, *, both: bool) -> float:
         shares = weights * (ndtr((high - base * z) / s) - ndtr((low - base * z) / s))
         near = shares > 1e-15
         total += (
-            2 * shares[near] @ (_bivariate(z[near], low, base) + _bivariate(z[near], high, base))
+            2
+            * shares[near]
+            @ (bivariate_cdf(z[near], low, base) + bivariate_cdf(z[near], high, base))
         )
     nodes, inner = legendre(32)
     for ends in b.stretches.T if both else ():
@@ -88,6 +77,8 @@ def _along_stretches(a: Cells, b: Cells, base: float, *, both: bool) -> float:
         w = low[near, None] + widths * nodes
         density = widths * inner * np.exp(-w * w / 2) / math.sqrt(2 * math.pi)
         total += (
-            4 * weights[near] @ np.sum(density * _bivariate(given, base * given + s * w, base), 1)
+            4
+            * weights[near]
+            @ np.sum(density * bivariate_cdf(given, base * given + s * w, base), 1)
         )
     return total

@@ -11,12 +11,12 @@ import numpy as np
 
 from covary.correlation.bases import Repair
 from covary.engine.arrays import brief, is_traced
+from covary.engine.atomic import replacing
 from covary.engine.calendar import Calendar
 from covary.engine.limits import MOST_FILE_BYTES, require_at_most
 from covary.engine.model import Model
 from covary.engine.parameters import assemble, constraints_of, fields_of
 from covary.errors import CovaryError
-from covary.files.atomic import replacing
 from covary.files.written import build, is_written
 from covary.numerics import Array
 from covary.processes.seasons import Seasons

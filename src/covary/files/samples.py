@@ -11,12 +11,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from covary.engine.atomic import replacing
 from covary.engine.frames import tidy
 from covary.engine.inputs import Inputs
 from covary.engine.model import Model
 from covary.engine.request import replication_numbers
 from covary.errors import CovaryError
-from covary.files.atomic import replacing
 from covary.numerics import Array
 
 _PIECE = 1 << 19  # values held at once

@@ -1,16 +1,26 @@
-"""The `marginal`, `order` and `method` arguments of a fit."""
+"""The `marginal`, `bounds`, `order` and `method` arguments of a fit."""
 
 import inspect
-from typing import Any
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-from covary.engine.arrays import as_count, brief, is_traced
+import numpy as np
+
+from covary.engine.arrays import as_count, as_real, brief, is_traced
+from covary.engine.limits import MOST_FITTED_LAGS, require_at_most
 from covary.errors import CovaryError, DataError
+from covary.fitting.data.series import Series
 from covary.fitting.order_statistics import NORMS, SQUARES
 from covary.fitting.orders import highest_order
 from covary.fitting.problem import Family
-from covary.fitting.series import Series
+from covary.fitting.screening.families import COUNTS, FORMULAS
+from covary.fitting.screening.traits import Bounds
 from covary.marginals.atoms import WithAtoms
 from covary.marginals.base import Marginal
+from covary.marginals.discrete.finite import Bernoulli, Discrete
+from covary.marginals.empirical import Empirical
+from covary.marginals.empirical_spline import EmpiricalSpline
 from covary.marginals.foreign import as_marginal
 from covary.marginals.johnson.sb import JohnsonSB
 from covary.marginals.johnson.sl import JohnsonSL
@@ -18,8 +28,74 @@ from covary.marginals.johnson.sn import JohnsonSN
 from covary.marginals.johnson.su import JohnsonSU
 from covary.marginals.tabulated import Tabulated
 
-METHODS = ("mle", *SQUARES, *NORMS, "matching")
+ARTAFIT = (*SQUARES, *NORMS)
+METHODS = ("mle", *ARTAFIT, "matching")
 _JOHNSON = (JohnsonSN, JohnsonSL, JohnsonSU, JohnsonSB)  # the simplest first, to win a tie
+_ONLY_SCREENED = (*COUNTS, Bernoulli, Discrete, Empirical, EmpiricalSpline)
+
+
+class Choice(NamedTuple):
+    """What the user asks of one column."""
+
+    families: tuple[Family, ...]  # none, to compare all that suit the data
+    bounds: Bounds
+    screened: bool  # whether the marginal is first fitted alone, on the host
+
+    @classmethod
+    def of(cls, marginal: Any, bounds: Any, method: str) -> "Choice":
+        limits, families = _as_bounds(bounds), families_for(marginal)
+        if method in ARTAFIT:
+            require_density(families, f"method={method!r}")
+            return cls(families or _JOHNSON, limits, False)
+        classes = [family for family in families if isinstance(family, type)]
+        bounded = limits != (None, None) and classes and classes[0] in FORMULAS
+        return cls(
+            families, limits, bool(not families or bounded or {*classes} & {*_ONLY_SCREENED})
+        )
+
+    @property
+    def has_atoms(self) -> bool:
+        """Whether it is a known marginal that is not continuous."""
+        return any(isinstance(f, Marginal) and f._support != "continuous" for f in self.families)
+
+
+def choices_for(marginal: Any, bounds: Any, method: str, names: tuple[str, ...]) -> list[Choice]:
+    """One for each column."""
+    pair = isinstance(bounds, list | tuple | np.ndarray) and not any(map(np.ndim, bounds))
+    marginals = _per_column(marginal, "auto", names, "marginal")
+    limits = [bounds] * len(names) if pair else _per_column(bounds, None, names, "bounds")
+    return [Choice.of(*own, method) for own in zip(marginals, limits, strict=True)]
+
+
+def _per_column(given: Any, default: Any, names: tuple[str, ...], argument: str) -> list[Any]:
+    if isinstance(given, Mapping):
+        named = {str(name): choice for name, choice in given.items()}
+        if unknown := named.keys() - set(names):
+            raise CovaryError(
+                f"{argument} names no column {unknown.pop()!r}; they are {brief(names)}."
+            )
+        return [named.get(name, default) for name in names]
+    if not isinstance(given, list | tuple):
+        return [given] * len(names)
+    if len(given) != len(names):
+        raise CovaryError(
+            f"{argument} needs one choice for each of {len(names)} columns; found {len(given)}."
+        )
+    return list(given)
+
+
+def _as_bounds(bounds: Any) -> Bounds:
+    if bounds is None:
+        return None, None
+    if isinstance(bounds, list | tuple | np.ndarray) and len(bounds) == 2:
+        ends = [None if end is None else as_real(end, "bounds") for end in bounds]
+        if all(end is None or end.ndim == 0 for end in ends):
+            low, high = (None if end is None else float(end) for end in ends)
+            if (-math.inf if low is None else low) < (math.inf if high is None else high):
+                return low, high
+    raise CovaryError(
+        f"bounds must be (low, high), with low below high and None for either; found {brief(bounds)}."
+    )
 
 
 def named_families() -> dict[str, type[Marginal]]:
@@ -29,14 +105,14 @@ def named_families() -> dict[str, type[Marginal]]:
 
 def _is_fittable(cls: type) -> bool:
     plain = issubclass(cls, Marginal) and not issubclass(cls, WithAtoms | Tabulated)
-    return plain and not inspect.isabstract(cls)
+    return cls in _ONLY_SCREENED or (plain and not inspect.isabstract(cls))
 
 
 def families_for(marginal: Any) -> tuple[Family, ...]:
-    """The families to compare."""
+    """The families to compare: none for "auto"."""
     if isinstance(marginal, str):
         if marginal.lower() in ("auto", "johnson"):
-            return _JOHNSON
+            return _JOHNSON if marginal.lower() == "johnson" else ()
         if marginal.lower() in named_families():
             return (named_families()[marginal.lower()],)
     elif isinstance(marginal, type):
@@ -45,24 +121,29 @@ def families_for(marginal: Any) -> tuple[Family, ...]:
     elif isinstance(marginal, list | tuple) and len(marginal) == 1:
         return families_for(marginal[0])
     elif not is_traced(marginal):
-        known = as_marginal(marginal)
-        if known._support != "continuous":
-            raise CovaryError(
-                f"A fit needs a continuous marginal, and {known!r} has atoms. Give it the data's "
-                "correlations instead, as in ARTA(marginal, [0.4]) or NORTA(marginals, matrix)."
-            )
-        return (known,)
+        return (as_marginal(marginal),)
     raise CovaryError(
         "marginal must be 'auto', 'johnson', a marginal, or a family, by class or by name "
         f"({', '.join(sorted(named_families()))}); found {brief(marginal)}."
     )
 
 
+def require_density(families: tuple[Family, ...], user: str) -> None:
+    """Refuse a family that is not continuous and parametric."""
+    for family in families:
+        known = isinstance(family, Marginal)
+        if family._support != "continuous" if known else family in _ONLY_SCREENED:
+            raise CovaryError(
+                f"{user} needs a continuous family, and {brief(family)} is not one. Use fit, with "
+                "its default method."
+            )
+
+
 def method_for(method: Any) -> str:
-    """The method's name."""
+    """The method's name, checked."""
     if not isinstance(method, str) or method not in ("auto", *METHODS):
         raise CovaryError(f"method must be auto, {', '.join(METHODS)}; found {brief(method)}.")
-    return "mle" if method == "auto" else method
+    return method
 
 
 def order_for(order: Any, series: Series) -> int | None:
@@ -75,4 +156,5 @@ def order_for(order: Any, series: Series) -> int | None:
             f"{series.name} is too short for order {order}: its {len(series)} observations support "
             f"an order of at most {most}."
         )
+    require_at_most(order, MOST_FITTED_LAGS, "The order of a fit")
     return order

@@ -1,16 +1,18 @@
 """The functions that fit a model to data."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
-from covary.errors import FitWarning, warn
-from covary.fitting.choices import families_for, method_for, order_for
-from covary.fitting.misfit import warn_of_misfit
-from covary.fitting.result import Fit, checked
-from covary.fitting.selection import estimates_for
-from covary.fitting.series import Series
-from covary.fitting.several.panel import Panel
-from covary.fitting.several.stages import fit_panel
+from covary.engine.parameters import fields_of, replace
+from covary.engine.progress import progress
+from covary.errors import DataError
+from covary.fitting.data.observations import Observations
+from covary.fitting.patterns import warn_of_patterns
+from covary.fitting.result import Fit
+from covary.fitting.several.fit import fit_several
+from covary.fitting.single import fit_single
+from covary.fitting.stages import Stages
 
 
 def fit(
@@ -19,55 +21,66 @@ def fit(
     marginal: Any = "auto",
     order: int | str = "auto",
     method: str = "auto",
+    season: int | str | None = None,
+    bounds: Any = None,
     runs: bool = False,
 ) -> Fit:
     """Fit an ARTA process to one series, and to several a VARTA, or with ``order=0`` a NORTA.
 
     Args:
-        data: Values in time order, of shape ``(n,)`` or ``(n, k)``, or a table.
-        marginal: "auto" or "johnson" for the best Johnson family; a family, such as `Gamma` or
-            "gamma"; or a marginal that is known, such as ``Gamma(2, 1)``. For several columns, also
-            a list of those, or a dict by name.
-        order: The order of the autoregressive base, or "auto" for the Schwarz criterion's choice.
-        method: "mle" (and "auto") for exact maximum likelihood; "dwls" for ARTAFIT (Biller and
-            Nelson 2005), or its variants "ols", "wls", "l1" and "linf"; "matching" to fit the
-            marginal alone and then match the sample autocorrelations.
+        data: Values in time order, of shape ``(n,)`` or ``(n, k)``, or a table. A NaN or a missing
+            date is a gap. A table's dates, counters and text are left out.
+        marginal: "auto" for whatever represents the data best; "johnson" for the best Johnson
+            family; a family, such as `Gamma` or "poisson"; or a marginal that is known, such as
+            ``Gamma(2, 1)``. For several columns, also a list of those, or a dict by name.
+        order: The order of the autoregressive base, or "auto" to choose it.
+        method: "mle" for maximum likelihood; "auto" for that, unless it distorts the marginal or
+            the correlations; "dwls" for ARTAFIT (Biller and Nelson 2005), or its variants "ols",
+            "wls", "l1" and "linf"; "matching" to fit the marginal alone and then match the sample
+            autocorrelations.
+        season: For a `SeasonalVARTA`: a period in steps, or with dates "month", "weekday" or "hour".
+        bounds: ``(low, high)``, which no value may pass; or a list or dict of those. An end that is
+            None is left to the fit, which takes data without negative values never to have any.
         runs: Whether `data` holds independent runs of one process, as an array of shape
             ``(runs, n[, k])`` or a list. They are pooled, and never joined end to end.
 
     Raises:
-        DataError: If a series is empty, constant, too short, not finite, or a copy of another.
+        DataError: If a series is empty, constant, too short, infinite, or a copy of another.
 
     Warns:
-        FitWarning: If the search does not converge, or the marginal is far from the data.
+        FitWarning: If a search does not converge, the model is far from the data, or the data have
+            a season, a trend, a near unit root or sorted rows.
     """
-    if panel := Panel.of(data, runs=runs):
-        return fit_panel(panel, marginal, order, method)
-    return fit_series(Series.of(data, runs=runs), marginal, order, method)
+    asked = [str(name) for name in marginal] if isinstance(marginal, Mapping) else ()
+    observations = Observations.of(data, runs=runs, asked=asked)
+    stages = Stages.of(observations, marginal, order, method, season, bounds)
+    warnings: tuple[str, ...] = ()
+    if stages.order != 0:
+        points = [scores.points for scores in stages.scores]
+        warnings = warn_of_patterns(observations, points, seasonal=season is not None)
+    with progress("Fitting", None, wanted=len(observations.names) == 1):
+        single = len(observations.names) == 1 and season is None
+        result = fit_single(stages) if single else fit_several(stages)
+    model = result.model
+    if "calendar" in fields_of(model):
+        model = replace(model, calendar=observations.calendar)
+    notes = (*observations.notes, *result.notes, *warnings)
+    return dataclasses.replace(result, model=model, notes=notes)
 
 
-def fit_marginal(data: Any, *, marginal: Any = "auto", method: str = "auto") -> Fit:
+def fit_marginal(
+    data: Any, *, marginal: Any = "auto", method: str = "auto", bounds: Any = None
+) -> Fit:
     """Fit a distribution to independent observations. The result's `model` is the marginal.
 
     The arguments are those of `fit`. With ``method="dwls"`` it is the least-squares fit of Swain,
     Venkatraman and Wilson (1988).
     """
-    result = fit_series(Series.of(data), marginal, 0, method)
+    observations = Observations.of(data)
+    if len(observations.names) > 1:
+        raise DataError(f"data must be one series; found the columns {observations.names}.")
+    result = fit(observations, marginal=marginal, order=0, method=method, bounds=bounds)
     errors = result.standard_errors
     if errors is not None:
         errors = {name: error for name, error in errors.items() if name != "coefficients"}
     return dataclasses.replace(result, model=result.model.marginal, standard_errors=errors)
-
-
-def fit_series(series: Series, marginal: Any, order: Any, method: str) -> Fit:
-    """`fit` for a checked series."""
-    families, method = families_for(marginal), method_for(method)
-    estimates = estimates_for(series, families, order_for(order, series), method)
-    result = checked(Fit.of(series, estimates, method), series)
-    if trouble := estimates[0].trouble:
-        family = type(result.model.marginal).__name__
-        advice = "Try another marginal" + (", or method='dwls'." if method == "mle" else ".")
-        warn(f"The {family} fit to {series.name} did not converge: {trouble}. {advice}", FitWarning)
-    else:
-        warn_of_misfit(series, result.model.marginal)
-    return result

@@ -11,10 +11,10 @@ from jax import lax
 from covary.engine.arrays import compute
 from covary.engine.compiling import kernel
 from covary.engine.threads import core_count, map_on_cores
+from covary.fitting.data.series import Series
 from covary.fitting.estimate import Estimate
 from covary.fitting.lbfgs import FLAT, Minimum, minimise
 from covary.fitting.problem import Problem
-from covary.fitting.series import Series
 from covary.numerics import Array, autoregression
 from covary.processes.arta import ARTA, log_densities
 

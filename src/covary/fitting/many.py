@@ -8,13 +8,13 @@ import numpy as np
 from covary.engine.threads import map_on_cores
 from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.fitting.artafit import fit_order_statistics
-from covary.fitting.choices import families_for, method_for, order_for
+from covary.fitting.choices import families_for, method_for, order_for, require_density
+from covary.fitting.data.series import Series
 from covary.fitting.estimate import Estimate
 from covary.fitting.likelihood import maximise_likelihood
 from covary.fitting.problem import Family, Problem
 from covary.fitting.result import Fit, Fits, checked
 from covary.fitting.selection import check_support, matched, starting_base
-from covary.fitting.series import Series
 
 
 def fit_many(rows: Any, *, marginal: Any, order: int, method: str = "auto") -> Fits:
@@ -30,7 +30,9 @@ def fit_many(rows: Any, *, marginal: Any, order: int, method: str = "auto") -> F
         FitWarning: Once, if some fits do not converge.
     """
     families, method = families_for(marginal), method_for(method)
-    if len(families) > 1 or isinstance(order, str):
+    method = "mle" if method == "auto" else method
+    require_density(families, "fit_many")
+    if len(families) != 1 or isinstance(order, str):
         raise CovaryError(
             "fit_many needs one family and one order, as in marginal=JohnsonSU, order=1; found "
             f"marginal={marginal!r}, order={order!r}. Use fit on one row to choose them."

@@ -13,7 +13,7 @@ import numpy as np
 
 from covary.engine.arrays import as_real, brief, is_traced
 from covary.errors import CovaryError, DataError
-from covary.fitting.series import as_column
+from covary.fitting.data.series import as_column
 from covary.numerics import Array, autoregression, normal
 from covary.processes.arta import ARTA
 

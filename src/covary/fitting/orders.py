@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from covary.fitting.series import Series
+from covary.fitting.data.series import Series
 from covary.numerics import Array
 
 _HIGHEST_TRIED = 30
@@ -20,10 +20,14 @@ def highest_order(series: Series) -> int:
     return int(np.count_nonzero(pairs >= OBSERVATIONS_PER_LAG * lags + 4))
 
 
+def highest_usual(count: int) -> int:
+    """The highest order that an automatic choice considers for so many observations."""
+    return min(int(10 * math.log10(count)), count // 8, _HIGHEST_TRIED)
+
+
 def highest_tried(series: Series) -> int:
-    """The highest order that an automatic choice considers."""
-    usual = min(int(10 * math.log10(len(series))), len(series) // 8, _HIGHEST_TRIED)
-    return min(usual, highest_order(series))
+    """The same, as far as the series' runs allow."""
+    return min(highest_usual(len(series)), highest_order(series))
 
 
 def rank_scores(series: Series) -> Array:

@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from covary.engine.arrays import compute
 from covary.engine.parameters import fields_of, replace
 from covary.errors import DataError
-from covary.fitting.series import Series
+from covary.fitting.data.series import Series
 from covary.marginals.base import Marginal, Span
 from covary.numerics import Array
 from covary.processes.stationarity import partials_from_free
@@ -70,6 +71,12 @@ class Problem:
         """The coordinates of the starting guess."""
         return self.template._coordinates(self.span) if self.size else np.zeros(0)
 
+    def coordinates_of(self, member: Marginal) -> Array:
+        """Those of a member of the family that is in the data's units."""
+        if not self.size:
+            return np.zeros(0)
+        return moved(member, -self.shift / self.scale, 1 / self.scale)._coordinates(self.span)
+
     def marginal(self, free: Array) -> Marginal:
         """The marginal, in the problem's units."""
         return self.template._at(free[: self.size], self.span) if self.size else self.template
@@ -104,6 +111,16 @@ class Problem:
         return bool(np.any(gaps < self.margins[: len(gaps)]))
 
 
+def moved(member: Marginal, shift: float, scale: float) -> Marginal:
+    """The distribution of `shift` + `scale`·X, as far as the family allows."""
+    return compute(_moved, member, np.float64(shift), np.float64(scale))
+
+
+@jax.jit
+def _moved(member: Marginal, shift: Array, scale: Array) -> Marginal:
+    return member._moved(shift, scale)
+
+
 def padded_length(length: int) -> int:
     """A power of two up to 1,024; beyond, one of four sizes to each doubling."""
     power = 1 << max((length - 1).bit_length(), 7)
@@ -123,7 +140,7 @@ def _units(series: Series, family: Family) -> tuple[float, float]:
         )
         raise DataError(
             f"A {family.__name__} fit needs {needed}; observation {index + 1} of {series.name} is "
-            f"{series.values[index]:g}. Use the Johnson system instead."
+            f"{series.values[index]:g}. Use marginal='auto' instead."
         )
     if family._closed_under == "nothing":
         return 0.0, 1.0

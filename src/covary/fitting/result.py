@@ -1,7 +1,7 @@
 """The result of a fit."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
@@ -10,8 +10,10 @@ import numpy as np
 from covary.engine.model import Model
 from covary.engine.parameters import assemble
 from covary.errors import CovaryError, DataError
+from covary.fitting.column import Column
+from covary.fitting.data.series import Series
+from covary.fitting.dependence.base import Base
 from covary.fitting.estimate import Estimate
-from covary.fitting.series import Series
 from covary.fitting.summary import describe
 from covary.processes.arta import ARTA
 
@@ -24,7 +26,7 @@ class Candidate(NamedTuple):
     log_likelihood: float
     bic: float
     objective: float | None
-    trouble: str | None  # why it did not converge
+    trouble: str | None  # why it did not converge, or was rejected
 
     @property
     def converged(self) -> bool:
@@ -39,11 +41,12 @@ class Observed(NamedTuple):
     mean: float
     sd: float
     lag_one: float
+    missing: int = 0
 
     @classmethod
     def of(cls, series: Series) -> "Observed":
         mean, lag_one = float(series.values.mean()), float(series.autocorrelation(1)[0])
-        return cls(len(series), series.runs, mean, series.sd, lag_one)
+        return cls(len(series), series.runs, mean, series.sd, lag_one, series.missing)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,7 +57,8 @@ class Fit:
         model: The process or vector; from `fit_marginal`, the marginal.
         method: The method that was used.
         converged: Whether the search reached an optimum.
-        log_likelihood: The exact log-likelihood of `model`, whatever the method.
+        log_likelihood: That of `model`, whatever the method. It is approximate for dependent values
+            with atoms, and None with an empirical marginal.
         bic: Schwarz's criterion, k log n − 2 `log_likelihood`.
         objective: What a least-squares, L1 or L∞ method minimised; otherwise None.
         base_held: Whether such a method's search drifted to a base that contradicts the data, so
@@ -63,6 +67,8 @@ class Fit:
             likelihood and the likelihood curves in every direction.
         candidates: The families and orders compared, the chosen one first. None if there was one.
         observed: The data's size, mean, standard deviation and lag-1 autocorrelation.
+        joint: Whether marginals and base were fitted together, and not in stages.
+        notes: What the summary says of the data and of the choices made.
     """
 
     model: Any
@@ -75,6 +81,15 @@ class Fit:
     standard_errors: dict[str, Any] | None
     candidates: tuple[Candidate, ...] | None
     observed: Any
+    joint: bool = field(default=True, kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+    columns: tuple[Column, ...] = field(default=(), kw_only=True)  # the evidence for the summary
+
+    @property
+    def missing(self) -> Any:
+        """How many values were missing."""
+        several = not isinstance(self.observed, Observed)
+        return sum(own.missing for own in self.observed) if several else self.observed.missing
 
     @classmethod
     def of(cls, series: Series, estimates: Sequence[Estimate], method: str) -> "Fit":
@@ -168,6 +183,21 @@ class Fits(Fit):
 
     def __repr__(self) -> str:
         return f"<{self}>"
+
+
+def order_candidates(
+    name: str, base: Base, result: Fit, penalty: float, asked: int | None
+) -> tuple[Candidate, ...]:
+    """Each order, the chosen one first, placed beside it by the difference in Schwarz's criterion."""
+    if asked is not None or base.order >= len(base.criteria):
+        return ()
+    extra, found = base.criteria - base.criteria[base.order], []
+    for order in sorted(range(len(extra)), key=lambda p: (p != base.order, extra[p])):
+        gain = ((order - base.order) * penalty - extra[order]) / 2
+        likelihood, bic = (result.log_likelihood or 0) + gain, (result.bic or 0) + extra[order]
+        trouble = "it misses the data's correlations" if extra[order] < 0 else None
+        found.append(Candidate(name, order, likelihood, bic, None, trouble))
+    return tuple(found)
 
 
 def checked(result: Fit, series: Series) -> Fit:

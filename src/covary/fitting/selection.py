@@ -9,11 +9,11 @@ import numpy as np
 from covary.engine.threads import map_on_cores
 from covary.errors import DataError, InfeasibleError
 from covary.fitting.artafit import fit_order_statistics
+from covary.fitting.data.series import Series
 from covary.fitting.estimate import Estimate
 from covary.fitting.likelihood import likelihood_of, maximise_likelihood
 from covary.fitting.orders import burg, highest_tried, rank_scores, schwarz_order
 from covary.fitting.problem import Family, Problem
-from covary.fitting.series import Series
 from covary.marginals.base import Marginal
 from covary.numerics import Array
 from covary.processes.arta import ARTA
@@ -98,15 +98,20 @@ def _climb_orders(problem: Problem, start: Array, lags: Array) -> list[Estimate]
     return list(fitted.values())
 
 
-def matched(series: Series, estimate: Estimate, order: int) -> Estimate:
-    """A fitted marginal, with the base that gives it the sample autocorrelations."""
+def matched_model(series: Series, marginal: Marginal, order: int) -> ARTA:
+    """The process that has this marginal and the sample autocorrelations."""
     try:
-        model = ARTA(estimate.marginal, series.autocorrelation(order))
+        return ARTA(marginal, series.autocorrelation(order))
     except InfeasibleError as error:
         raise InfeasibleError(
             f"The sample autocorrelations of {series.name} cannot be matched; try a lower order, "
             f"or method='mle'. {error}"
         ) from None
+
+
+def matched(series: Series, estimate: Estimate, order: int) -> Estimate:
+    """An estimate of the marginal alone, with the base that gives the sample autocorrelations."""
+    model = matched_model(series, estimate.marginal, order)
     return dataclasses.replace(
         estimate,
         compared_as=estimate,

@@ -1,12 +1,22 @@
 """A fit in words and tables."""
 
 import math
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
+
+import numpy as np
 
 from covary.engine.parameters import constraints_of
 from covary.errors import CovaryError
+from covary.fitting.column import Rival
+from covary.fitting.screening.histogram import implied
+from covary.marginals.base import Marginal
+from covary.marginals.derived.zero_inflated import ZeroInflated
+from covary.marginals.discrete.finite import Discrete
+from covary.marginals.empirical_spline import EmpiricalSpline
 from covary.processes.arta import ARTA
+from covary.processes.stationarity import partials_on_host
 
 _METHOD_NAMES = {
     "mle": "maximum likelihood",
@@ -17,47 +27,79 @@ _METHOD_NAMES = {
     "linf": "ARTAFIT (least largest error)",
     "matching": "matching the sample autocorrelations",
 }
+_WIDTH = 100
+_SHOWN = 3
 
 
 def describe(fit: Any) -> str:
     """The summary that printing a `Fit` shows."""
     process = fit.model if isinstance(fit.model, ARTA) else None
     marginal = process.marginal if process else fit.model
-    what = type(marginal).__name__
+    what = type(_layers(marginal)[-1]).__name__
     if process:
         what = f"ARTA({process.order}) with {'an' if what[0] == 'E' else 'a'} {what} marginal"
-    title = heading(fit, what, fit.observed)
+    title = heading(fit, what, [fit.observed])
     if fit.base_held:
         title += (
             "\nThe objective led to a base that contradicts the data, so the base is the normal "
             "scores' estimate."
         )
-    parts = [title, _parameters(fit, marginal, process), _comparison(fit, marginal, process)]
-    if fit.candidates:
-        parts.append(_candidates(fit))
-    return "\n\n".join(parts)
+    notes = [note for column in fit.columns for note in column.notes]
+    if len(_layers(marginal)) > 1 or isinstance(marginal, Discrete | EmpiricalSpline):
+        notes.append(f"In full, it is {marginal!r}.")
+    parts = [title, paragraph(notes), _parameters(fit, marginal, process)]
+    parts += [_comparison(fit, marginal, process), _candidates(fit) if fit.candidates else ""]
+    return "\n\n".join(filter(None, parts))
 
 
-def heading(fit: Any, what: str, observed: Any) -> str:
+def heading(fit: Any, what: str, observed: Sequence[Any]) -> str:
     """What was fitted to what, how, and how well."""
-    runs = f" in {observed.runs:,} runs" if observed.runs > 1 else ""
-    status = "Converged." if fit.converged else "NOT CONVERGED."
-    objective = "" if fit.objective is None else f" Objective {fit.objective:.4g}."
-    return (
-        f"{what}, fitted to {observed.size:,} observations{runs} by "
-        f"{_METHOD_NAMES[fit.method]}.\n"
-        f"{status}{objective} Log-likelihood {fit.log_likelihood:.2f}, BIC {fit.bic:.2f}."
-    )
+    size, runs = max(own.size for own in observed), observed[0].runs
+    lines = [
+        f"{what}, fitted to {size:,} observations{f' in {runs:,} runs' * (runs > 1)} by "
+        f"{_METHOD_NAMES[fit.method]}{', in stages' * (not fit.joint)}.",
+        "Converged." if fit.converged else "NOT CONVERGED.",
+    ]
+    if fit.objective is not None:
+        lines[1] += f" Objective {fit.objective:.4g}."
+    if fit.bic is not None:
+        lines[1] += f" Log-likelihood {fit.log_likelihood:.2f}, BIC {fit.bic:.2f}."
+    if fit.missing:
+        pairs = zip(getattr(fit.model, "names", ()), observed, strict=False)
+        where = ", ".join(f"{own.missing:,} in {name!r}" for name, own in pairs if own.missing)
+        count = f"{fit.missing:,} missing value{'s' * (fit.missing > 1)}"
+        lines.append(
+            paragraph([f"Treated as gaps in time: {count}{f' ({where})' * (len(observed) > 1)}."])
+        )
+    return "\n".join([*lines, *(paragraph([note]) for note in fit.notes)])
+
+
+def _layers(marginal: Marginal) -> list[Marginal]:
+    """The marginal, and each that it wraps."""
+    inner = getattr(marginal, "marginal", None)
+    return [marginal, *(_layers(inner) if isinstance(inner, Marginal) else ())]
+
+
+def estimates_in(marginal: Marginal) -> Iterator[tuple[str, float]]:
+    """The parameters that are single numbers, of the innermost marginal and then of any zeros."""
+    layers = _layers(marginal)
+    if not isinstance(inner := layers[-1], EmpiricalSpline):
+        own = ((name, getattr(inner, name)) for name in constraints_of(inner))
+        yield from ((name, float(value)) for name, value in own if np.ndim(value) == 0)
+    if isinstance(marginal, ZeroInflated):
+        yield "p_zero", float(marginal.p_zero)
 
 
 def _parameters(fit: Any, marginal: Any, process: ARTA | None) -> str:
     errors = fit.standard_errors or {}
-    rows = [(name, getattr(marginal, name), errors.get(name)) for name in constraints_of(marginal)]
+    rows = [(name, value, errors.get(name)) for name, value in estimates_in(marginal)]
     for lag, value in enumerate(process.coefficients if process else ()):
         rows.append((f"alpha {lag + 1}", value, errors["coefficients"][lag] if errors else None))
+    if not rows:
+        return ""
     if not errors:
         text = table(("Parameter", "Estimate"), [(name, number(v)) for name, v, _ in rows])
-        if fit.method == "mle" and fit.converged:
+        if fit.method == "mle" and fit.converged and fit.joint:
             text += "\nNo standard errors: the likelihood is flat, at a limit of this family."
         return text
     cells = [(name, number(v, e), "fixed" if e is None else f"{e:.3g}") for name, v, e in rows]
@@ -65,40 +107,71 @@ def _parameters(fit: Any, marginal: Any, process: ARTA | None) -> str:
 
 
 def _comparison(fit: Any, marginal: Any, process: ARTA | None) -> str:
-    data = fit.observed
+    data, own = fit.observed, fit.columns[0].histograms[0] if fit.columns else None
+    mean, sd = (own.mean, own.sd) if own else (marginal.mean(), math.sqrt(marginal.var()))
     rows = [
-        ("Mean", number(data.mean, data.sd), number(marginal.mean(), data.sd)),
-        ("Standard deviation", number(data.sd), number(math.sqrt(marginal.var()))),
+        ("Mean", number(data.mean, data.sd, 4), number(mean, data.sd, 4)),
+        ("Standard deviation", number(data.sd, None, 4), number(sd, None, 4)),
     ]
     if process:
         try:
-            lag_one = f"{process.correlation(1):.3f}"
+            if own:
+                terms = own.expansion(ranked=False)
+                lag_one = implied(terms, terms, partials_on_host(process.coefficients)[:1].sum())
+            shown = f"{lag_one if own else process.correlation(1):.3f}"
         except CovaryError:  # the tails are too heavy for it
-            lag_one = "undefined"
-        rows.append(("Lag-1 autocorrelation", f"{data.lag_one:.3f}", lag_one))
+            shown = "undefined"
+        rows.append(("Lag-1 autocorrelation", f"{data.lag_one:.3f}", shown))
     return table(("", "Data", "Model"), rows)
 
 
 def _candidates(fit: Any) -> str:
-    """The best order of each family."""
-    best: dict[str, Any] = {}
+    """The best order of each family, and the next best orders of the chosen one."""
+    chosen, best = fit.candidates[0], {}
     for candidate in fit.candidates:
         best.setdefault(candidate.family, candidate)
-    by_bic = fit.objective is None
-    shown = list(best.values()) if len(best) > 1 else fit.candidates
-    rows = [
-        (c.family, str(c.order), f"{c.bic:.2f}" if by_bic else f"{c.objective:.4g}") for c in shown
-    ]
-    text = table(("Compared", "Order", "BIC" if by_bic else "Objective"), rows)
-    notes = [f"{c.family} did not converge: {c.trouble}." for c in best.values() if c.trouble]
-    return "\n".join([text, *notes])
+    orders = [c for c in fit.candidates[1:] if c.family == chosen.family and c.trouble is None]
+    rows, reasons = [], ["Why not"]
+    for c in [chosen, *orders[: _SHOWN - 1], *list(best.values())[1:]]:
+        score = f"{c.objective:.4g}" if c.objective is not None else f"{c.bic:.2f}"
+        comparable = c.objective is not None or (fit.bic is not None and math.isfinite(c.bic))
+        rows.append((c.family, str(c.order), score if comparable else ""))
+        reasons.append(c.trouble or ("(chosen)" if c is chosen else ""))
+    lines = table(("Compared", "Order", "BIC" if fit.objective is None else "Objective"), rows)
+    if not any(c.trouble for c in best.values()):
+        return lines
+    return "\n".join(f"{a}  {b}".rstrip() for a, b in zip(lines.split("\n"), reasons, strict=True))
 
 
-def number(value: Any, spread: float | None = None) -> str:
-    """Five digits, or as many more as show a `spread` that is small beside the value."""
+def rivals_in_brief(rivals: Sequence[Rival]) -> str:
+    """The runners-up, and the likeliest family if it was rejected."""
+    beaten = [rival for rival in rivals[1:] if not rival.rejection]
+    rejected = [rival for rival in rivals[1:] if rival.rejection]
+    listed = ", ".join(
+        f"{r.name} ({r.criterion - rivals[0].criterion:+.1f})" for r in beaten[:_SHOWN]
+    )
+    text = f"Chosen by BIC over {listed}. " * bool(beaten)
+    if rejected:
+        text += f"Rejected: {rejected[0].name}, since {rejected[0].rejection}"
+        text += f"; and {len(rejected) - 1} more." if len(rejected) > 1 else "."
+    return text
+
+
+def paragraph(sentences: Iterable[str], indent: str = "") -> str:
+    """Sentences, wrapped."""
+    text = " ".join(sentences)
+    return textwrap.fill(
+        text, _WIDTH, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False
+    )
+
+
+def number(value: Any, spread: float | None = None, digits: int = 5) -> str:
+    """So many digits, or as many more as show a `spread` that is small beside the value."""
     value = float(value) + 0.0
     ratio = abs(value) / spread if spread else 0
-    return f"{value:.{int(math.log10(ratio)) + 3 if 1e3 <= ratio < 1e15 else 5}g}"
+    if 10**digits <= abs(value) < 1e9 and ratio < 100:
+        return f"{value:.0f}"
+    return f"{value:.{int(math.log10(ratio)) + 3 if 100 <= ratio < 1e15 else digits}g}"
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

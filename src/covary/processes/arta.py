@@ -11,9 +11,9 @@ from jax import lax
 from covary.correlation.bases import Repair, matched_base
 from covary.correlation.matching import implied_correlation
 from covary.engine.arrays import as_real, brief, compute, is_traced
-from covary.engine.model import Model
 from covary.engine.calendar import Calendar
 from covary.engine.limits import require_size
+from covary.engine.model import Model
 from covary.engine.parameters import assemble, parameter
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError
@@ -52,6 +52,7 @@ class ARTA(Model):
     coefficients: Array = parameter(STATIONARY)
     repair: Repair | None = eqx.field(static=True, default=None)
     calendar: Calendar | None = eqx.field(static=True, default=None)
+    column: str | None = eqx.field(static=True, default=None)  # that `check` looks for in a table
 
     def __init__(
         self,

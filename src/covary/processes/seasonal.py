@@ -23,7 +23,7 @@ from covary.engine.sampler import Sampler
 from covary.errors import CovaryError, InfeasibleError
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns
-from covary.marginals.foreign import as_marginal, as_marginals
+from covary.marginals.foreign import as_marginals
 from covary.numerics import Array, lattice
 from covary.numerics.factors import is_semidefinite, product
 from covary.processes.history import resumed
@@ -83,8 +83,7 @@ class SeasonalVARTA(Model):
         self.marginals = tuple(_of_season(own, self.names) for own in marginals)
         self.seasons = Seasons(season or len(marginals), _following(dates))
         self._check_layout()
-        base = self._matched(self._targets(correlations, several), measure)
-        self.lag_zero, self.partials = base[:, 0], self._partials(base)
+        self.lag_zero, self.partials = self._base_for(self._targets(correlations, several), measure)
 
     @property
     def order(self) -> int:
@@ -108,7 +107,9 @@ class SeasonalVARTA(Model):
         """
         wanted, size = as_lags(lags), len(self.names)
         if wanted.size and wanted.min() < 0:
-            raise CovaryError(f"lags of a seasonal process cannot be negative; found {brief(lags)}.")
+            raise CovaryError(
+                f"lags of a seasonal process cannot be negative; found {brief(lags)}."
+            )
         require_at_most(count := int(wanted.max(initial=0)) + 1, _MOST_LAG, "The longest lag")
         first, second = (own[:, wanted.ravel()].ravel() for own in self._pairs(count))
         base = self._base_to(count)[:, wanted.ravel()].ravel()
@@ -148,7 +149,9 @@ class SeasonalVARTA(Model):
         labels = [f"{name}, {season}" for season in seasons for name in self.names]
         return pairs_of(sum(self.marginals, ()), labels, measure)
 
-    def _matched(self, targets: Array, measure: str) -> Array:
+    def _base_for(self, targets: Array, measure: str) -> tuple[Array, Array]:
+        """`lag_zero` and `partials`."""
+
         def where(n: int) -> str:
             s, lag, i, j = np.unravel_index(n, targets.shape)
             names = f"{self.names[i]!r} with {self.names[j]!r}"
@@ -158,7 +161,8 @@ class SeasonalVARTA(Model):
         own = (first == second) & (np.arange(targets.shape[1]) == 0)[:, None, None]
         free = (targets * ~own).ravel()
         base = match(self._matcher(measure), first.ravel(), second.ravel(), free, where)
-        return base.reshape(targets.shape) * ~own + own
+        base = base.reshape(targets.shape) * ~own + own
+        return base[:, 0], self._partials(base)
 
     def _partials(self, base: Array) -> Array:
         if is_traced(base):

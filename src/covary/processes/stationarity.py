@@ -21,7 +21,8 @@ def partials_from_free(free: Array, exact: Array) -> Array:
     return jnp.tanh(free * (soft_limit(total, exact, exact + 1) / total))
 
 
-def _partials_on_host(coefficients: Array) -> Array:
+def partials_on_host(coefficients: Array) -> Array:
+    """Partial autocorrelations from concrete coefficients, without a compile."""
     row, partials = np.asarray(coefficients, float), []
     with np.errstate(all="ignore"):
         while row.size:
@@ -36,7 +37,7 @@ class _Stationary(Constraint):
 
     def holds(self, value: Array) -> Array:
         convert = (
-            autoregression.partials_from_coefficients if is_traced(value) else _partials_on_host
+            autoregression.partials_from_coefficients if is_traced(value) else partials_on_host
         )
         return (abs(convert(value)) < 1).all()
 
@@ -51,7 +52,7 @@ class _Stationary(Constraint):
         )
 
     def to_free(self, value: Array) -> Array:
-        return np.arctanh(_partials_on_host(value))
+        return np.arctanh(partials_on_host(value))
 
     def from_free(self, free: Array, anchor: Array) -> Array:
         own = jnp.sum(jnp.abs(jnp.arctanh(autoregression.partials_from_coefficients(anchor))))

@@ -12,9 +12,9 @@ from jax import lax
 from covary.correlation.bases import Repair, delivered, matched_base
 from covary.correlation.matrices import COVARIANCE, require_symmetric
 from covary.engine.arrays import as_real, brief, compute, is_traced
-from covary.engine.names import names_for
 from covary.engine.calendar import Calendar
 from covary.engine.limits import require_size
+from covary.engine.names import names_for
 from covary.engine.parameters import assemble, parameter, replace
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError

@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.arrays import compute, in_float64
+from covary.engine.arrays import in_float64
 from covary.engine.compiling import kernel
+from covary.fitting.data.observations import Observations
 from covary.fitting.lbfgs import Minimum, minimise
 from covary.fitting.likelihood import ACCEPTED_GAIN, SOUGHT_GAIN, delta_method
 from covary.fitting.problem import Problem
-from covary.fitting.several.panel import Panel
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns
 from covary.numerics import Array
@@ -30,23 +30,23 @@ class Joint(NamedTuple):
     marginals: tuple[Marginal, ...]
     coefficients: Array
     noise_covariance: Array
+    log_likelihood: float
     standard_errors: dict[str, Any] | None
 
 
-def is_affordable(panel: Panel, parameters: int) -> bool:
+def is_affordable(data: Observations, parameters: int) -> bool:
     """Whether to search all the parameters together."""
-    work = parameters * len(panel) * len(panel.names)
+    work = parameters * len(data) * len(data.names)
     return parameters <= _MOST_PARAMETERS and work <= _MOST_WORK
 
 
-def likelihood_of(panel: Panel, joint: Joint) -> float:
-    """The log-likelihood, summed over the runs."""
-    values = np.stack([series.values for series in panel.series], axis=1)
-    heads = panel.heads(len(joint.coefficients), len(panel))
-    return float(compute(_terms, *joint[:3], values, heads).sum())
+def _heads(data: Observations, order: int, missing: int) -> Array:
+    """For each run, the indices of its first `order` steps, and `missing` for any it lacks."""
+    steps = np.arange(order)
+    starts = np.flatnonzero(data.position == 0)[:, None]
+    return np.where(steps < data.lengths[:, None], starts + steps, missing)
 
 
-@jax.jit
 def _terms(marginals: Any, coefficients: Array, noise: Array, values: Array, heads: Array) -> Array:
     base = var.standardised(coefficients, noise)
     columns, whiten = Columns.of(marginals), partial(var.whiten, base=base, heads=heads)
@@ -79,17 +79,23 @@ _evaluate = kernel()(jax.value_and_grad(_loss, 2, has_aux=True))
 
 
 def maximise(
-    panel: Panel, problems: Sequence[Problem], starts: Sequence[Array], staged: Joint
+    data: Observations,
+    problems: Sequence[Problem],
+    starts: Sequence[Array],
+    first: Array,
+    covariance: Array,
 ) -> Joint | None:
-    """The maximum, from the marginals' coordinates and the staged base; None if there is none."""
-    lower = np.linalg.cholesky(staged.noise_covariance)
+    """The maximum, from the marginals' coordinates and the base's `first` coefficients and
+    noise `covariance`; None if there is none.
+    """
+    lower = np.linalg.cholesky(covariance)
     sd = np.diagonal(lower)
     base = (
-        staged.coefficients * np.outer(1 / sd, sd),
+        first * np.outer(1 / sd, sd),
         (lower / sd[:, None])[np.tril_indices(len(sd), -1)],
     )
     start = np.hstack([*starts, *map(np.ravel, base)])[None]
-    heads = panel.heads(len(staged.coefficients), len(problems[0].values))
+    heads = _heads(data, len(first), len(problems[0].values))
     with in_float64(), np.errstate(all="ignore"):  # the search rejects a point that overflows
         on_device = jax.device_put(problems)
 
@@ -97,18 +103,18 @@ def maximise(
             (loss, parameters), gradient = _evaluate(on_device, heads, points[0])
             return np.array(loss)[None], np.array(gradient)[None], np.array(parameters)[None]
 
-        tolerance = np.array([max(SOUGHT_GAIN / len(panel), 1e-14)])
+        tolerance = np.array([max(SOUGHT_GAIN / len(data), 1e-14)])
         found = Minimum(
             *(p[0] for p in minimise(objective, start, np.ones(start.shape, bool), tolerance))
         )
 
     points = np.split(found.point, np.cumsum([problem.size for problem in problems]))
-    if not len(panel) * found.gain < ACCEPTED_GAIN or any(
+    if not len(data) * found.gain < ACCEPTED_GAIN or any(
         map(Problem.touches_data, problems, points)
     ):
         return None
     shapes = [(len(p.parameter_names),) for p in problems] + [
-        np.shape(part) for part in staged[1:3]
+        np.shape(part) for part in (first, covariance)
     ]
 
     def split(flat: Array) -> list[Array]:
@@ -117,8 +123,10 @@ def maximise(
 
     *parameters, coefficients, noise = split(found.extra)
     errors = None
-    if (flat := delta_method(found, start.size, len(panel))) is not None:
+    if (flat := delta_method(found, start.size, len(data))) is not None:
         *own, of_coefficients, of_noise = split(flat)
         errors = {"marginals": tuple(map(Problem.named_errors, problems, own))}
         errors |= {"coefficients": of_coefficients, "noise_covariance": of_noise}
-    return Joint(tuple(map(Problem.fitted, problems, parameters)), coefficients, noise, errors)
+    likelihood = -len(data) * (found.value + sum(np.log(np.abs(p.scale)) for p in problems))
+    marginals = tuple(map(Problem.fitted, problems, parameters))
+    return Joint(marginals, coefficients, noise, float(likelihood), errors)

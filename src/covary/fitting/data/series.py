@@ -8,6 +8,7 @@ import numpy as np
 
 from covary.engine.arrays import as_real, brief, is_traced
 from covary.errors import CovaryError, DataError
+from covary.fitting.data.roles import as_numbers
 from covary.numerics import Array
 
 FEWEST_OBSERVATIONS = 10
@@ -15,32 +16,31 @@ FEWEST_OBSERVATIONS = 10
 
 @dataclass(frozen=True)
 class Series:
-    """Runs laid end to end. `position` counts from the start of each, which keeps them apart."""
+    """The observed values in turn. `position` restarts at each run or gap, to keep them apart."""
 
     values: Array
     position: Array
     name: str = "data"
+    runs: int = 1
+    missing: int = 0
 
     @classmethod
-    def of(cls, data: Any, *, runs: bool = False, name: str = "data") -> "Series":
-        if not runs:
-            pieces = [as_column(data, name)]
-        elif hasattr(data, "columns") or not hasattr(data, "__len__") or isinstance(data, str):
-            raise DataError(
-                f"With runs=True, {name} must be an array of shape (runs, n) or a list of runs; "
-                f"found {type(data).__name__}."
-            )
-        else:
-            pieces = [as_column(run, f"{name}[{i}]") for i, run in enumerate(data)]
-        pieces = pieces or [np.zeros(0)]
-        position = np.concatenate([np.arange(len(run), dtype=np.int32) for run in pieces])
-        series = cls(np.concatenate(pieces), position, name)
+    def of(cls, data: Any, *, name: str = "data") -> "Series":
+        values = as_column(data, name, gaps=True)
+        return cls.with_gaps(values, np.arange(len(values), dtype=np.int32), name)
+
+    @classmethod
+    def with_gaps(cls, values: Array, position: Array, name: str) -> "Series":
+        """From values that may be NaN, and their positions in their runs."""
+        seen = ~np.isnan(values)
+        runs, missing = int(np.count_nonzero(position == 0)), int(np.count_nonzero(~seen))
+        series = cls(values[seen], unbroken(seen, position)[seen], name, runs, missing)
         series._check()
         return series
 
     def _check(self) -> None:
         if not len(self):
-            raise DataError(f"{self.name} is empty.")
+            raise DataError(f"{self.name} is empty{': all is missing' * bool(self.missing)}.")
         if len(self) < FEWEST_OBSERVATIONS:
             raise DataError(
                 f"{self.name} is too short: a fit needs at least {FEWEST_OBSERVATIONS} "
@@ -61,10 +61,6 @@ class Series:
     @cached_property
     def ordered(self) -> Array:
         return np.sort(self.values)
-
-    @property
-    def runs(self) -> int:
-        return int(np.count_nonzero(self.position == 0))
 
     @cached_property
     def _deviations(self) -> tuple[Array, float]:
@@ -90,16 +86,43 @@ class Series:
         return estimates / np.sum(x * x)
 
 
-def as_column(data: Any, name: str) -> Array:
-    """One run as a float64 vector of finite values."""
+def unbroken(seen: Array, position: Array) -> Array:
+    """How many steps in a row were seen just before each one, in its run."""
+    steps = np.arange(len(seen), dtype=np.int32)
+    return np.minimum(position, steps - np.maximum.accumulate(np.where(seen, 0, steps + 1)))
+
+
+def runs_of(data: Any, name: str) -> list[Any]:
+    """The runs that are not empty."""
+    if hasattr(data, "columns") or not hasattr(data, "__len__") or isinstance(data, str | dict):
+        raise DataError(
+            f"With runs=True, {name} must be an array of shape (runs, n) or a list of runs; "
+            f"found {type(data).__name__}."
+        )
+    return [run for run in data if not hasattr(run, "__len__") or len(run)] or [np.zeros(0)]
+
+
+def as_values(data: Any, name: str) -> Array:
+    """Data as a concrete float64 array."""
     try:
         values = as_real(data, name)
     except CovaryError as error:
         nested = isinstance(data, list | tuple) and any(np.ndim(item) for item in data[:1])
+        if (
+            not nested
+            and (mixed := as_numbers(data, getattr(data, "name", None) or name)) is not None
+        ):
+            return mixed
         hint = " For runs of different lengths, pass runs=True." if nested else ""
         raise DataError(f"{error}{hint}") from None
     if is_traced(values):
         raise DataError(f"{name} cannot be traced: fit outside jit, vmap and grad.")
+    return values
+
+
+def as_column(data: Any, name: str, *, gaps: bool = False) -> Array:
+    """One run as a float64 vector of finite values, and with `gaps` NaN."""
+    values = as_values(data, name)
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
     if values.ndim == 2 and values.shape[1] > values.shape[0]:
@@ -110,10 +133,10 @@ def as_column(data: Any, name: str) -> Array:
     if values.ndim != 1:
         found = f"shape {values.shape}" if values.ndim else brief(data)
         raise DataError(f"{name} must be one series, of shape (n,) or (n, 1); found {found}.")
-    if (bad := np.flatnonzero(~np.isfinite(values))).size:
+    if (bad := np.flatnonzero(np.isinf(values) if gaps else ~np.isfinite(values))).size:
         kind = "missing (NaN)" if np.isnan(values[bad[0]]) else "infinite"
         raise DataError(
             f"{name}[{bad[0]}] is {kind}; {bad.size} of {len(values)} values are not finite. "
-            "Correct them, or split the series there and pass the pieces with runs=True."
+            f"Correct them{', or make them NaN if they are missing' * gaps}."
         )
     return values

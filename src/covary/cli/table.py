@@ -1,0 +1,66 @@
+"""The flags that say how to read a table, and the observations that it holds."""
+
+import csv
+import dataclasses
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+from covary.diagnostics.replicas import names_among
+from covary.engine.model import Model
+from covary.errors import DataError
+from covary.files.tables import load_table
+from covary.fitting.data.observations import Observations, Run
+
+
+def _flag(text: str) -> Any:
+    return typer.Option(help=text, show_default=False)
+
+
+Data = Annotated[
+    str, typer.Argument(metavar="DATA", help="A text, xlsx or Parquet table; - for standard input.")
+]
+Columns = Annotated[str | None, _flag("The columns to use, as a,b. By default, the measurements.")]
+RunColumn = Annotated[str | None, _flag("A column that tells independent runs apart.")]
+Separator = Annotated[str | None, _flag("What lies between cells: a character, tab or space.")]
+Decimal = Annotated[str | None, _flag("The decimal mark: . or ,")]
+Encoding = Annotated[str | None, _flag("The text's encoding, such as cp1252.")]
+Header = Annotated[int | None, _flag("The line of the header, or 0 if there is none.")]
+Dates = Annotated[str | None, _flag("The order within a date: dmy, mdy or ymd.")]
+Sheet = Annotated[str | None, _flag("The workbook's sheet, by name or number.")]
+
+
+class Reading(NamedTuple):
+    separator: str | None
+    decimal: str | None
+    encoding: str | None
+    header: int | None
+    dates: str | None
+    sheet: str | None
+
+
+def observations(
+    path: str,
+    columns: str | None,
+    run_column: str | None,
+    reading: Reading,
+    model: Model | None = None,
+) -> Observations:
+    """Those that the flags ask for. Without `columns`, they are any `model`'s, or the measured."""
+    names = None if columns is None else [n.strip() for n in next(csv.reader([columns or ","]))]
+    if names and len(set(names)) < len(names):
+        raise DataError(f"--columns names a column twice: {columns}.")
+    wanted = names and names + [run_column] * (run_column is not None)
+    table = load_table(path, columns=wanted, **reading._asdict())
+    if names is None and model is not None:
+        names = names_among(model, list(table.columns))
+    run = Run(table.columns, table.dates)
+    if run_column is None and "replication" in table.columns and len(table.columns) > 1:
+        run_column = "replication"
+    elif run_column == table.date_column and run_column and table.dates is not None:
+        run = Run({**table.columns, run_column: table.dates.astype("M8[D]")}, table.dates)
+    found = Observations.from_runs([run] if run_column is None else run.split(run_column), names)
+    listed = ("Columns " if len(found.names) > 1 else "Column ") + ", ".join(map(repr, found.names))
+    dated = f", dated by {table.date_column!r}" * (table.date_column is not None)
+    notes = (f"{listed} of {table.source}{dated}.", *table.notes, *found.notes)
+    return dataclasses.replace(found, notes=notes)

@@ -1,0 +1,1 @@
+"""Checking a model against data: statistics, a verdict, plots and a report."""

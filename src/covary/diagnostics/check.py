@@ -1,0 +1,145 @@
+"""Checking a model against data, by a parametric bootstrap."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import scipy
+
+from covary.diagnostics.goodness import KS2_LAGS, Reference
+from covary.diagnostics.measures import SEASONS, ColumnMeasures, Key, between
+from covary.diagnostics.replicas import Replicas, observations_for
+from covary.diagnostics.report import Report
+from covary.diagnostics.verdict import judge
+from covary.diagnostics.views import ColumnView
+from covary.engine.arrays import as_count, as_number, brief, is_traced
+from covary.engine.inputs import Inputs
+from covary.engine.model import Model
+from covary.engine.progress import progress
+from covary.errors import CovaryError
+from covary.fitting.result import Fit
+from covary.marginals.base import Marginal
+from covary.numerics import Array
+
+_BATCH = 1 << 18  # values
+_REFERENCE = 1 << 18
+_BUDGET = 20_000_000  # values, beyond which the default number of replications falls
+_MOST_LAGS = 30
+_MOST_PAIRED = 50  # columns
+_PATHS_KEPT = 3
+
+
+def check(
+    model: Any,
+    data: Any,
+    *,
+    replications: int | None = None,
+    seed: int = 0,
+    level: float = 0.05,
+    runs: bool = False,
+) -> Report:
+    """Set statistics of the data beside those of replications that are as long, with the same gaps.
+
+    The model is not refitted to each replication, so where it was fitted to these data, the p-values
+    of single statistics are too large. The verdict allows for that.
+
+    Args:
+        model: A model, or a `Fit`, whose summary then joins the report.
+        data: As for `fit`.
+        replications: By default 999, or down to 199 for large data.
+        seed: Of the replications.
+        level: How often the verdict may reject a model that is right.
+        runs: As for `fit`.
+    """
+    fit, model = (model, model.model) if isinstance(model, Fit) else (None, model)
+    if not isinstance(model, Model) or isinstance(model, Inputs) or is_traced(model):
+        raise CovaryError(f"check takes one model or fit, and then the data; found {brief(model)}.")
+    replicas = Replicas(model, observations_for(model, data, runs), as_count(seed, "seed"))
+    size, level = replicas.data.values.size, as_number(level, "level")
+    if not 0 < level < 1:
+        raise CovaryError(f"level must be between 0 and 1, such as 0.05; found {level:g}.")
+    fewest = round(5 / level) - 1  # with fewer, the least p-value could not reject
+    if replications is None:
+        replications = max(100 * min(max(_BUDGET // size // 100, 2), 10) - 1, fewest)
+    count = as_count(replications, f"replications, for a level of {level:g},", max(fewest, 19))
+
+    columns, kept = _measures(replicas, count), replicas.draw(0, _PATHS_KEPT)
+    values, curves = _bootstrap(replicas, columns, count)
+    for column, own in zip(columns, curves, strict=True):
+        if "seasons" in own:
+            errors = (own["seasons"] - own["seasons"].mean(axis=0)) / (
+                own["seasons"].std(axis=0) + 1e-300
+            )
+            values[Key(SEASONS, "Worst season's mean, in standard errors", column.name, True)] = (
+                np.abs(errors).max(axis=1)
+            )
+    varying = {key: own for key, own in values.items() if own.any()}
+    views = tuple(
+        ColumnView(
+            c.name, replicas.data.values[:, i], kept[..., i], c.position, c.reference.ordered, own
+        )
+        for i, (c, own) in enumerate(zip(columns, curves, strict=True))
+    )
+    return Report(model, fit, *judge(varying, level), level, count, views, replicas.data.notes)
+
+
+def _measures(replicas: Replicas, count: int) -> list[ColumnMeasures]:
+    model, data, found = replicas.model, replicas.data, []
+    is_process = model._event_ndim > len(model._value_shape)
+    lags = min(_MOST_LAGS, len(data) // 5, int(data.position.max())) * is_process
+    pilot = replicas.draw(count, -(-_REFERENCE // len(data)) if data.values.shape[1] < 64 else 8)
+    grid = scipy.special.ndtri((np.arange(_REFERENCE) + 0.5) / _REFERENCE)
+    for i, (name, marginal) in enumerate(zip(data.names, _marginals(model), strict=True)):
+        seen = ~np.isnan(data.values[:, i])
+        ordered = np.sort(pilot[:, seen, i], None) if marginal is None else marginal.transform(grid)
+        later = {
+            h: np.flatnonzero(seen & np.roll(seen, h) & (data.position >= h)) for h in KS2_LAGS
+        }
+        pairs = {h: rows for h, rows in later.items() if h <= lags and rows.size}
+        reference, order = Reference(ordered, pilot[..., i], pairs), getattr(model, "order", 0)
+        found.append(
+            ColumnMeasures(name, seen, data.position, replicas.season, lags, order, reference)
+        )
+    return found
+
+
+def _marginals(model: Model) -> list[Marginal | None]:
+    """Each column's, where the model has just one."""
+    own = getattr(model, "marginals", None) if model._value_shape else None
+    one = model if isinstance(model, Marginal) else getattr(model, "marginal", None)
+    listed = own or [one] * model._values_per_step()
+    return [marginal if isinstance(marginal, Marginal) else None for marginal in listed]
+
+
+def _bootstrap(
+    replicas: Replicas, columns: list[ColumnMeasures], count: int
+) -> tuple[dict[Key, Array], list[dict[str, Array]]]:
+    """Every statistic, and each column's curves: for the data, and then for each replication."""
+    data, values = replicas.data, defaultdict(list)
+    curves: list[dict[str, list[Array]]] = [defaultdict(list) for _ in columns]
+    later = np.flatnonzero(data.position > 0) if columns[0].lags else None
+
+    def measure(batch: Array) -> None:
+        paths = []
+        for i, column in enumerate(columns):
+            found, drawn, own = column.of(np.ascontiguousarray(batch[..., i]))
+            paths.append(own)
+            for key, value in found.items():
+                values[key].append(value)
+            for name, curve in drawn.items():
+                curves[i][name].append(curve)
+        if 1 < len(columns) <= _MOST_PAIRED:
+            for key, value in between(data.names, paths, ~np.isnan(data.values), later):
+                values[key].append(value)
+
+    measure(data.values[None])
+    size = min(max(_BATCH // len(data) // min(len(columns), 4), 1), 256)
+    with progress("Checking", count) as advance:
+        for first in range(0, count, size):
+            measure(replicas.draw(first, size)[: count - first])
+            advance(size)
+    return _joined(values), list(map(_joined, curves))
+
+
+def _joined(parts: dict[Any, list[Array]]) -> dict[Any, Array]:
+    return {key: np.concatenate(own) for key, own in parts.items()}

@@ -1,0 +1,60 @@
+"""The goodness-of-fit statistics of Biller and Nelson (2005), for a batch of series."""
+
+import math
+
+import numpy as np
+
+from covary.numerics import Array
+
+KS2_LAGS = (1, 2, 3)
+_LEVELS = 100
+
+
+class Reference:
+    """A model's distribution for one column, and that of its pairs at a few lags."""
+
+    def __init__(self, ordered: Array, paths: Array, pairs: dict[int, Array]) -> None:
+        """From its evenly spaced quantiles, some replications, and each lag's later rows."""
+        self.ordered, self.pairs = ordered, pairs
+        self.edges = np.unique(ordered[np.arange(1, _LEVELS) * len(ordered) // _LEVELS])
+        cells = np.searchsorted(self.edges, paths)
+        self.below = {lag: self._below(self._keys(cells, lag).reshape(1, -1)) for lag in pairs}
+
+    def distances(self, ordered: Array) -> tuple[Array, Array]:
+        """√n times the Kolmogorov–Smirnov distance, and Anderson and Darling's A², of sorted rows."""
+        n, size = ordered.shape[1], len(self.ordered)
+        below, through = (
+            np.searchsorted(self.ordered, ordered, s) / size for s in ("left", "right")
+        )
+        ranks = np.arange(1, n + 1)
+        distance = np.maximum(ranks / n - through, below - (ranks - 1) / n).max(axis=1)
+        u = np.clip((below + through) / 2, 0.25 / size, 1 - 0.25 / size)  # an atom's mid-rank
+        squared = -n - (np.log(u) + np.log1p(-u[:, ::-1])) @ (2 * ranks - 1) / n
+        return math.sqrt(n) * distance, squared
+
+    def quadrant_distances(self, x: Array) -> dict[int, Array]:
+        """KS2(h): the largest error in a quadrant's probability, around any pair (xₜ, xₜ₋ₕ).
+
+        Each pair is moved to the next of the model's percentiles.
+        """
+        cells, found = np.searchsorted(self.edges, x), {}
+        for lag in self.pairs:
+            keys = self._keys(cells, lag)
+            errors, width = self._below(keys) - self.below[lag], len(self.edges) + 1
+            corners = keys, keys - keys % width + width - 1, keys % width + width * (width - 1)
+            both, first, second = (np.take_along_axis(errors, c, axis=1) for c in corners)
+            quadrants = both, first - both, second - both, both - first - second
+            found[lag] = np.max([np.abs(quadrant).max(axis=1) for quadrant in quadrants], axis=0)
+        return found
+
+    def _keys(self, cells: Array, lag: int) -> Array:
+        return cells[:, self.pairs[lag]] * (len(self.edges) + 1) + cells[:, self.pairs[lag] - lag]
+
+    def _below(self, keys: Array) -> Array:
+        """For each row of keys, the share of pairs in or below each cell."""
+        (rows, count), width = keys.shape, len(self.edges) + 1
+        counts = np.bincount(
+            (keys + np.arange(rows)[:, None] * width**2).ravel(), None, rows * width**2
+        )
+        sums = counts.reshape(rows, width, width).cumsum(axis=1).cumsum(axis=2)
+        return sums.reshape(rows, -1) / count

@@ -1,0 +1,160 @@
+"""A report as HTML. Every piece of text passes through `escape`."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from covary.diagnostics.figures import as_address, between_figure, column_figure
+from covary.diagnostics.verdict import Statistic
+from covary.diagnostics.wording import HEADER, cells, method, worst_first
+from covary.engine.parameters import constraints_of
+from covary.engine.progress import progress
+from covary.marginals.base import Marginal
+
+_MOST_PLOTTED = 24  # columns, the worst first
+_PAIR_ROWS = 12
+_MOST_CELLS = 4000
+
+# Every rule is within `.covary`, so that a notebook keeps its own style.
+_STYLE = """
+.covary{font:15px/1.5 system-ui,sans-serif;color:#1f2933;background:#fff;max-width:1100px;
+  margin:auto;padding:1em 1.5em;overflow-wrap:anywhere}
+.covary h1{font-size:1.5em;margin:.4em 0}
+.covary h2{font-size:1.2em;margin:1.6em 0 .5em;padding-top:.8em;border-top:1px solid #d9dee3}
+.covary img{width:100%;height:auto}
+.covary .verdict{padding:.8em 1em;border-left:5px solid #b42318;background:#fdf1f0}
+.covary .verdict.passed{border-color:#2f7d4f;background:#eff8f2}
+.covary .note{color:#52606d;font-size:.9em}
+.covary .scroll,.covary pre{overflow-x:auto}
+.covary table{border-collapse:collapse;margin:.5em 0;font-size:.9em;overflow-wrap:normal;
+  font-variant-numeric:tabular-nums}
+.covary th,.covary td{padding:.15em .8em;text-align:right;border-bottom:1px solid #eef1f4}
+.covary th:first-child,.covary td:first-child,.covary .text td,.covary .text th{text-align:left}
+.covary tr.group th{padding-top:.7em;color:#52606d}
+.covary tr.outside{background:#fff8e6}
+.covary tr.rejects{background:#fdf1f0;color:#b42318}
+.covary summary{cursor:pointer;color:#2b7bba;margin:.4em 0}
+"""
+
+
+def document(body: str) -> str:
+    """A whole page around a fragment."""
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width,initial-scale=1">'
+        f"<title>Model check</title></head>\n<body>{body}</body></html>\n"
+    )
+
+
+def fragment(report: Any) -> str:
+    """The report, as one element."""
+    views, several = report.views, len(report.views) > 1
+    own: dict[str, list[Statistic]] = {view.name: [] for view in views}
+    pairs: list[Statistic] = []
+    for statistic in report.statistics:
+        own.get(statistic.column, pairs).append(statistic)
+    subject = f"{len(views)} columns" if several else views[0].name
+    parts = [
+        f"<style>{_STYLE}</style>",
+        _tag("h1", f"{type(report.model).__name__} model of {subject}"),
+        _tag("p", report.verdict, "verdict" + " passed" * report.passed),
+        _tag("p", " ".join([*report.notes, method(report)]), "note"),
+        _tag("h2", "Parameters"),
+        *_parameters(report.model, list(own)),
+        _folded("How it was fitted", _tag("pre", str(report.fit))) if report.fit else "",
+    ]
+    if pairs:
+        worst = worst_first(pairs)[:_PAIR_ROWS]
+        parts += [
+            _tag("h2", "Between columns"),
+            _image(between_figure(report, worst[0].column), "Correlations between columns"),
+            _table(
+                (f"The worst {len(worst)} of {len(pairs)}", *HEADER),
+                [_row(s, f"{s.name}: {s.column}") for s in worst],
+            ),
+        ]
+    ranking = dict.fromkeys(s.column for s in worst_first(report.statistics) if s.column in own)
+    plotted = list(ranking)[:_MOST_PLOTTED]
+    with progress("Drawing", len(views)) as advance:
+        for i, (name, statistics) in enumerate(own.items()):
+            parts.append(_tag("h2", name if several else "Data beside model"))
+            if name in plotted:
+                parts.append(_image(column_figure(report, i), f"Plots of {name}"))
+            marks = [cells(statistic)[-1] for statistic in statistics]
+            title = f"{len(marks)} statistics: {len(marks) - marks.count('')} outside their bands, and {marks.count('rejects')} rejecting"
+            parts.append(_folded(title, _statistics(statistics), shown=not several))
+            advance(1)
+    return '<div class="covary">' + "\n".join(parts) + "</div>"
+
+
+def _parameters(model: Any, names: list[str]) -> Iterator[str]:
+    if isinstance(model, Marginal):
+        yield _tag("p", repr(model))
+        return
+    marginals = getattr(model, "marginals", [model.marginal] if hasattr(model, "marginal") else [])
+    if hasattr(model, "seasons"):
+        rows = [
+            _cells((model.seasons.name(s), name, repr(marginal)))
+            for s, own in enumerate(marginals[: _MOST_CELLS // len(names)])
+            for name, marginal in zip(names, own, strict=True)
+        ]
+        yield _folded(
+            "Marginals", _table(("Season", "Column", "Marginal"), rows, "text"), len(rows) <= 12
+        )
+    elif marginals:
+        rows = [_cells((name, repr(m))) for name, m in zip(names, marginals, strict=True)]
+        yield _table(("Column", "Marginal"), rows, "text")
+    for name in constraints_of(model):
+        value, title = np.asarray(getattr(model, name)), name.replace("_", " ").capitalize()
+        if value.ndim > 1 and len(names) > 1 and value.size <= _MOST_CELLS:
+            yield _folded(f"{title} of the base", "".join(_matrices(value, names)))
+        elif value.size and name != "lag_zero":
+            listed = ", ".join(f"{x:.4g}" for x in value.ravel()[:_MOST_CELLS])
+            yield _tag("p", f"{title}: {listed}{', …' * (value.size > _MOST_CELLS)}")
+
+
+def _matrices(value: Any, names: list[str]) -> Iterator[str]:
+    for index in np.ndindex(value.shape[:-2]):
+        rows = [
+            _cells((n, *(f"{x:.3f}" for x in r))) for n, r in zip(names, value[index], strict=False)
+        ]
+        yield _table((str(list(index)) if index else "", *names), rows)
+
+
+def _statistics(statistics: Iterable[Statistic]) -> str:
+    order, rows = list(dict.fromkeys(s.group for s in statistics)), []
+    for group, members in groupby(
+        sorted(statistics, key=lambda s: order.index(s.group)), lambda s: s.group
+    ):
+        rows.append(f'<tr class="group"><th colspan="6">{escape(group)}</th></tr>')
+        rows += [_row(statistic, statistic.name) for statistic in members]
+    return _table(("", *HEADER), rows)
+
+
+def _row(statistic: Statistic, label: str) -> str:
+    return _cells((label, *cells(statistic)), cells(statistic)[-1])
+
+
+def _cells(texts: Sequence[str], style: str = "", tag: str = "td") -> str:
+    return f'<tr class="{style}">' + "".join(_tag(tag, text) for text in texts) + "</tr>"
+
+
+def _table(header: Sequence[str], rows: Sequence[str], style: str = "") -> str:
+    body = _cells(header, tag="th") + "".join(rows)
+    return f'<div class="scroll"><table class="{style}">{body}</table></div>'
+
+
+def _folded(title: str, body: str, shown: bool = False) -> str:
+    return f"<details{' open' * shown}>{_tag('summary', title)}{body}</details>"
+
+
+def _image(figure: Any, description: str) -> str:
+    return f'<img alt="{escape(description)}" src="{as_address(figure)}">'
+
+
+def _tag(name: str, text: str, style: str = "") -> str:
+    attribute = f' class="{style}"' if style else ""
+    return f"<{name}{attribute}>{escape(text)}</{name}>"

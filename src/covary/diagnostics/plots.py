@@ -1,0 +1,192 @@
+"""The report's plots. Each draws on the matplotlib axes `ax`, or on new ones, and returns them."""
+
+from typing import Any
+
+import numpy as np
+
+from covary.diagnostics.measures import BETWEEN
+from covary.diagnostics.views import ColumnView
+from covary.engine.arrays import as_count, brief
+from covary.errors import CovaryError
+from covary.numerics import Array
+
+DATA, MODEL = "#1f2933", "#2b7bba"
+_MOST_POINTS = 3000
+_MOST_STEPS = 1000
+_MOST_BARS = 60
+
+
+def plot_density(report: Any, ax: Any = None, *, column: str | int = 0) -> Any:
+    """The data's histogram under the model's. A mass at zero is given in words."""
+    view, ax = _view(report, column), _axes(ax)
+    data, model, title = view.data[~np.isnan(view.data)], view.quantiles, "Density"
+    values = np.unique(data)
+    if len(values) <= min(30, len(data) / 3) and np.isin(model, values).mean() > 0.5:
+        ax.vlines(
+            values, 0, [np.mean(data == v) for v in values], DATA, lw=3, alpha=0.5, label="Data"
+        )
+        own, counts = np.unique(model[model <= values[-1]], return_counts=True)
+        ax.plot(own, counts / len(model), "o", color=MODEL, ms=4, label="Model")
+        return _finish(ax, "Probability", view.name, "")
+    sizes, zeros = (len(data), len(model)), [np.mean(x == 0) for x in (data, model)]
+    if zeros[0] > 0.05:
+        data, model = data[data != 0], model[model != 0]
+        title += f" (zeros: data {zeros[0]:.0%}, model {zeros[1]:.0%})"
+    edges = _bins(data)
+    for x, size, style in (
+        (data, sizes[0], {"fill": True, "color": DATA, "alpha": 0.25, "label": "Data"}),
+        (model, sizes[1], {"color": MODEL, "lw": 1.6, "label": "Model"}),
+    ):
+        ax.stairs(np.histogram(x, edges)[0] / size / np.diff(edges), edges, **style)
+    hidden = np.count_nonzero((data < edges[0]) | (data > edges[-1]))
+    return _finish(ax, title, view.name + f" ({hidden} beyond the axis)" * bool(hidden), "")
+
+
+def _bins(data: Array) -> Array:
+    """Even bins, each holding equally many of the values that rounded data can take."""
+    low, first, third, high = np.quantile(data, [0, 0.05, 0.95, 1])
+    if reach := third - first:
+        low, high = max(low, first - reach), min(high, third + reach)
+    step = np.diff(np.unique(data)).min(initial=high - low) or 1.0
+    count = min(int(2 * len(data) ** 0.4), _MOST_BARS)
+    width = step * max(np.round((high - low) / count / step), 1)
+    return low - step / 2 + width * np.arange(int((high - low + step) / width) + 2)
+
+
+def plot_qq(report: Any, ax: Any = None, *, column: str | int = 0) -> Any:
+    """The data's quantiles against the model's, with the band of 95% of replications."""
+    view, ax = _view(report, column), _axes(ax)
+    data, low, median, high = view.band("quantiles")
+    ax.fill_between(median, low, high, color=MODEL, alpha=0.18, lw=0, label="95% of replications")
+    ax.plot(median, median, color=MODEL, lw=1)
+    ax.plot(median, data, ".", color=DATA, ms=4, label="Data")
+    return _finish(ax, "Q–Q plot", "Model", "Data")
+
+
+def plot_correlations(
+    report: Any, ax: Any = None, *, column: str | int = 0, measure: str = "pearson"
+) -> Any:
+    """The data's autocorrelations, with the band of 95% of replications."""
+    view = _view(report, column)
+    if measure not in ("pearson", "spearman"):
+        raise CovaryError(f"measure must be 'pearson' or 'spearman'; found {brief(measure)}.")
+    if measure not in view.curves:
+        raise CovaryError("A model of independent draws has no autocorrelations to plot.")
+    ax = _banded(_axes(ax), view, measure)
+    ax.axhline(0, color=DATA, lw=0.5)
+    return _finish(ax, f"Autocorrelation ({measure.title()})", "Lag", "")
+
+
+def plot_seasons(report: Any, ax: Any = None, *, column: str | int = 0) -> Any:
+    """The data's mean in each season, with the band of 95% of replications."""
+    view = _view(report, column)
+    if "seasons" not in view.curves:
+        raise CovaryError("The model has no seasons to plot.")
+    labels = report.model.seasons.labels
+    complete = len(labels) == view.curves["seasons"].shape[1]
+    ax = _banded(_axes(ax), view, "seasons", labels if complete else None)
+    return _finish(ax, "Mean by season", "Season", "")
+
+
+def _banded(ax: Any, view: ColumnView, curve: str, x: Array | None = None) -> Any:
+    data, low, median, high = view.band(curve)
+    x = np.arange(1, len(data) + 1) if x is None else x
+    ax.fill_between(x, low, high, color=MODEL, alpha=0.18, lw=0, label="95% of replications")
+    ax.plot(x, median, color=MODEL, lw=1)
+    ax.plot(x, data, ".", color=DATA, ms=5, label="Data")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    return ax
+
+
+def plot_lag_scatter(report: Any, ax: Any = None, *, column: str | int = 0, lag: int = 1) -> Any:
+    """Each value against an earlier one: data and model on a pair of axes, or together on one."""
+    view, lag = _view(report, column), as_count(lag, "lag", 1)
+    rows = _thinned(np.flatnonzero(view.position >= lag))
+    points = [(x[rows - lag], x[rows]) for x in (view.data, view.paths[0])]
+    return _scatter(_axes(ax, 2), points, f"lag {lag}", f"Value at t − {lag}", "Value at t")
+
+
+def plot_pair(report: Any, ax: Any = None, *, column: str | int = 0, other: str | int = 1) -> Any:
+    """One column against another: data and model on a pair of axes, or together on one."""
+    y, x = _view(report, column), _view(report, other)
+    rows = _thinned(np.arange(len(x.data)))
+    points = [(x.data[rows], y.data[rows]), (x.paths[0, rows], y.paths[0, rows])]
+    return _scatter(_axes(ax, 2), points, "same step", x.name, y.name)
+
+
+def _thinned(rows: Array) -> Array:
+    return rows[:: max(-(-len(rows) // _MOST_POINTS), 1)]
+
+
+def _scatter(ax: Any, points: list[tuple[Array, Array]], title: str, x: str, y: str) -> Any:
+    pair = list(np.ravel(ax)) * (1 + (np.size(ax) == 1))
+    alpha = min(0.7, 14 / np.sqrt(len(points[0][0]) + 1))
+    for own, xy, colour, label in zip(pair, points, (DATA, MODEL), ("Data", "Model"), strict=True):
+        own.plot(*xy, ".", color=colour, ms=3, alpha=alpha, mew=0, label=label)
+        together = pair[0] is pair[1]
+        _finish(own, title.capitalize() if together else f"{label}, {title}", x, y, legend=together)
+    limits = np.array([own.axis() for own in pair])
+    for own in pair:
+        own.axis(np.where([True, False] * 2, limits.min(axis=0), limits.max(axis=0)))
+    return ax
+
+
+def plot_paths(report: Any, ax: Any = None, *, column: str | int = 0) -> Any:
+    """The data's first steps and then two replications of them, end to end on one scale."""
+    view, ax = _view(report, column), _axes(ax)
+    paths = [view.data[:_MOST_STEPS], *view.paths[:2, :_MOST_STEPS]]
+    n = len(paths[0])
+    # A run's first step is not joined to the run before.
+    breaks = np.flatnonzero(view.position[1:n] == 0) + 1
+    for i, path in enumerate(paths):
+        x, y = (np.insert(v, breaks, np.nan) for v in (np.arange(n) + 1.05 * n * i, path))
+        ax.plot(x, y, color=MODEL if i else DATA, lw=0.7)
+    ax.set_xticks(n * (1.05 * np.arange(3) + 0.5), ["Data", "Replication 1", "Replication 2"])
+    ax.tick_params(axis="x", length=0)
+    ax.margins(x=0.01)
+    part = f" (the first {n:,} steps)" * (n < len(view.data))
+    return _finish(ax, f"Sample paths{part}", "", "", legend=False)
+
+
+def plot_cross_correlations(report: Any, ax: Any = None, *, lag: int = 0) -> Any:
+    """Spearman's correlation for each pair of columns: the data's, against the model's band."""
+    name = "Spearman at lag 1" if lag == 1 else "Spearman"
+    found = [s for s in report.statistics if (s.group, s.name) == (BETWEEN, name)]
+    if not found or lag not in (0, 1):
+        raise CovaryError(f"The report has no correlations between columns at lag {brief(lag)}.")
+    data, low, median, high = np.array([s[3:7] for s in found]).T
+    ax, ends = _axes(ax), [low.min(), high.max()]
+    ax.vlines(median, low, high, MODEL, lw=3, alpha=0.25, label="95% of replications")
+    ax.plot(ends, ends, color=MODEL, lw=1)
+    ax.plot(median, data, ".", color=DATA, ms=5, label="Data")
+    return _finish(ax, f"Spearman between columns, lag {lag}", "Model", "Data")
+
+
+def _view(report: Any, column: str | int) -> ColumnView:
+    if not hasattr(report, "views"):
+        raise CovaryError(
+            f"A plot takes the report of check, and then axes; found {brief(report)}."
+        )
+    for i, view in enumerate(report.views):
+        if column in (i, view.name):
+            return view
+    names = [view.name for view in report.views]
+    raise CovaryError(f"The report has no column {column!r}; it has {brief(names)}.")
+
+
+def _axes(ax: Any, count: int = 1) -> Any:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(1, count, layout="constrained")[1]
+
+
+def _finish(ax: Any, title: str, x: str, y: str, *, legend: bool = True) -> Any:
+    ax.set_title(title, loc="left", fontsize="medium")
+    ax.set_xlabel(x, parse_math=False)  # a name with dollar signs is not a formula
+    ax.set_ylabel(y, parse_math=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    if legend:
+        ax.legend(frameon=False, fontsize="small")
+    return ax

@@ -1,0 +1,1 @@
+"""Observations, checked and laid out in time."""

@@ -1,0 +1,225 @@
+"""Checked observations of one series or several, on a grid of steps."""
+
+import dataclasses
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from covary.engine.arrays import brief, is_traced
+from covary.engine.calendar import Calendar, as_dates
+from covary.engine.limits import MOST_FITTED_COLUMNS, require_at_most
+from covary.engine.names import check_names, default_names
+from covary.errors import CovaryError, DataError
+from covary.fitting.data.roles import as_numbers, is_counter, why_not_measured, years_in
+from covary.fitting.data.series import Series, as_column, as_values, runs_of
+from covary.fitting.data.times import Timing
+from covary.numerics import Array
+from covary.processes.seasons import Seasons
+
+
+class Run(NamedTuple):
+    """A table's columns as they came, and its dates if it has them apart from those."""
+
+    columns: Mapping[str, Any]
+    dates: Array | None = None
+
+    @classmethod
+    def of(cls, data: Any, label: str) -> "Run":
+        dates = as_dates(data.index) if hasattr(data, "iloc") else None
+        if _is_table(data):
+            keys = list(getattr(data, "columns", data))
+            check_names(tuple(map(str, keys)), len(keys))
+            return cls({str(key): data[key] for key in keys}, dates)
+        values = as_values(data, label)
+        if values.ndim != 2 or not 1 < values.shape[1] <= len(values):
+            return cls({"value": as_column(values, label, gaps=True)}, dates)
+        return cls(dict(zip(default_names(values.shape[1]), values.T, strict=True)))
+
+    def split(self, name: str) -> list["Run"]:
+        """The runs that a column tells apart, in the order of their labels."""
+        if name not in self.columns:
+            raise DataError(f"The data have no column {name!r}; found {brief(list(self.columns))}.")
+        labels = np.asarray(self.columns[name])
+        if blank := [i for i, label in enumerate(labels) if label is None or label != label]:
+            raise DataError(f"Row {blank[0] + 1} of column {name!r} names no run.")
+        _, run, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+        rest = {key: np.asarray(column) for key, column in self.columns.items() if key != name}
+        return [
+            Run(
+                {k: c[rows] for k, c in rest.items()},
+                None if self.dates is None else self.dates[rows],
+            )
+            for rows in np.split(np.argsort(run, kind="stable"), np.cumsum(sizes)[:-1])
+        ]
+
+    @property
+    def times(self) -> Array | None:
+        every = (self.dates, *map(as_dates, self.columns.values()))
+        return next((dates for dates in every if dates is not None), years_in(self.columns))
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Runs laid end to end, with a row for every step and NaN where a value is missing."""
+
+    names: tuple[str, ...]
+    labels: tuple[str, ...]  # what messages call each column
+    values: Array
+    position: Array  # steps since the start of the run
+    calendars: tuple[Calendar | None, ...]  # of each run
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        data: Any,
+        *,
+        runs: bool = False,
+        names: Sequence[str] | None = None,
+        asked: Collection[str] = (),
+    ) -> "Observations":
+        """From a user's data: the columns `names`, or else the measured and `asked` ones."""
+        if isinstance(data, Observations):
+            return data
+        if is_traced(data):
+            raise DataError("data cannot be traced: fit outside jit, vmap and grad.")
+        given = runs_of(data, "data") if runs else [data]
+        if runs and not any(map(_is_table, given)) and np.ndim(given[0]) == 2:
+            found = [_wide_run(piece, f"data[{i}]") for i, piece in enumerate(given)]
+        else:
+            found = [Run.of(p, f"data[{i}]" if runs else "data") for i, p in enumerate(given)]
+        if not _is_table(given[0]):
+            return cls.from_runs(found, list(found[0].columns), named=len(found[0].columns) > 1)
+        if not runs and "replication" in found[0].columns and len(found[0].columns) > 1:
+            found = found[0].split("replication")
+        result = cls.from_runs(found, names, asked)
+        told = getattr(data, "attrs", {}).get("notes", ())
+        return dataclasses.replace(result, notes=(*map(str, told), *result.notes))
+
+    @classmethod
+    def from_runs(
+        cls,
+        runs: Sequence[Run],
+        names: Sequence[str] | None,
+        asked: Collection[str] = (),
+        *,
+        named: bool = True,
+    ) -> "Observations":
+        notes = []
+        if names is None:
+            names, notes = _measured(runs, asked)
+        require_at_most(len(names), MOST_FITTED_COLUMNS, "The number of columns to fit")
+        tables = [_numbers(run, names) for run in runs]
+        timings = [Timing.of(r.times, len(t)) for r, t in zip(runs, tables, strict=True)]
+        grids = []
+        for table, timing in zip(tables, timings, strict=True):
+            grids.append(np.full((timing.steps.max(initial=-1) + 1, len(names)), np.nan))
+            grids[-1][timing.steps] = table[timing.rows]
+        notes += dict.fromkeys(timing.note for timing in timings if timing.note)
+        if absent := sum(map(len, grids)) - sum(map(len, tables)):
+            notes.append(f"{absent:,} {'dates have' if absent > 1 else 'date has'} no row.")
+        result = cls(
+            tuple(names),
+            tuple(f"column {name!r}" if named else "data" for name in names),
+            np.concatenate(grids),
+            np.concatenate([np.arange(len(grid), dtype=np.int32) for grid in grids]),
+            tuple(timing.calendar for timing in timings),
+            tuple(notes),
+        )
+        result._check()
+        return result
+
+    def _check(self) -> None:
+        if len(self) < len(self.names) > 1:
+            raise DataError(
+                f"data has more columns ({len(self.names)}) than rows ({len(self)}). Time runs down "
+                "the rows: transpose it, or pass runs=True if each row is a run."
+            )
+        if len(self.series) == 1:
+            return
+        seen: dict[bytes, str] = {}
+        for name, series, column in zip(self.names, self.series, self.values.T, strict=True):
+            if is_counter(series.values):
+                raise DataError(f"{series.name} is an index: it rises in even steps. Leave it out.")
+            ranks = np.unique(series.values, return_inverse=True)[1]
+            keys = [np.isnan(column).tobytes() + r.tobytes() for r in (ranks, ranks.max() - ranks)]
+            if (first := seen.setdefault(min(keys), name)) != name:
+                raise DataError(
+                    f"Column {name!r} duplicates column {first!r}: their values are in the same or "
+                    "the opposite order. Leave one out."
+                )
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def series(self) -> tuple[Series, ...]:
+        pairs = zip(self.values.T, self.labels, strict=True)
+        return tuple(Series.with_gaps(column, self.position, label) for column, label in pairs)
+
+    @property
+    def lengths(self) -> Array:
+        """The steps in each run."""
+        return np.diff(np.flatnonzero(self.position == 0), append=len(self))
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """The dates that follow the last run."""
+        last = self.calendars[-1]
+        return last.moved(int(self.lengths[-1])) if last else None
+
+    def seasons(self, kind: Any) -> tuple[Seasons, Array]:
+        """The seasons that follow the last run, and the index of each row's."""
+        kind = int(kind) if isinstance(kind, np.integer) else kind
+        try:
+            rules = [Seasons(kind, calendar) for calendar in self.calendars]
+        except CovaryError as error:
+            raise CovaryError(" ".join([str(error), *self.notes])) from None
+        labels = [r.label_at(np.arange(n)) for r, n in zip(rules, self.lengths, strict=False)]
+        following = rules[-1].moved(int(self.lengths[-1]))
+        if strange := set(np.concatenate(labels).tolist()) - set(following.labels.tolist()):
+            raise DataError(f"The runs' dates differ: the last never has season {min(strange)}.")
+        return following, np.searchsorted(following.labels, np.concatenate(labels))
+
+
+def _is_table(data: Any) -> bool:
+    return isinstance(data, Mapping) or hasattr(data, "columns")
+
+
+def _wide_run(data: Any, label: str) -> Run:
+    """One of several runs, which unlike a whole table may have fewer rows than columns."""
+    values = as_values(data, label)
+    if values.ndim != 2:
+        raise DataError(f"{label} must have shape (n, k), like the first; found {values.shape}.")
+    return Run(dict(zip(default_names(values.shape[1]), values.T, strict=True)))
+
+
+def _measured(runs: Sequence[Run], asked: Collection[str]) -> tuple[list[str], list[str]]:
+    """The names of the columns to model, and a note of the rest."""
+    names, reasons = list(runs[0].columns), {}
+    require_at_most(len(names), 10 * MOST_FITTED_COLUMNS, "The number of columns")
+    for name in (name for name in names if name not in asked and len(names) > 1):
+        parts = [np.atleast_1d(run.columns[name]) for run in runs if name in run.columns]
+        if why := why_not_measured(name, np.concatenate(parts)):
+            reasons[name] = why
+    listed = ", ".join(f"{name!r} ({why})" for name, why in reasons.items())
+    if len(reasons) == len(names):
+        raise DataError(f"There is no column to fit: {listed or 'the table is empty'}. Name one.")
+    return [name for name in names if name not in reasons], [f"Left out: {listed}."] * bool(listed)
+
+
+def _numbers(run: Run, names: Sequence[str]) -> Array:
+    columns = []
+    for name in names:
+        if name not in run.columns:
+            raise DataError(f"The data have no column {name!r}; found {brief(list(run.columns))}.")
+        values = as_numbers(run.columns[name], name)
+        if values is None:
+            raise DataError(f"column {name!r} must be real numbers; it holds text or dates.")
+        columns.append(as_column(values, f"column {name!r}", gaps=True))
+    if len(set(map(len, columns))) > 1:
+        raise DataError(f"The columns {brief(list(names))} must all have one length.")
+    return np.stack(columns, axis=1)

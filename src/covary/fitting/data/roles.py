@@ -1,0 +1,82 @@
+"""Telling a table's measurements from its dates, labels and counters."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from covary.engine.arrays import as_real, brief
+from covary.engine.calendar import as_dates
+from covary.errors import CovaryError, DataError
+from covary.numerics import Array
+
+_COUNTERS = re.compile(
+    r"|year|yr|month|day|week|hour|minute|date|datetime|timestamp|index|id|row|rownames|step"
+    r"|replication|unnamed: \d+",
+    re.IGNORECASE,
+)
+_LONGEST_CYCLE = 400
+
+
+def as_numbers(column: Any, name: str) -> Array | None:
+    """A column as floats, with NaN where missing; None if it holds text or dates."""
+    try:
+        return as_real(column, f"column {name!r}")
+    except CovaryError:
+        cells = np.asarray(column)
+    if cells.dtype.kind not in "OUT" or cells.ndim != 1:
+        return None
+    values, words = np.full(len(cells), np.nan), []
+    for row, cell in enumerate(cells.tolist()):
+        try:
+            values[row] = float(cell)
+        except (TypeError, ValueError):
+            if str(cell).strip() not in ("", "None", "<NA>", "NaT"):
+                words.append(row)
+    if words and len(words) < np.count_nonzero(~np.isnan(values)):
+        raise DataError(
+            f"Row {words[0] + 1} of column {name!r} holds {brief(cells[words[0]])} among numbers. "
+            "Correct it, or make it NaN if the value is missing."
+        )
+    return None if words else values
+
+
+def why_not_measured(name: str, column: Any) -> str | None:
+    """Why a column is left out unless it is asked for, if it is."""
+    values = as_numbers(column, name)
+    if values is None:
+        return "text" if as_dates(column) is None else "dates"
+    seen = values[~np.isnan(values)]
+    if not seen.size:
+        return "empty"
+    if not np.isfinite(seen).all():
+        return None
+    if is_counter(values) or (_COUNTERS.fullmatch(name) and np.all(seen == np.round(seen))):
+        return "an index"
+    return "repeats exactly" if _repeats(values) else None
+
+
+def is_counter(values: Array) -> bool:
+    """Whether the values rise or fall in even steps."""
+    steps = np.diff(values)
+    return bool(len(steps) > 1 and steps[0] and np.allclose(steps, steps[0], rtol=1e-6, atol=0))
+
+
+def _repeats(values: Array) -> bool:
+    """Whether the values are a function of the place in a cycle, as a seasonal regressor is."""
+    close = 1e-9 * np.ptp(values)
+    again = np.abs(values[1 : min(len(values) // 4, _LONGEST_CYCLE)] - values[0]) < close
+    periods = np.flatnonzero(again) + 1
+    return any(np.all(np.abs(values[p:] - values[:-p]) < close) for p in periods) and bool(
+        np.count_nonzero(values != np.median(values)) > 3
+    )
+
+
+def years_in(columns: Mapping[str, Any]) -> Array | None:
+    """A column of years, if no two rows share one."""
+    for name in (name for name in columns if name.lower() in ("year", "yr")):
+        years = as_numbers(columns[name], name)
+        if years is not None and np.all(np.abs(years) < 1e6) and np.all(years == np.round(years)):
+            return years.astype(int) if len(np.unique(years)) == len(years) else None
+    return None

@@ -1,0 +1,1 @@
+"""Estimating the normal base from scores, with ties, gaps and seasons."""

@@ -1,0 +1,67 @@
+"""Normal scores of observations. A tied value stands for an interval of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from covary.fitting.screening.histogram import Histogram
+from covary.numerics import Array
+
+_MOST_INTERVALS = 64  # to a season; narrower ties count as points
+_NEGLIGIBLE = 0.01  # variance lost to ties, as a share of what one step leaves unexplained
+
+
+@dataclass(frozen=True)
+class Scores:
+    """One column's, with a row for every step."""
+
+    points: Array  # the mean score of each value; NaN where it is missing
+    interval: Array  # its row of `ends`, or −1 if it counts as a point
+    ends: Array
+    lost: float  # the variance within ties
+
+    @classmethod
+    def of(cls, values: Array, season: Array) -> "Scores":
+        """From the ranks within each season."""
+        points, interval = np.full(len(values), np.nan), np.full(len(values), -1)
+        ends, lost, seen = np.zeros((0, 2)), 0.0, ~np.isnan(values)
+        for rows in rows_by_season(np.where(seen, season, -1)):
+            distinct, place, counts = np.unique(values[rows], False, True, True)
+            data = Histogram(distinct, counts)
+            edge = np.nan_to_num(data.cuts, posinf=0, neginf=0)
+            edge = edge * np.exp(-(edge**2) / 2) / np.sqrt(2 * np.pi)
+            within = (data.shares * (1 - data.scores**2) - np.diff(edge)) * (counts > 1)
+            wide = np.flatnonzero(counts > 1)
+            wide = wide[np.argsort(-within[wide])[:_MOST_INTERVALS]]
+            number = np.full(len(data), -1)
+            number[wide] = len(ends) + np.arange(len(wide))
+            points[rows], interval[rows] = data.scores[place], number[place]
+            ends = np.vstack([ends, np.stack([data.cuts[wide], data.cuts[wide + 1]], axis=1)])
+            lost += within.sum() * len(rows) / seen.sum()
+        return cls(points, interval, ends, float(lost))
+
+    def ties_matter(self, position: Array) -> bool:
+        """Whether treating ties as points would weaken the dependence."""
+        return self.lost > _NEGLIGIBLE * (1 - lagged_correlation(self.points, position, 1) ** 2)
+
+
+def rows_by_season(season: Array) -> list[Array]:
+    """The rows of each season that occurs. A negative season is none."""
+    order = np.argsort(season, kind="stable")
+    order = order[season[order] >= 0]
+    return np.split(order, np.flatnonzero(np.diff(season[order])) + 1)
+
+
+def correlation(x: Array, y: Array) -> float:
+    """Pearson's, over the rows that have both; 0 if there is none."""
+    both = ~(np.isnan(x) | np.isnan(y))
+    if np.count_nonzero(both) < 3:
+        return 0.0
+    x, y = (v[both] - v[both].mean() for v in (x, y))
+    x, y = (v / (np.abs(v).max() or 1) for v in (x, y))
+    return float(x @ y / (np.sqrt((x @ x) * (y @ y)) or 1))
+
+
+def lagged_correlation(x: Array, position: Array, lag: int) -> float:
+    """Over the pairs so many steps apart in one run."""
+    return correlation(np.where(position >= lag, x, np.nan)[lag:], x[: max(len(x) - lag, 0)])

@@ -1,0 +1,142 @@
+"""Warning of data that no stationary process describes."""
+
+import math
+
+import numpy as np
+
+from covary.engine.calendar import DAY
+from covary.errors import CovaryError, FitWarning, warn
+from covary.fitting.data.observations import Observations
+from covary.fitting.data.series import unbroken
+from covary.fitting.dependence.scores import correlation, lagged_correlation
+from covary.fitting.orders import burg, highest_usual, schwarz_order
+from covary.numerics import Array
+
+_MOST_STEPS = 50_000  # that are searched for a period
+_COMMON_PERIODS = (4, 5, 7, 12, 24, 52, 168)
+_TREND_SHARE, _TREND_ERRORS = 0.2, 5.0
+_FEWEST_INDEPENDENT = 8
+_NAMED = 4
+
+
+def warn_of_patterns(data: Observations, scores: list[Array], *, seasonal: bool) -> tuple[str, ...]:
+    """Warn once of each kind of pattern, and return the warnings. `scores` are by season."""
+    cycles = {} if seasonal else _calendar_cycles(data)
+    found: dict[str, list[str]] = {}
+    for series, z in zip(data.series, scores, strict=True):
+        problem = (
+            _sorted(series.values, series.position)
+            or (not seasonal and _season(z, data.position, cycles))
+            or _drift(z, data.position)
+        )
+        if problem:
+            found.setdefault(problem, []).append(series.name)
+    messages = []
+    for problem, names in found.items():
+        more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+        messages.append(f"In {', '.join(names[:_NAMED])}{more}, {problem}")
+        warn(messages[-1], FitWarning)
+    return tuple(messages)
+
+
+def _sorted(values: Array, position: Array) -> str | None:
+    steps = np.sign(np.diff(values)[position[1:] > 0])
+    moves = np.count_nonzero(steps)
+    if moves < 3 or abs(steps.sum()) < 0.97 * moves or (moves < 9 and len(steps) < 50):
+        return None
+    return (
+        "the rows are sorted by value, which passes for very strong dependence. If they are "
+        "independent, pass order=0; if they are running totals, fit their differences; otherwise "
+        "put them in time order."
+    )
+
+
+def _calendar_cycles(data: Observations) -> dict[str, Array]:
+    """Each row's season, by the argument that would ask for it."""
+    cycles: dict[str, Array] = {}
+    calendar = data.calendars[-1]
+    for kind, length in (("month", 365 * DAY), ("weekday", 7 * DAY), ("hour", DAY)):
+        if calendar is None:
+            break
+        span = np.ptp(calendar.dates(np.array([0, data.lengths.max()]))).astype(int)
+        finer = kind == "month" or (not calendar.day and calendar.step < length)
+        if finer and (span >= 2 * length or len(data.lengths) > 1):
+            try:
+                cycles[repr(kind)] = data.seasons(kind)[1]
+            except CovaryError:  # these dates have no such seasons
+                continue
+    return cycles
+
+
+def _season(z: Array, position: Array, cycles: dict[str, Array]) -> str | None:
+    seen = ~np.isnan(z)
+    shares = {name: _predicted_share(z[seen], season[seen]) for name, season in cycles.items()}
+    if max(shares.values(), default=0) < (strong := 0.2 + 2 / math.sqrt(seen.sum())):
+        z, position = z[:_MOST_STEPS], position[:_MOST_STEPS]
+        seen = ~np.isnan(z)
+        for period in _periods(z, int(position.max()) + 1) if seen.sum() > 20 else ():
+            phase = position[seen] % period
+            coarse = phase * 24 // period if period > 168 else phase
+            name = "'month'" if "'month'" in cycles and 300 < period < 430 else str(period)
+            shares[name] = max(_predicted_share(z[seen], coarse), shares.get(name, 0))
+    if (best := max(shares.values(), default=0)) < strong:
+        return None
+    name = next(name for name, share in shares.items() if share > 0.9 * best)
+    return (
+        "there is a strong season, which a stationary model scatters at random. Pass "
+        f"season={name}, or on the command line --season {name.strip(chr(39))}."
+    )
+
+
+def _periods(z: Array, longest: int) -> list[int]:
+    """The usual periods, and those at the peak of the spectrum, that the data hold thrice."""
+    size = 1 << (4 * len(z)).bit_length()
+    power = np.abs(np.fft.rfft(np.nan_to_num(z), size))
+    lowest = min(math.ceil(3 * size / len(z)), len(power) - 1)
+    peak = size / (lowest + np.argmax(power[lowest:]))
+    periods = {*_COMMON_PERIODS, 365, math.floor(peak), math.ceil(peak)}
+    return sorted(p for p in periods if 2 <= p <= min(len(z) / 3, longest))
+
+
+def _predicted_share(z: Array, season: Array) -> float:
+    """How much of each half's variance the other half's seasonal means predict: the lesser.
+
+    A cycle whose phase wanders, as an autoregression's does, fails this.
+    """
+    count, shares = season.max() + 1, []
+    halves = [
+        (y - y.mean(), s) for y, s in zip(*(np.array_split(a, 2) for a in (z, season)), strict=True)
+    ]
+    for (known, where), (y, own) in (halves, halves[::-1]):
+        means = np.bincount(where, known, count) / np.maximum(np.bincount(where, None, count), 1)
+        shares.append(1 - np.sum((y - means[own]) ** 2) / (y @ y + 1e-300))
+    return float(min(shares))
+
+
+def _drift(z: Array, position: Array) -> str | None:
+    count, time = np.count_nonzero(~np.isnan(z)), position.astype(float)
+    slope = correlation(z, time)
+    rest = z / (np.nanstd(z) or 1) - slope * (time - time.mean()) / (time.std() or 1)
+    if slope**2 > _TREND_SHARE:
+        error = math.sqrt(max(1 - slope**2, 0) * max(_memory(rest, position), 1) / count)
+        if abs(slope) > _TREND_ERRORS * error:
+            return (
+                "there is a trend, which a stationary model does not continue. Remove it and fit "
+                "what is left, or fit the differences or a steady stretch."
+            )
+    persistent = lagged_correlation(z, position, 1) > 0.8
+    if persistent and count < _FEWEST_INDEPENDENT * _memory(z, position):
+        return (
+            "the level wanders like a random walk (a near unit root) or a trend, so its mean and "
+            "spread are barely known. Fit the differences, or a longer record."
+        )
+    return None
+
+
+def _memory(z: Array, position: Array) -> float:
+    """The sum of the autocorrelations at all lags, from an autoregression."""
+    seen = ~np.isnan(z)
+    since = unbroken(seen, position)[seen]
+    partials = burg(z[seen], since, min(highest_usual(len(since)), 10))
+    partials = partials[: schwarz_order(partials, len(since))]
+    return float(np.prod((1 + partials) / (1 - partials)))

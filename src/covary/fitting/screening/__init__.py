@@ -1,0 +1,1 @@
+"""Choosing a marginal. It runs in NumPy, since compiling every rival would take a minute."""

@@ -1,0 +1,164 @@
+"""Fitting one family to one histogram."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from covary.fitting.screening.families import COUNTS, FORMULAS
+from covary.fitting.screening.histogram import Histogram
+from covary.fitting.screening.law import Law
+from covary.fitting.screening.misfit import MEAN_ERROR, SD_ERROR, ZERO_ERROR, Misfit
+from covary.fitting.screening.traits import Traits
+from covary.marginals.base import Marginal, Span
+from covary.marginals.discrete.binomial import Binomial
+from covary.marginals.discrete.poisson import Poisson
+from covary.marginals.johnson.sl import JohnsonSL
+from covary.numerics import Array
+
+_REACH = 14.0  # of a coordinate: beyond it a family is at one of its limits
+_MOST_SACRIFICED = 6.0  # log-likelihood, to bring the moments near the data's
+
+
+class Trial(NamedTuple):
+    law: Law
+    size: int  # parameters
+    log_likelihood: float
+    misfit: Misfit
+    pulled: bool = False  # away from the maximum, toward the data's moments
+
+
+def can_hold(family: type[Marginal], data: Histogram, traits: Traits, inflated: bool) -> bool:
+    """Whether the family's members can give every value."""
+    x = data.values[data.values != 0] if inflated else data.values
+    if family in COUNTS:
+        return traits.whole and x.size > 0 and x[0] >= 0 and not (inflated and family is Binomial)
+    low, high = family._fits_between
+    if family._closed_under == "scale":
+        low = _origin(traits)
+    if len(x) < 3:
+        return False
+    if traits.step:
+        return bool(low <= x[0] and x[-1] <= high)
+    return bool(max(low, traits.low) < x[0] and x[-1] < min(high, traits.high))
+
+
+def _origin(traits: Traits) -> float:
+    """Where a family of positive values begins."""
+    return traits.low if math.isfinite(traits.low) else 0.0
+
+
+class Search:
+    """Maximum likelihood for independent values, which are intervals if they are rounded."""
+
+    def __init__(
+        self, family: type[Marginal], data: Histogram, traits: Traits, inflated: bool
+    ) -> None:
+        self.family, self.data, self.traits, self.inflated = family, data, traits, inflated
+        self.others = data[data.values != 0] if inflated else data
+        self.brief = self.others.brief
+        if step := 1 if family in COUNTS else traits.step:
+            self.brief = Histogram(np.round(self.brief.values / step) * step, self.brief.weights)
+        self.shift, self.scale = 0.0, 1.0
+        self.start, self.limits = self._count() if family in COUNTS else self._continuous()
+
+    def _count(self) -> tuple[Array, Array]:
+        mean, excess = self.others.mean, self.others.sd**2 - self.others.mean
+        self.span = Span(0, mean, self.others.values[-1])
+        n = mean**2 / max(-excess if self.family is Binomial else excess, 1e-3 * mean)
+        n = max(n - self.span.high, 0.5) if self.family is Binomial else n
+        start = np.log([mean, n][: 1 if self.family is Poisson else 2])
+        return start, start[:, None] + np.array([-8, 8])
+
+    def _continuous(self) -> tuple[Array, Array]:
+        own, traits, half = self.others, self.traits, (self.traits.step or 0) / 2
+        if self.family._closed_under == "scale":
+            self.shift = _origin(traits)
+            self.scale = max(own.median - self.shift, half)
+        elif self.family._closed_under == "affine":
+            spread = np.ptp(own.quantile(np.array([0.25, 0.75]))) or own.sd
+            skew = own.shares @ ((own.values - own.mean) / own.sd) ** 3
+            self.shift, self.scale = own.median, spread if skew >= 0 else -spread
+
+        def standard(x: Array) -> Array:
+            return np.sort((x - self.shift) / self.scale)
+
+        # A rounded value at an end needs only some of its interval to be covered.
+        ends = own.values[[0, -1]] + np.array([0.9, -0.9]) * half
+        count = int(min(own.total, 2000))
+        x = np.clip(own.quantile((np.arange(count) + 0.5) / count), *ends)
+        x[[0, -1]] = ends
+        low, high = standard(ends)
+        self.span = Span(low, float(np.mean(standard(x))), high)
+        start = self.family._guess(standard(x))._coordinates(self.span)
+        limits = start[:, None] + np.array([-_REACH, _REACH])
+        room = np.abs(standard(np.array([traits.low, traits.high])) - [low, high])
+        for side, i in enumerate(FORMULAS[self.family].gaps):
+            widest = min(np.inf if self.family is JohnsonSL else room[side], 1e3 * (high - low))
+            narrowest = 1e-3 * min((high - low) / own.total**2, widest)
+            limits[i] = np.log([narrowest, widest * (1 - 1e-9)])
+        return np.clip(start, *limits.T), limits
+
+    def law(self, point: Array) -> Law:
+        parameters = tuple(FORMULAS[self.family].at(point, self.span))
+        found = Law(self.family, parameters, self.traits, self.shift, self.scale)
+        return found.inflated(self.data.zeros) if self.inflated else found
+
+    def _loss(self, law: Law) -> float:
+        """Minus the log-likelihood per value, in the search's units."""
+        total = law.log_likelihood(self.brief, self.data.total - self.others.total)
+        return -total / self.data.total - (0 if law.step else math.log(abs(self.scale)))
+
+    def _minimum(self, loss: Callable[[Law], float], start: Array) -> Array:
+        ceiling = loss(self.law(start)) + 1
+
+        def bounded(point: Array) -> float:
+            """A line search recovers from a large value, but not from an infinite one."""
+            value = loss(self.law(point))
+            return value if value < ceiling else ceiling
+
+        if not math.isfinite(ceiling):
+            return start
+        options = {"ftol": min(1e-5 / self.data.total, 1e-9), "gtol": 1e-7, "eps": 1e-7}
+        return scipy.optimize.minimize(
+            bounded, start, method="L-BFGS-B", bounds=self.limits, options=options
+        ).x
+
+    def _trial(self, point: Array, memory: float) -> Trial:
+        law = self.law(point)
+        if self.family is Binomial:
+            n = max(round(law.parameters[0]), self.span.high)
+            law = dataclasses.replace(law, parameters=(n, self.data.mean / n))
+        misfit = Misfit.of(self.data, law.cdf, self.data.like(law.cdf, law.step), memory)
+        if any(point[i] < self.limits[i, 0] + 1 for i in self.family._spiking_gaps):
+            misfit = Misfit(math.inf, "an end of its support closed on an observation")
+        likelihood = law.log_likelihood(self.brief, self.data.total - self.others.total)
+        if not math.isfinite(likelihood):
+            misfit, likelihood = Misfit(math.inf, "it cannot give every value"), -math.inf
+        # A bound that cuts off much of the member shapes it as a parameter would.
+        size = len(point) + self.inflated + (law.cut > 0.01)
+        return Trial(law, size, likelihood, misfit)
+
+    def best(self, memory: float, *, pull: bool) -> Trial:
+        """The maximum. With `pull`, a point near it that has the data's moments, if it has not."""
+        with np.errstate(all="ignore"):
+            point = self._minimum(self._loss, self.start)
+            found = self._trial(point, memory)
+            if not (pull and 1 < found.misfit.size < 10 and self._excess(found.law)):
+                return found
+            weight = 200 * _MOST_SACRIFICED * memory / self.data.total
+            point = self._minimum(lambda law: self._loss(law) + weight * self._excess(law), point)
+            pulled = self._trial(point, memory)._replace(pulled=True)
+        affordable = found.log_likelihood - pulled.log_likelihood < _MOST_SACRIFICED
+        return pulled if affordable and pulled.misfit.size <= 1 else found
+
+    def _excess(self, law: Law) -> float:
+        """The squared amount by which the moments and the share of zeros are too far from the data's."""
+        model = self.data.like(law.cdf, law.step)
+        shift = abs(model.mean - self.data.mean) / self.data.sd / MEAN_ERROR
+        stretch = abs(model.sd / self.data.sd - 1) / SD_ERROR
+        zeros = abs(np.ptp(law.cdf(np.zeros(1))) - self.data.zeros) / ZERO_ERROR
+        return float(np.sum(np.log(np.maximum(np.array([shift, stretch, zeros]) / 0.85, 1)) ** 2))
