@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -26,7 +27,8 @@ def run(monkeypatch, capfd, tmp_path):
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["covary", *map(str, arguments)])
-        with warnings.catch_warnings(), pytest.raises(SystemExit) as stopped:
+        shown = warnings.catch_warnings(action="always", category=cv.FitWarning)
+        with shown, pytest.raises(SystemExit) as stopped:
             main()
         return stopped.value.code, *capfd.readouterr()
 
@@ -73,9 +75,12 @@ def test_a_run_column(run, tmp_path):
         ("x\n" + "1\n" * 30, "fit file", "constant"),
         ("x\n1\n5\n2\n", "fit file", "too short"),
         ("x\n" + "1\n2\n" * 10 + "inf\n", "fit file", "line 22"),
+        ("x,y\n" + "1,2\n3,5\n" * 9 + "2,tow\n", "fit file", "line 20: column 'y'"),
+        ("x\n" + "1\n3\n2\n" * 9, "fit file --bounds 0,2", "outside its bounds"),
+        ("x\n" + "1\n3\n2\n" * 9, "fit file --season month", "dates"),
         ("x\n1\n2\n", "fit file --columns y", "no column 'y'"),
         ("x\n1\n2\n", "fit file -o file", "is the input file"),
-        ("", "fit missing.csv", "Cannot read"),
+        ("", "fit missing.csv", "cannot be read"),
         ("{", "sample file -n 5", "damaged"),
         ('{"format": 99}', "sample file -n 5", "Upgrade"),
     ],
@@ -104,13 +109,13 @@ def test_a_terminated_run_leaves_no_file_and_keeps_its_compiled_code(tmp_path):
 
 
 def test_several_columns(run):
-    flags = "--columns", "temp_max,wind", "--marginal", "normal,lognormal", "--method", "matching"
-    assert (
-        run("fit", DATA / "seattle_weather.csv", *flags, "--order", 1, "-o", "model.json")[0] == 0
-    )
+    flags = "--columns", "temp_max,wind", "--marginal", "normal,lognormal", "--order", 1
+    status, _, warned = run("fit", DATA / "seattle_weather.csv", *flags, "-o", "model.json")
+    assert status == 0
+    assert "warning: In column 'temp_max', there is a strong season" in warned
     assert list(map(type, cv.load("model.json").marginals)) == [cv.Normal, cv.Lognormal]
     _, printed, _ = run("sample", "model.json", "-n", 2, "--seed", 1)
-    assert printed.startswith("step,temp_max,wind\n")
+    assert printed.startswith("step,date,temp_max,wind\n0,2016-01-01,")
 
 
 def test_a_file_written_by_hand(run, tmp_path):
@@ -123,3 +128,29 @@ def test_a_file_written_by_hand(run, tmp_path):
     marginals = [cv.Bernoulli(0.3), cv.Shifted(cv.Exponential(), 1)]
     model = cv.NORTA(marginals, [[1, 0.4], [0.4, 1]], measure="spearman")
     np.testing.assert_array_equal(np.load("out.npy"), model.sample(50, seed=1))
+
+
+def test_a_seasonal_fit_carries_on_the_dates(run):
+    flags = "--columns", "temp_max", "--season", "month", "-o", "model.json"
+    status, summary, warned = run("fit", DATA / "seattle_weather.csv", *flags)
+    assert (status, "warning" in warned) == (0, False)
+    assert "12 seasons" in summary
+    _, printed, _ = run("sample", "model.json", "-n", 2, "--seed", 1, "--start", "2030-07-31")
+    assert [row.split(",")[1] for row in printed.split()] == ["date", "2030-07-31", "2030-08-01"]
+
+
+def test_check_reads_standard_input_and_ends_in_a_verdict(run, monkeypatch, tmp_path):
+    cv.save(cv.ARTA(cv.Normal(500, 170), [0.5]), "model.json")
+    table = io.BytesIO((DATA / "nile.csv").read_bytes())
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(table))
+    status, printed, _ = run("check", "model.json", "-", "--report", "page.html")
+    assert status == 0
+    assert printed.split("\n\n")[-1].startswith("The model is rejected")
+    assert "The model is rejected" in (tmp_path / "page.html").read_text()
+
+
+def test_a_name_that_is_a_formula_stays_text(run):
+    cv.save(cv.NORTA({"=1+1": cv.Normal(), "<script>": cv.Normal()}, np.eye(2)), "model.json")
+    assert run("sample", "model.json", "-n", 3, "--seed", 1, "-o", "out.csv")[0] == 0
+    assert Path("out.csv").read_text().startswith("step,'=1+1,<script>\n")
+    assert list(cv.read_table("out.csv")) == ["step", "=1+1", "<script>"]

@@ -106,6 +106,7 @@ def test_ways_of_saving_a_table(content, note):
         ("x\n-999\n−1.5\n1e3", {}, None, {"x": [-999, -1.5, 1000]}),
         ("x\n1\n\n2\n3\n\n", {}, "blank row as missing, from line 3", {"x": [1, NAN, 2, 3]}),
         ("x\n1\n\n2\n\n3", {}, "2 blank rows as missing", {"x": [1, NAN, 2, NAN, 3]}),
+        ("x,y\n1,2\n,\n\n3,4", {}, "as missing, from line 3", {"x": [1, NAN, 3], "y": [2, NAN, 4]}),
         ("x\n\n1\n2", {}, "as missing, from line 2", {"x": [NAN, 1, 2]}),
         ('x\n1\n""\n2', {}, "as missing", {"x": [1, NAN, 2]}),
         ("x\n\n1\n\n2\n\n\n\n3\n", {}, "double-spaced", {"x": [1, 2, NAN, 3]}),

@@ -91,9 +91,9 @@ def test_real_series_come_back(name):
 
 @pytest.mark.parametrize(("shift", "scale"), [(1e9, 1e-3), (0, 1e-12), (0, -1)])
 @pytest.mark.parametrize("name", ["nile", "sunspots"])
-def test_a_fit_moves_with_the_data(name, shift, scale):
+def test_a_johnson_fit_moves_with_the_data(name, shift, scale):
     x, u = column(name), np.array([0.01, 0.5, 0.99])
-    plain, moved = cv.fit(x).model, cv.fit(shift + scale * x).model
+    plain, moved = (cv.fit(own, marginal="johnson").model for own in (x, shift + scale * x))
     assert type(moved.marginal) is type(plain.marginal)
     # Doubles near 1e9 are 1e-7 apart, which is 1e-4 in the data's own units.
     np.testing.assert_allclose(moved.coefficients, plain.coefficients, atol=1e-4)

@@ -93,8 +93,9 @@ def test_matching_delivers_the_sample_correlations():
     ],
 )
 def test_a_bad_column_is_named(third, message):
+    asked = dict.fromkeys("abc", cv.Normal)
     with pytest.raises(cv.DataError, match=message):
-        cv.fit(pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "c": third}), marginal=cv.Normal, order=0)
+        cv.fit(pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "c": third}), marginal=asked, order=0)
 
 
 def test_bad_choices():

@@ -50,7 +50,7 @@ def observations(
     names = None if columns is None else [n.strip() for n in next(csv.reader([columns or ","]))]
     if names and len(set(names)) < len(names):
         raise DataError(f"--columns names a column twice: {columns}.")
-    wanted = names and names + [run_column] * (run_column is not None)
+    wanted = names and names + ([] if run_column is None else [run_column])
     table = load_table(path, columns=wanted, **reading._asdict())
     if names is None and model is not None:
         names = names_among(model, list(table.columns))

@@ -40,8 +40,8 @@ def check(
 ) -> Report:
     """Set statistics of the data beside those of replications that are as long, with the same gaps.
 
-    The model is not refitted to each replication, so where it was fitted to these data, the p-values
-    of single statistics are too large. The verdict allows for that.
+    The model is not refitted to each replication, so where it was fitted to these data, the
+    p-values of single statistics are too large. The verdict allows for that.
 
     Args:
         model: A model, or a `Fit`, whose summary then joins the report.

@@ -21,14 +21,16 @@ class Reference:
         self.below = {lag: self._below(self._keys(cells, lag).reshape(1, -1)) for lag in pairs}
 
     def distances(self, ordered: Array) -> tuple[Array, Array]:
-        """√n times the Kolmogorov–Smirnov distance, and Anderson and Darling's A², of sorted rows."""
+        """√n times the Kolmogorov–Smirnov distance, and Anderson–Darling's A², of sorted rows."""
         n, size = ordered.shape[1], len(self.ordered)
         below, through = (
             np.searchsorted(self.ordered, ordered, s) / size for s in ("left", "right")
         )
         ranks = np.arange(1, n + 1)
         distance = np.maximum(ranks / n - through, below - (ranks - 1) / n).max(axis=1)
-        u = np.clip((below + through) / 2, 0.25 / size, 1 - 0.25 / size)  # an atom's mid-rank
+        # Tied values are spread evenly over their atom, as the model's own would be.
+        u: Array = below + (through - below) * _place_among_ties(ordered)
+        u = np.clip(u, 0.25 / size, 1 - 0.25 / size)
         squared = -n - (np.log(u) + np.log1p(-u[:, ::-1])) @ (2 * ranks - 1) / n
         return math.sqrt(n) * distance, squared
 
@@ -58,3 +60,15 @@ class Reference:
         )
         sums = counts.reshape(rows, width, width).cumsum(axis=1).cumsum(axis=2)
         return sums.reshape(rows, -1) / count
+
+
+def _place_among_ties(ordered: Array) -> Array:
+    """For the ith of m equal values in a sorted row, (i − ½)/m."""
+    steps, rises = np.arange(ordered.shape[1]), np.diff(ordered, axis=1) != 0
+    if rises.all():
+        return 0.5
+    before, after = (
+        steps - np.maximum.accumulate(steps * np.pad(own, ((0, 0), (1, 0))), axis=1)
+        for own in (rises, rises[:, ::-1])
+    )
+    return (before + 0.5) / (before + after[:, ::-1] + 1)

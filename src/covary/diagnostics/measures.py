@@ -15,6 +15,7 @@ from covary.numerics import Array
 DISTRIBUTION, TESTS, CORRELATION, RUNS = "Distribution", "Goodness of fit", "Correlation", "Runs"
 BETWEEN, SEASONS = "Between columns", "Seasons"
 SHAPE = "Shape of the dependence"  # what a fit leaves unexplained
+LEFT_OVER = "Correlation left over"
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _LISTED_LAGS = (1, 2, 3, 5, 10)
@@ -136,10 +137,7 @@ class ColumnMeasures:
         placed = np.zeros_like(z)
         placed[:, rows] = errors
         left = self._autocorrelations(placed, min(order + _RESIDUAL_LAGS, len(rows) // 4), usable)
-        yield (
-            Key(SHAPE, "Correlation left over", self.name, True),
-            len(rows) * np.sum(left**2, axis=1),
-        )
+        yield (Key(SHAPE, LEFT_OVER, self.name, True), len(rows) * np.sum(left**2, axis=1))
         last = z[:, rows - 1]
         for name, a, b in (
             ("Curvature", errors, last**2),

@@ -9,7 +9,7 @@ import numpy as np
 
 from covary.diagnostics.figures import as_address, between_figure, column_figure
 from covary.diagnostics.verdict import Statistic
-from covary.diagnostics.wording import HEADER, cells, method, worst_first
+from covary.diagnostics.wording import GLOSSARY, HEADER, cells, method, worst_first
 from covary.engine.parameters import constraints_of
 from covary.engine.progress import progress
 from covary.marginals.base import Marginal
@@ -84,9 +84,13 @@ def fragment(report: Any) -> str:
             if name in plotted:
                 parts.append(_image(column_figure(report, i), f"Plots of {name}"))
             marks = [cells(statistic)[-1] for statistic in statistics]
-            title = f"{len(marks)} statistics: {len(marks) - marks.count('')} outside their bands, and {marks.count('rejects')} rejecting"
+            title = (
+                f"{len(marks)} statistics: {len(marks) - marks.count('')} outside their bands, "
+                f"and {marks.count('rejects')} rejecting"
+            )
             parts.append(_folded(title, _statistics(statistics), shown=not several))
             advance(1)
+    parts.append(_tag("p", GLOSSARY, "note"))
     return '<div class="covary">' + "\n".join(parts) + "</div>"
 
 
@@ -109,8 +113,9 @@ def _parameters(model: Any, names: list[str]) -> Iterator[str]:
         yield _table(("Column", "Marginal"), rows, "text")
     for name in constraints_of(model):
         value, title = np.asarray(getattr(model, name)), name.replace("_", " ").capitalize()
+        title = "Partial autocorrelations by season and lag" if name == "partials" else title
         if value.ndim > 1 and len(names) > 1 and value.size <= _MOST_CELLS:
-            yield _folded(f"{title} of the base", "".join(_matrices(value, names)))
+            yield _folded(f"Base: {title.lower()}", "".join(_matrices(value, names)))
         elif value.size and name != "lag_zero":
             listed = ", ".join(f"{x:.4g}" for x in value.ravel()[:_MOST_CELLS])
             yield _tag("p", f"{title}: {listed}{', …' * (value.size > _MOST_CELLS)}")

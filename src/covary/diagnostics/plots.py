@@ -74,7 +74,7 @@ def plot_correlations(
         raise CovaryError("A model of independent draws has no autocorrelations to plot.")
     ax = _banded(_axes(ax), view, measure)
     ax.axhline(0, color=DATA, lw=0.5)
-    return _finish(ax, f"Autocorrelation ({measure.title()})", "Lag", "")
+    return _finish(ax, f"Autocorrelation ({measure.title()})", "Lag", "", legend=False)
 
 
 def plot_seasons(report: Any, ax: Any = None, *, column: str | int = 0) -> Any:
@@ -85,7 +85,7 @@ def plot_seasons(report: Any, ax: Any = None, *, column: str | int = 0) -> Any:
     labels = report.model.seasons.labels
     complete = len(labels) == view.curves["seasons"].shape[1]
     ax = _banded(_axes(ax), view, "seasons", labels if complete else None)
-    return _finish(ax, "Mean by season", "Season", "")
+    return _finish(ax, "Mean by season", "Season", "", legend=False)
 
 
 def _banded(ax: Any, view: ColumnView, curve: str, x: Array | None = None) -> Any:
@@ -120,7 +120,7 @@ def _thinned(rows: Array) -> Array:
 
 def _scatter(ax: Any, points: list[tuple[Array, Array]], title: str, x: str, y: str) -> Any:
     pair = list(np.ravel(ax)) * (1 + (np.size(ax) == 1))
-    alpha = min(0.7, 14 / np.sqrt(len(points[0][0]) + 1))
+    alpha = min(0.8, 22 / np.sqrt(len(points[0][0]) + 1))
     for own, xy, colour, label in zip(pair, points, (DATA, MODEL), ("Data", "Model"), strict=True):
         own.plot(*xy, ".", color=colour, ms=3, alpha=alpha, mew=0, label=label)
         together = pair[0] is pair[1]

@@ -5,26 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from covary.diagnostics.measures import BETWEEN, CORRELATION, RUNS, SEASONS, SHAPE
 from covary.diagnostics.page import document, fragment
 from covary.diagnostics.verdict import Statistic
 from covary.diagnostics.views import ColumnView
-from covary.diagnostics.wording import HEADER, cells, method, worst_first
+from covary.diagnostics.wording import HEADER, cells, method, verdict, worst_first
 from covary.engine.atomic import replacing
 from covary.engine.model import Model
 from covary.fitting.result import Fit
 from covary.fitting.summary import paragraph, table
 
-_NAMED = 4
 _ROWS_OF_SEVERAL = 25
-_MARGINAL_ADVICE = "Try marginal='auto' or 'empirical'."
-_ADVICE = {
-    CORRELATION: "Try a higher order, or season= if the data have one.",
-    BETWEEN: "Try method='matching' or a higher order.",
-    SEASONS: "Check that the data and the model begin in the same season.",
-    RUNS: "High values cluster otherwise in the model, which matters to queues and stores.",
-    SHAPE: "The data's dependence has a form that this model lacks: compare the lag scatter plots.",
-}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,22 +44,7 @@ class Report:
     @property
     def verdict(self) -> str:
         """The conclusion, in words."""
-        test = f"at the {100 * self.level:g}% level (p = {self.p_value:.2g})"
-        if self.passed:
-            return f"The model passes {test}: the data look like one of its replications."
-        failed = worst_first([statistic for statistic in self.statistics if statistic.rejects])
-        named = [
-            f"{s.name}{f' of {s.column}' * (len(self.views) > 1)} is {cells(s)[0]}, against {cells(s)[2]}"
-            for s in failed[:_NAMED]
-        ]
-        more = f"; and {len(failed) - _NAMED} more" * (len(failed) > _NAMED)
-        advice = _ADVICE.get(
-            failed[0].group, _MARGINAL_ADVICE if failed[0].name[:3] != "KS2" else _ADVICE[SHAPE]
-        )
-        return (
-            f"The model is rejected {test}: the data differ from its replications. "
-            f"{'; '.join(named)}{more}. {advice}"
-        )
+        return verdict(self)
 
     def statistic(self, name: str, column: str | None = None) -> Statistic:
         """One statistic, such as "KS", "AD" or "KS2(1)", of a column: by default the first."""

@@ -5,10 +5,28 @@ from typing import Any
 
 import numpy as np
 
+from covary.diagnostics.measures import BETWEEN, CORRELATION, LEFT_OVER, RUNS, SEASONS, SHAPE
 from covary.diagnostics.verdict import Statistic
 from covary.fitting.summary import number
 
 HEADER = ("Data", "Model", "95% of replications", "p", "")
+GLOSSARY = (
+    "KS and AD measure the distance between the data's distribution and the model's, and KS2(h) "
+    "that between their pairs of values h steps apart. The shape of the dependence is judged on "
+    "normal scores, from the errors of an autoregression: whether they are still correlated, bend "
+    "with the last value, spread with it, or cluster; and between columns, whether extremes "
+    "coincide too often, or more in one tail than the other."
+)
+
+_NAMED = 4
+_MARGINAL = "Try marginal='auto' or 'empirical'."
+_ADVICE = {
+    CORRELATION: "Try a higher order, or season= if the data have one.",
+    BETWEEN: "Try method='matching' or a higher order.",
+    SEASONS: "Check that the data and the model begin in the same season.",
+    RUNS: "High values cluster otherwise in the model, which matters to queues and stores.",
+    SHAPE: "The data's dependence has a form that this model lacks: compare the scatter plots.",
+}
 
 
 def cells(statistic: Statistic) -> tuple[str, ...]:
@@ -46,9 +64,48 @@ def method(report: Any) -> str:
     """How the figures were found."""
     data = np.array([view.data for view in report.views])
     missing = np.count_nonzero(np.isnan(data))
+    gaps = f" with {missing:,} missing values" * bool(missing)
     return (
-        f"{data.shape[1]:,} steps of data{f' with {missing:,} missing values' * bool(missing)}, beside "
-        f"{report.replications:,} replications like them. The bootstrap does not refit the model, so "
-        "if it was fitted to these data, a single p-value is too large; the verdict allows for that, "
-        "and for the one statistic in twenty that falls outside its band by chance."
+        f"{data.shape[1]:,} steps of data{gaps}, beside {report.replications:,} replications like "
+        "them. The bootstrap does not refit the model, so if it was fitted to these data, a single "
+        "p-value is too large; the verdict allows for that, and for the one statistic in twenty "
+        "that falls outside its band by chance."
     )
+
+
+def verdict(report: Any) -> str:
+    """The conclusion: what rejects the model, what does not, and what to do."""
+    test = f"at the {100 * report.level:g}% level (p = {report.p_value:.2g})"
+    failed = worst_first(statistic for statistic in report.statistics if statistic.rejects)
+    if not failed:
+        return f"The model passes {test}: the data look like one of its replications."
+    by_name: dict[str, list[Statistic]] = {}
+    for statistic in failed:
+        by_name.setdefault(statistic.name, []).append(statistic)
+    named = [_finding(own, len(report.views) > 1) for own in list(by_name.values())[:_NAMED]]
+    if len(by_name) > _NAMED:
+        named.append(f"and {len(by_name) - _NAMED} more")
+    groups = dict.fromkeys(statistic.group for statistic in report.statistics)
+    sound = [group.lower() for group in groups if all(s.group != group for s in failed)]
+    advice = dict.fromkeys(_advice(statistic) for statistic in failed)
+    return " ".join(
+        [
+            f"The model is rejected {test}: the data differ from its replications.",
+            "; ".join(named) + ".",
+            *[f"Within chance: {', '.join(sound)}."] * bool(sound),
+            *list(advice)[:2],
+        ]
+    )
+
+
+def _finding(alike: list[Statistic], several: bool) -> str:
+    worst, others = alike[0], len(alike) - 1
+    value, _, band, *_ = cells(worst)
+    rest = f" (and likewise {others} more)" * bool(others)
+    return f"{worst.name}{f' of {worst.column}' * several} is {value}, against {band}{rest}"
+
+
+def _advice(statistic: Statistic) -> str:
+    if statistic.name == LEFT_OVER:
+        return _ADVICE[CORRELATION]
+    return _ADVICE.get(SHAPE if statistic.name.startswith("KS2") else statistic.group, _MARGINAL)

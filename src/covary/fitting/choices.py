@@ -94,7 +94,8 @@ def _as_bounds(bounds: Any) -> Bounds:
             if (-math.inf if low is None else low) < (math.inf if high is None else high):
                 return low, high
     raise CovaryError(
-        f"bounds must be (low, high), with low below high and None for either; found {brief(bounds)}."
+        f"bounds must be (low, high), with low below high and None for either; "
+        f"found {brief(bounds)}."
     )
 
 

@@ -38,7 +38,8 @@ def fit(
             the correlations; "dwls" for ARTAFIT (Biller and Nelson 2005), or its variants "ols",
             "wls", "l1" and "linf"; "matching" to fit the marginal alone and then match the sample
             autocorrelations.
-        season: For a `SeasonalVARTA`: a period in steps, or with dates "month", "weekday" or "hour".
+        season: For a `SeasonalVARTA`: a period in steps, or with dates "month", "weekday" or
+            "hour".
         bounds: ``(low, high)``, which no value may pass; or a list or dict of those. An end that is
             None is left to the fit, which takes data without negative values never to have any.
         runs: Whether `data` holds independent runs of one process, as an array of shape

@@ -110,7 +110,7 @@ def misfit_of(column: Column, samples: list[Histogram]) -> str | None:
         if abs(model - seen)[worst] > _GROSS + 1.5 / math.sqrt(data.total):
             commonest = np.argmax(data.shares)
             cause = (
-                f"{data.shares[commonest]:.0%} of the values are exactly {data.values[commonest]:g}. "
+                f"{data.shares[commonest]:.0%} of values are exactly {data.values[commonest]:g}. "
                 if data.shares[commonest] > _GROSS
                 else ""
             )

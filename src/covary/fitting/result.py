@@ -188,7 +188,7 @@ class Fits(Fit):
 def order_candidates(
     name: str, base: Base, result: Fit, penalty: float, asked: int | None
 ) -> tuple[Candidate, ...]:
-    """Each order, the chosen one first, placed beside it by the difference in Schwarz's criterion."""
+    """Each order, the chosen one first, placed beside it by the difference in BIC."""
     if asked is not None or base.order >= len(base.criteria):
         return ()
     extra, found = base.criteria - base.criteria[base.order], []

@@ -47,10 +47,11 @@ def fit_single(stages: Stages) -> Fit:
 
 
 def _together(stages: Stages, families: tuple[Family, ...]) -> Fit:
-    [series], [choice], order, notes = stages.data.series, stages.choices, stages.order, ()
+    [series], [choice], order = stages.data.series, stages.choices, stages.order
+    notes: tuple[str, ...] = ()
     if stages.method == "auto" and order is None:
-        if (base := stages.evidence_from(stages.scores).base(None, [False])).raised:
-            order, notes = base.order, base.notes
+        base = stages.evidence_from(stages.scores).base(None, [False])
+        order, notes = (base.order, base.notes) if base.raised else (None, ())
     method = "mle" if stages.method == "auto" else stages.method
     limits = Traits.bounded(stages.samples[0][0], choice.bounds, series.name)
     estimates = estimates_for(series, families, order, method)
@@ -79,7 +80,7 @@ def _arta(column: Column, coefficients: Array) -> ARTA:
 def _in_stages(stages: Stages) -> Fit:
     [series], [column], base = stages.data.series, stages.columns, stages.base
     model = _arta(column, base.autoregression()[0].ravel())
-    if stages.method == "matching":
+    if stages.method == "matching" and base.order:
         model = matched_model(series, model.marginal, base.order)
         partials = partials_on_host(model.coefficients).reshape(1, -1, 1, 1)
         base = Base(base.lag_zero, partials, base.previous, base.criteria)

@@ -18,6 +18,7 @@ from covary.fitting.dependence.fidelity import Targets
 from covary.fitting.dependence.scores import Scores, rows_by_season
 from covary.fitting.marginals import fit_column, misfit_of
 from covary.fitting.screening.histogram import Histogram
+from covary.fitting.screening.traits import Traits
 from covary.numerics import Array
 from covary.processes.seasons import Seasons
 
@@ -41,6 +42,8 @@ class Stages:
     ) -> "Stages":
         choices = choices_for(marginal, bounds, method_for(method), data.names)
         order = order_for(order, min(data.series, key=len))
+        for series, choice in zip(data.series, choices, strict=True):
+            Traits.bounded(Histogram.of(series.ordered[[0, -1]]), choice.bounds, series.name)
         if season is None:
             return cls(data, choices, order, method, None, np.zeros(len(data), int))
         seasons, index = data.seasons(season)

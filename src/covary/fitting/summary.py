@@ -127,7 +127,8 @@ def _comparison(fit: Any, marginal: Any, process: ARTA | None) -> str:
 
 def _candidates(fit: Any) -> str:
     """The best order of each family, and the next best orders of the chosen one."""
-    chosen, best = fit.candidates[0], {}
+    chosen = fit.candidates[0]
+    best: dict[str, Any] = {}
     for candidate in fit.candidates:
         best.setdefault(candidate.family, candidate)
     orders = [c for c in fit.candidates[1:] if c.family == chosen.family and c.trouble is None]

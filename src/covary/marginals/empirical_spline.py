@@ -36,7 +36,7 @@ class EmpiricalSpline(WithAtoms):
     tails: Array = parameter(TABLE)
     low: Array = parameter(BOUND)
     high: Array = parameter(BOUND)
-    has_atoms: bool = eqx.field(static=True)
+    has_atoms: bool = eqx.field(static=True, kw_only=True)
 
     def __init__(
         self, scores: Any, values: Any, tails: Any, *, low: Any = -np.inf, high: Any = np.inf

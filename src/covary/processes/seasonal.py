@@ -62,8 +62,8 @@ class SeasonalVARTA(Model):
     marginals: tuple[tuple[Marginal, ...], ...]
     lag_zero: Array = parameter(CORRELATIONS)
     partials: Array = parameter(CONTRACTIONS)
-    names: tuple[str, ...] = eqx.field(static=True)
-    seasons: Seasons = eqx.field(static=True)
+    names: tuple[str, ...] = eqx.field(static=True, kw_only=True)
+    seasons: Seasons = eqx.field(static=True, kw_only=True)
 
     def __init__(
         self,

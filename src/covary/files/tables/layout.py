@@ -6,7 +6,7 @@ from itertools import chain, compress
 
 import numpy as np
 
-from covary.files.tables.cells import YEAR_NAME, is_date, is_value
+from covary.files.tables.cells import MISSING, YEAR_NAME, is_date, is_value
 from covary.files.tables.header import Top, find_header
 from covary.files.tables.reading import Cells, Column, Reading, Row, counted, flag, quoted
 
@@ -21,6 +21,7 @@ def arrange(
     if not filled.any():
         raise reading.error("it is empty.")
     blank = row_lines[~filled]
+    celled = blank[[len(rows[i]) > 1 for i in np.flatnonzero(~filled)]]
     rows, lines = list(compress(rows, filled)), row_lines[filled].tolist()
     top, header, start = find_header(rows, lines, reading)
     end = _end(rows, lines, start, top, reading)
@@ -39,7 +40,8 @@ def arrange(
             add_column(columns, name, column, reading)
     top_line = kept[0] if header is None else lines[start - 1]
     blank = blank[(blank > top_line) & (blank < kept[-1])]
-    return _blank_rows(columns, kept, blank, top_line, reading)
+    gaps = _gaps(columns, kept, blank, celled, top_line, reading)
+    return _with_gaps(columns, kept, gaps, reading)
 
 
 def add_column(columns: dict[str, Cells], name: str, cells: Cells, reading: Reading) -> None:
@@ -109,26 +111,47 @@ def _even_out(
         body[i] = (row + ("",) * width)[:width]
 
 
-def _blank_rows(
-    columns: dict[str, Cells], lines: Column, blank: Column, top_line: int, reading: Reading
-) -> tuple[dict[str, Cells], Column]:
-    """Blank rows below the header are layout, except in a lone series, where they are gaps."""
+def _gaps(
+    columns: dict[str, Cells],
+    lines: Column,
+    blank: Column,
+    celled: Column,
+    top_line: int,
+    reading: Reading,
+) -> Column:
+    """Those `blank` lines that are missing values, and not layout. The `celled` have separators."""
     if not blank.size:
-        return columns, lines
-    name, cells = next(iter(columns.items()))
-    if len(columns) > 1 or YEAR_NAME.fullmatch(name) or is_date(cells[0]):
+        return blank
+    several = len(columns) > 1
+    labelled = any(
+        YEAR_NAME.fullmatch(name) or is_date(cell) or (several and _is_text(cell))
+        for name, (cell, *_) in columns.items()
+    )
+    missing = (np.isin(blank, celled) | (not several)) & (not labelled)
+    if (layout := blank[~missing]).size:
         reading.note(
-            f"Skipped {counted(blank.size, 'blank row')}, from {reading.unit} {blank[0]}. "
+            f"Skipped {counted(layout.size, 'blank row')}, from {reading.unit} {layout[0]}. "
             "A row of missing values needs its date, or NA in a cell."
         )
-        return columns, lines
-    if len(lines) > 2 and not ((lines - top_line) % 2).any():
+    if missing.any() and len(lines) > 2 and not ((lines - top_line) % 2).any():
         reading.note("The file is double-spaced, so every second line was skipped.")
-        blank = blank[(blank - lines[0]) % 2 == 0]
-    if blank.size:
-        reading.note(
-            f"Read {counted(blank.size, 'blank row')} as missing, from {reading.unit} {blank[0]}."
-        )
-    lines, cells = np.concatenate([lines, blank]), cells + [""] * blank.size
-    order = np.argsort(lines)
-    return {name: [cells[i] for i in order]}, lines[order]
+        missing &= (blank - lines[0]) % 2 == 0
+    return blank[missing]
+
+
+def _is_text(cell: str) -> bool:
+    return cell not in MISSING and not is_value(cell)
+
+
+def _with_gaps(
+    columns: dict[str, Cells], lines: Column, gaps: Column, reading: Reading
+) -> tuple[dict[str, Cells], Column]:
+    if not gaps.size:
+        return columns, lines
+    reading.note(
+        f"Read {counted(gaps.size, 'blank row')} as missing, from {reading.unit} {gaps[0]}."
+    )
+    lines = np.concatenate([lines, gaps])
+    order, empty = np.argsort(lines), [""] * gaps.size
+    padded = ((name, cells + empty) for name, cells in columns.items())
+    return {name: [cells[i] for i in order] for name, cells in padded}, lines[order]

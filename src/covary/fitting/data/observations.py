@@ -108,7 +108,7 @@ class Observations:
         *,
         named: bool = True,
     ) -> "Observations":
-        notes = []
+        notes: list[str] = []
         if names is None:
             names, notes = _measured(runs, asked)
         require_at_most(len(names), MOST_FITTED_COLUMNS, "The number of columns to fit")
@@ -135,8 +135,8 @@ class Observations:
     def _check(self) -> None:
         if len(self) < len(self.names) > 1:
             raise DataError(
-                f"data has more columns ({len(self.names)}) than rows ({len(self)}). Time runs down "
-                "the rows: transpose it, or pass runs=True if each row is a run."
+                f"data has more columns ({len(self.names)}) than rows ({len(self)}). Time runs "
+                "down the rows: transpose it, or pass runs=True if each row is a run."
             )
         if len(self.series) == 1:
             return

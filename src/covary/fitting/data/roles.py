@@ -52,7 +52,7 @@ def why_not_measured(name: str, column: Any) -> str | None:
         return "empty"
     if not np.isfinite(seen).all():
         return None
-    if is_counter(values) or (_COUNTERS.fullmatch(name) and np.all(seen == np.round(seen))):
+    if is_counter(seen) or (_COUNTERS.fullmatch(name) and np.all(seen == np.round(seen))):
         return "an index"
     return "repeats exactly" if _repeats(values) else None
 

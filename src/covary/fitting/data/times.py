@@ -46,8 +46,8 @@ class Timing(NamedTuple):
         steps //= np.gcd.reduce(steps)
         if steps[-1] > max(_MOST_STEPS, 4 * count):
             raise DataError(
-                f"The {count:,} dates span {steps[-1]:,} steps, from {ordered[0]} to {ordered[-1]}. "
-                "Check the first and the last."
+                f"The {count:,} dates span {steps[-1]:,} steps, from {ordered[0]} to "
+                f"{ordered[-1]}. Check the first and the last."
             )
         return cls(rows, steps, calendar, note)
 

@@ -147,16 +147,16 @@ class Evidence:
             yield np.array(found), np.array(counts)
             if lattice.largest_singular_value(np.array(found)) > _STRONGEST - 1e-9:
                 if size > 1:
-                    self._refuse(np.argmax(np.sum(np.square(found), axis=(0, 2))))
+                    self._refuse(int(np.argmax(np.sum(np.square(found), axis=(0, 2)))))
                 return
 
     def _factor(self, matrix: Array) -> Array:
         lower = np.linalg.cholesky(matrix + 1e-13 * len(matrix) * np.eye(len(matrix)))
         for index in np.flatnonzero(np.diagonal(lower) < 1e-4)[:1]:
-            self._refuse(index)
+            self._refuse(int(index))
         return lower
 
-    def _refuse(self, index: np.intp) -> None:
+    def _refuse(self, index: int) -> None:
         raise DataError(
             f"Column {self.names[index]!r} is determined by the other columns, or by earlier rows, "
             "so it has no variation of its own to fit. Leave it out."

@@ -29,12 +29,13 @@ class Target(NamedTuple):
     j: int
     found: Array
     expansions: tuple[Array, Array]
-    count: int
+    size: int
 
     def expected(self, base: Array) -> Array:
         """What a sample as long as the data would show, on average."""
-        true = implied(*(part[..., None] for part in self.expansions), np.atleast_1d(base))
-        return true - self.lag * (1 + 3 * true) / self.count  # Marriott and Pope (1954)
+        first, second = self.expansions
+        true = implied(first[..., None], second[..., None], np.atleast_1d(base))
+        return true - self.lag * (1 + 3 * true) / self.size  # Marriott and Pope (1954)
 
     def error(self, base: Array) -> Array:
         """The larger, as a share of what is tolerated."""

@@ -15,11 +15,13 @@ from covary.fitting.screening.law import rounded
 from covary.fitting.screening.search import Search, Trial, can_hold
 from covary.fitting.screening.traits import Traits
 from covary.marginals.base import Marginal
+from covary.marginals.beta import Beta
 from covary.marginals.discrete.finite import Bernoulli, Discrete
 from covary.marginals.empirical import Empirical
 from covary.marginals.empirical_spline import EmpiricalSpline
 
 _PREFERENCE = 2.0  # in BIC: for a count family if the rounding is coarse, and otherwise against
+_LEAST_PROPORTION = 0.05  # below it, a beta is a gamma with a bound that the data do not show
 
 
 class _Entry(NamedTuple):
@@ -59,6 +61,8 @@ def choose(
         return _discrete(samples, (), ())
     counted = traits.step in (None, 1) and max(map(len, samples)) > 2
     suited = [*(COUNTS if counted else ()), *(() if traits.few else CONTINUOUS)]
+    if max(data.values[-1] for data in samples) < _LEAST_PROPORTION:
+        suited = [family for family in suited if family is not Beta]
     entries = [
         _entry(family, inflated, samples, traits, memories, strict=not families)
         for family in families or suited
@@ -74,7 +78,7 @@ def choose(
     rivals = tuple(
         Rival(entry.name, entry.size, entry.criterion, entry.rejection) for entry in entries
     )
-    notes = (f"The values are {traits}.",) if str(traits) and not families else ()
+    notes: tuple[str, ...] = (f"The values are {traits}.",) if str(traits) and not families else ()
     if not entries or entries[0].rejection:
         notes += ("No family represents them, so the marginal is a smooth empirical one.",)
         return _empirical(samples, traits, (Rival("EmpiricalSpline", 0, math.nan), *rivals), notes)

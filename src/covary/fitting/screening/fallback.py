@@ -38,15 +38,14 @@ def _knots(data: Histogram, traits: Traits) -> tuple[Array, Array, Array]:
 
 
 def splines_for(samples: list[Histogram], traits: Traits) -> list[EmpiricalSpline]:
-    """One for each sample. Their last knots repeat up to one length, so they share compiled code."""
+    """One for each sample. Their last knots repeat up to one length, to share compiled code."""
     found = [_knots(data, traits) for data in samples]
     length = 32 * math.ceil(max(len(z) for z, _, _ in found) / 32)
+
+    def padded(knots: Array) -> Array:
+        return np.pad(knots, (0, length - len(knots)), "edge")
+
     return [
-        EmpiricalSpline(
-            *(np.pad(part, (0, length - len(z)), "edge") for part in (z, x)),
-            tails,
-            low=traits.low,
-            high=traits.high,
-        )
+        EmpiricalSpline(padded(z), padded(x), tails, low=traits.low, high=traits.high)
         for z, x, tails in found
     ]

@@ -11,16 +11,18 @@ import scipy
 from covary.fitting.screening.families import COUNTS, FORMULAS
 from covary.fitting.screening.histogram import Histogram
 from covary.fitting.screening.law import Law
-from covary.fitting.screening.misfit import MEAN_ERROR, SD_ERROR, ZERO_ERROR, Misfit
+from covary.fitting.screening.misfit import Misfit
 from covary.fitting.screening.traits import Traits
 from covary.marginals.base import Marginal, Span
 from covary.marginals.discrete.binomial import Binomial
 from covary.marginals.discrete.poisson import Poisson
+from covary.marginals.johnson.sb import JohnsonSB
 from covary.marginals.johnson.sl import JohnsonSL
 from covary.numerics import Array
 
 _REACH = 14.0  # of a coordinate: beyond it a family is at one of its limits
 _MOST_SACRIFICED = 6.0  # log-likelihood, to bring the moments near the data's
+_PULLED_TO = 0.85  # of the error that is tolerated
 
 
 class Trial(NamedTuple):
@@ -97,7 +99,9 @@ class Search:
         limits = start[:, None] + np.array([-_REACH, _REACH])
         room = np.abs(standard(np.array([traits.low, traits.high])) - [low, high])
         for side, i in enumerate(FORMULAS[self.family].gaps):
-            widest = min(np.inf if self.family is JohnsonSL else room[side], 1e3 * (high - low))
+            # A Johnson curve may pass a bound and be truncated there.
+            passes = self.family in (JohnsonSL, JohnsonSB)
+            widest = min(np.inf if passes else room[side], 1e3 * (high - low))
             narrowest = 1e-3 * min((high - low) / own.total**2, widest)
             limits[i] = np.log([narrowest, widest * (1 - 1e-9)])
         return np.clip(start, *limits.T), limits
@@ -147,18 +151,17 @@ class Search:
         with np.errstate(all="ignore"):
             point = self._minimum(self._loss, self.start)
             found = self._trial(point, memory)
-            if not (pull and 1 < found.misfit.size < 10 and self._excess(found.law)):
+            if not (pull and 1 < found.misfit.size < 10 and self._excess(found.law, memory)):
                 return found
             weight = 200 * _MOST_SACRIFICED * memory / self.data.total
-            point = self._minimum(lambda law: self._loss(law) + weight * self._excess(law), point)
+            point = self._minimum(
+                lambda law: self._loss(law) + weight * self._excess(law, memory), point
+            )
             pulled = self._trial(point, memory)._replace(pulled=True)
         affordable = found.log_likelihood - pulled.log_likelihood < _MOST_SACRIFICED
         return pulled if affordable and pulled.misfit.size <= 1 else found
 
-    def _excess(self, law: Law) -> float:
-        """The squared amount by which the moments and the share of zeros are too far from the data's."""
-        model = self.data.like(law.cdf, law.step)
-        shift = abs(model.mean - self.data.mean) / self.data.sd / MEAN_ERROR
-        stretch = abs(model.sd / self.data.sd - 1) / SD_ERROR
-        zeros = abs(np.ptp(law.cdf(np.zeros(1))) - self.data.zeros) / ZERO_ERROR
-        return float(np.sum(np.log(np.maximum(np.array([shift, stretch, zeros]) / 0.85, 1)) ** 2))
+    def _excess(self, law: Law, memory: float) -> float:
+        """The squared amount by which the moments and the zeros are too far from the data's."""
+        found = Misfit.in_moments(self.data, law.cdf, self.data.like(law.cdf, law.step), memory)
+        return float(np.sum(np.log(np.maximum([own.size / _PULLED_TO for own in found], 1)) ** 2))

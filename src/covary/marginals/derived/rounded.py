@@ -30,7 +30,7 @@ class Rounded(WithAtoms):
 
     marginal: Marginal
     step: Array = parameter(FIXED)
-    fine: bool = eqx.field(static=True)
+    fine: bool = eqx.field(static=True, kw_only=True)
 
     def __init__(self, marginal: Any, step: Array = 1.0, *, fine: bool = False) -> None:
         self.marginal, self.step, self.fine = as_marginal(marginal), step, fine

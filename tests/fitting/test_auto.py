@@ -1,0 +1,136 @@
+"""The automatic choice of a marginal."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import covary as cv
+from covary.fitting.screening.families import COUNTS, FORMULAS
+from covary.fitting.screening.law import Law
+from covary.fitting.screening.traits import Traits
+from tests.references import column, in_scipy
+
+MEMBERS = [
+    cv.Normal(10, 2),
+    cv.Exponential(3),
+    cv.Lognormal(1, 0.8),
+    cv.Gamma(2.5, 4),
+    cv.Weibull(2.2, 2),
+    cv.Uniform(-2, 5),
+    cv.Beta(2, 3),
+    cv.Triangular(-1, 0, 4),
+    cv.StudentT(4, 1, 2),
+    cv.JohnsonSU(-0.54, 1.54, -0.51, 1.14),
+    cv.JohnsonSB(0.5, 0.8, -1, 3),
+    cv.JohnsonSL(0, 1.5, -3, 2),
+    cv.Poisson(3),
+    cv.NegativeBinomial(2.5, 0.3),
+    cv.Binomial(20, 0.4),
+]
+
+
+def alone(x, **keywords):
+    """The choice, without the search for all parameters that would compile."""
+    return cv.fit_marginal(x, method="matching", **keywords)
+
+
+@pytest.mark.parametrize("member", MEMBERS, ids=repr)
+def test_the_screened_formulas_are_scipys(member):
+    law, reference = Law.of(member, Traits()), in_scipy(member)
+    x = reference.ppf([0.001, 0.3, 0.6, 0.999])
+    np.testing.assert_allclose(law.cdf(x)[1], reference.cdf(x), rtol=1e-9)
+    density = reference.logpmf if type(member) in COUNTS else reference.logpdf
+    np.testing.assert_allclose(law.log_probabilities(x), density(x), rtol=1e-8, atol=1e-10)
+
+
+def test_every_screened_family_is_listed_here():
+    assert set(map(type, MEMBERS)) == FORMULAS.keys() - {cv.JohnsonSN}
+
+
+@pytest.mark.parametrize("member", MEMBERS, ids=repr)
+def test_a_family_is_found_again_or_has_a_near_equal(member):
+    fit = alone(in_scipy(member).rvs(2000, random_state=1))
+    own = next(c for c in fit.candidates if c.family == type(member).__name__)
+    assert own.trouble is None
+    assert own.bic - fit.bic < np.log(2000)  # a family with one parameter fewer may do as well
+
+
+def test_dry_days_are_exact_zeros_and_ties_keep_their_dependence():
+    rain = column("seattle_weather")
+    model = cv.fit(rain, order=1).model
+    paths = model.sample(len(rain), seed=1, replications=200)
+    assert paths.min() == 0
+    assert np.mean(paths == 0) == pytest.approx(np.mean(rain == 0), abs=0.01)
+    assert paths.mean() == pytest.approx(rain.mean(), abs=0.1 * rain.std())
+    # The likelihood of pairs of intervals has its maximum here; plain normal scores give 0.47.
+    np.testing.assert_allclose(model.coefficients, [0.546], atol=0.005)
+
+
+def normal_ar(rho, n):
+    z = np.random.default_rng(1).standard_normal(n)
+    for t in range(1, n):
+        z[t] = rho * z[t - 1] + np.sqrt(1 - rho**2) * z[t]
+    return z
+
+
+@pytest.mark.parametrize("rho", [0.7, -0.5])
+@pytest.mark.parametrize("truth", [stats.poisson(0.6), stats.bernoulli(0.3)], ids=["count", "bit"])
+def test_ties_do_not_weaken_the_base(truth, rho):
+    model = cv.fit(truth.ppf(stats.norm.cdf(normal_ar(rho, 20_000)))).model
+    assert type(model.marginal).__name__.lower() == truth.dist.name
+    # A tetrachoric correlation's standard error is about 0.011 here; plain scores miss by over 0.1.
+    np.testing.assert_allclose(model.coefficients, [rho], atol=0.045)
+
+
+def test_few_values_are_listed():
+    x = np.random.default_rng(1).choice([0.5, 2, 7.25], 500, p=[0.5, 0.1, 0.4])
+    marginal = alone(x).model
+    np.testing.assert_array_equal(marginal.values, [0.5, 2, 7.25])
+    np.testing.assert_allclose(marginal.probabilities, np.unique_counts(x).counts / 500)
+
+
+def test_coarse_rounding_is_modelled():
+    marginal = alone(np.round(stats.norm(-3, 1).rvs(3000, random_state=1) * 2) / 2).model
+    assert (type(marginal), marginal.step) == (cv.Rounded, 0.5)
+    assert marginal.marginal.scale == pytest.approx(1, abs=4 / np.sqrt(2 * 3000))
+
+
+def test_what_no_family_fits_is_smoothed_and_keeps_its_atoms():
+    rng = np.random.default_rng(1)
+    x = np.concatenate([rng.normal(10, 1, 900), rng.normal(20, 2, 900), np.full(200, 15.5)])
+    fit = alone(rng.permutation(x))
+    draws = fit.model.sample(100_000, seed=1)
+    assert np.mean(draws == 15.5) == pytest.approx(0.1, abs=0.004)
+    assert stats.ks_2samp(x, draws).statistic < 0.015
+    assert not np.isin(draws[draws != 15.5], x).any()
+    assert all(candidate.trouble for candidate in fit.candidates[1:])
+    assert "No family represents them" in str(fit)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "ends"),
+    [
+        ({}, (0, np.inf)),
+        ({"bounds": (None, 3.5)}, (0, 3.5)),
+        ({"bounds": (-1, 3.5), "marginal": cv.Normal}, (-1, 3.5)),
+    ],
+)
+def test_bounds_hold(keywords, ends):
+    x = stats.truncnorm(-1.5, 2, 1.5).rvs(1000, random_state=1)
+    low, high = alone(x, **keywords).model.ppf(np.array([1e-12, 1 - 1e-12]))
+    assert ends[0] <= low < x.min()
+    assert x.max() < high <= ends[1]
+
+
+def test_a_likelihood_that_distorts_the_marginal_is_not_used():
+    x = np.exp(normal_ar(0.9, 2000) / 2)
+    rough = np.where(np.arange(2000) % 50 == 0, np.random.default_rng(2).permutation(x), x)
+    marginal = cv.fit(rough).model.marginal
+    assert marginal.mean() == pytest.approx(rough.mean(), abs=0.1 * rough.std())
+    assert np.sqrt(marginal.var()) == pytest.approx(rough.std(), rel=0.15)
+
+
+@pytest.mark.parametrize("bounds", [(1, 1), (2, 1), 3, (0, 1, 2), ("a", "b"), (np.nan, 1)])
+def test_bad_bounds(bounds):
+    with pytest.raises(cv.CovaryError, match="bounds"):
+        cv.fit(column("nile"), bounds=bounds)
