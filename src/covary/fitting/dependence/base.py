@@ -20,7 +20,7 @@ _MOST_REGRESSORS = 600
 _STRONGEST = 0.99999  # partial autocorrelation
 _SAMPLED = 50_000
 _LAGS_CHECKED = 10
-_LAG_ERROR = 0.1  # beyond chance, in a correlation that the order leaves to the base
+_LAG_ERROR = 0.1  # tolerated, whatever chance allows, in a correlation that the order leaves out
 # The share of steps that must have every value, as the step before does: of one column, and of
 # several. With fewer, each correlation is found from its own pairs.
 _FEWEST_COMPLETE = (0.25, 0.8)
@@ -218,8 +218,11 @@ class Evidence:
             return np.diagonal(lags[0], axis1=1, axis2=2)
 
         data = own(count - 1)
-        chance = np.sqrt((2 * np.sum(data**2, axis=0) - 1) / len(self.position))  # Bartlett's
-        while order < count - 1 and np.any(np.abs(own(order) - data) > _LAG_ERROR + 2.5 * chance):
+        while order < count - 1:
+            model = own(order)
+            chance = np.sqrt((2 * np.sum(model**2, axis=0) - 1) / len(self.position))  # Bartlett's
+            if np.all(np.abs(model - data) <= np.maximum(_LAG_ERROR, 3 * chance)):
+                break
             order += 1
         return order
 
