@@ -18,6 +18,7 @@ WORKLOADS = {
     "F2": fitting.f2,
     "latency": processes.latency,
     "memory": processes.memory,
+    "million": processes.million,
     "growth": generation.growth,
     "large": multivariate.large,
     "marginals": generation.marginals,

@@ -5,7 +5,10 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
+
+import numpy as np
 
 import covary as cv
 from benchmarks.cases import process
@@ -72,3 +75,27 @@ def memory():
             flags = ["covary", "sample", path, "-n", str(steps), "-r", "4096", "-o", output]
             code = f"sys.argv = {flags!r}; covary.cli.main()"
             yield result(f"memory, covary sample, 4096 × {steps}", code, 0)
+
+
+def million():
+    """A default fit of a million observations, as a whole process that has to compile."""
+    marginals = {
+        "SU": process(2).marginal,
+        "Gamma": cv.Gamma(2.5),
+        "Poisson": cv.Poisson(3),
+        "dry days": cv.ZeroInflated(cv.Gamma(0.7, 8), 0.55),
+        "two humps": cv.Mixture([cv.Normal(0, 1), cv.Normal(6, 1)], [0.6, 0.4]),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder, "data.npy"))
+        for name, marginal in marginals.items():
+            np.save(path, process(2, marginal).sample(10**6, seed=1))
+            start = time.perf_counter()
+            peak = int(
+                run("-c", PEAK.format(f"import numpy; before = 0; cv.fit(numpy.load({path!r}))"))
+            )
+            taken, workload = time.perf_counter() - start, f"fit a million values, {name}"
+            yield Result("", workload, seconds(taken), "", taken, 60, True, " s")
+            yield Result(
+                "", "its peak memory", f"{peak / 1e6:.0f} MB", "", peak / 1e9, 2, True, " GB"
+            )

@@ -132,7 +132,7 @@ def test_a_likelihood_without_a_maximum_is_reported():
 
 
 def test_a_marginal_that_misrepresents_the_data_is_reported():
-    with pytest.warns(cv.FitWarning, match="misrepresents data.*57% of the values are exactly 0"):
+    with pytest.warns(cv.FitWarning, match="misrepresents data.*57% of values are exactly 0"):
         cv.fit(column("seattle_weather"), marginal=cv.Normal, order=1)
     with pytest.warns(cv.FitWarning, match="misrepresents"):
         cv.fit(column("nile"), marginal=cv.Normal(), order=1)

@@ -63,12 +63,13 @@ def choose(
     suited = [*(COUNTS if counted else ()), *(() if traits.few else CONTINUOUS)]
     if max(data.values[-1] for data in samples) < _LEAST_PROPORTION:
         suited = [family for family in suited if family is not Beta]
-    entries = [
-        _entry(family, inflated, samples, traits, memories, strict=not families)
+    searches = [
+        [Search(family, data, traits, inflated) for data in samples]
         for family in families or suited
         for inflated in _inflations(family, traits)
         if all(can_hold(family, data, traits, inflated) for data in samples)
     ]
+    entries = _entries(searches, memories, strict=not families)
     if families and not any(math.isfinite(entry.criterion) for entry in entries):
         needed = "whole numbers from 0" if families[0] in COUNTS else "values inside its support"
         raise DataError(f"A {families[0].__name__} fit needs {needed}, and {name} has others.")
@@ -97,28 +98,32 @@ def _inflations(family: type[Marginal], traits: Traits) -> tuple[bool, ...]:
     return (False, True) if traits.step or family in COUNTS else (True,)
 
 
+def _entries(
+    searches: list[list[Search]], memories: tuple[float, float], *, strict: bool
+) -> list[_Entry]:
+    """Each family at its maximum, or pulled toward the data's moments if it could then win."""
+    entries = [_entry(own, memories, strict=strict, pull=len(own) > 1) for own in searches]
+    for i in np.argsort([entry.rank[1] for entry in entries]):
+        to_beat = min((entry.rank[1] for entry in entries if not entry.rejection), default=math.inf)
+        if entries[i].rejection and entries[i].rank[1] < to_beat:
+            entries[i] = _entry(searches[i], memories, strict=strict, pull=True)
+    return entries
+
+
 def _entry(
-    family: type[Marginal],
-    inflated: bool,
-    samples: list[Histogram],
-    traits: Traits,
-    memories: tuple[float, float],
-    *,
-    strict: bool,
+    searches: list[Search], memories: tuple[float, float], *, strict: bool, pull: bool
 ) -> _Entry:
-    name, trials = family.__name__ + " with zeros" * inflated, []
-    for data in samples:
-        trials.append(
-            trial := Search(family, data, traits, inflated).best(memories[0], pull=strict)
-        )
+    name, trials = searches[0].family.__name__ + " with zeros" * searches[0].inflated, []
+    for search in searches:
+        trials.append(trial := search.best(memories[0], pull=strict and pull))
         if strict and trial.misfit.size > 1:
             break
     criterion = sum(
-        trial.size * math.log(data.total) - 2 * trial.log_likelihood / memories[1]
-        for trial, data in zip(trials, samples, strict=False)
+        trial.size * math.log(search.data.total) - 2 * trial.log_likelihood / memories[1]
+        for trial, search in zip(trials, searches, strict=False)
     )
     rejected = strict and trial.misfit.size > 1
-    complete = len(trials) == len(samples)
+    complete = len(trials) == len(searches)
     return _Entry(
         name,
         trials,

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -146,16 +147,19 @@ class Search:
         size = len(point) + self.inflated + (law.cut > 0.01)
         return Trial(law, size, likelihood, misfit)
 
+    @cached_property
+    def _maximum(self) -> Array:
+        return self._minimum(self._loss, self.start)
+
     def best(self, memory: float, *, pull: bool) -> Trial:
         """The maximum. With `pull`, a point near it that has the data's moments, if it has not."""
         with np.errstate(all="ignore"):
-            point = self._minimum(self._loss, self.start)
-            found = self._trial(point, memory)
+            found = self._trial(self._maximum, memory)
             if not (pull and 1 < found.misfit.size < 10 and self._excess(found.law, memory)):
                 return found
             weight = 200 * _MOST_SACRIFICED * memory / self.data.total
             point = self._minimum(
-                lambda law: self._loss(law) + weight * self._excess(law, memory), point
+                lambda law: self._loss(law) + weight * self._excess(law, memory), self._maximum
             )
             pulled = self._trial(point, memory)._replace(pulled=True)
         affordable = found.log_likelihood - pulled.log_likelihood < _MOST_SACRIFICED
