@@ -100,3 +100,13 @@ def test_transposed_cross_correlations_are_rejected():
 def test_bad_arguments(arguments, keywords, message):
     with pytest.raises(cv.CovaryError, match=message):
         cv.check(*arguments, **keywords)
+
+
+def test_a_seasonal_model_of_several_columns_finds_a_shifted_season():
+    marginals = [[cv.Normal(season, 1), cv.Normal(0, 1 + season)] for season in range(3)]
+    model = cv.SeasonalVARTA(marginals, [[np.eye(2), 0.5 * np.eye(2)]] * 3)
+    x = model.sample(600, seed=1)
+    x[1::3, 1] += 2
+    report = cv.check(model, x, replications=199)
+    seasons = [own.rejects for own in report.statistics if own.group == "Seasons"]
+    assert seasons == [False, True]

@@ -134,3 +134,28 @@ def test_a_likelihood_that_distorts_the_marginal_is_not_used():
 def test_bad_bounds(bounds):
     with pytest.raises(cv.CovaryError, match="bounds"):
         cv.fit(column("nile"), bounds=bounds)
+
+
+def test_a_named_count_family_has_its_likelihood_estimate():
+    x = stats.nbinom(2, 0.4).rvs(500, random_state=1)
+    assert alone(x, marginal="poisson").model.rate == pytest.approx(x.mean(), rel=1e-4)
+    best = stats.fit(stats.nbinom, x, {"n": (2, 2), "p": (0.1, 0.9)})
+    assert alone(x, marginal=cv.NegativeBinomial).log_likelihood >= -best.nllf()
+
+
+@pytest.mark.parametrize(
+    ("family", "shift"), [("poisson", 0.5), ("binomial", -9), ("bernoulli", 0)]
+)
+def test_a_named_count_family_refuses_other_values(family, shift):
+    with pytest.raises(cv.DataError, match="fit needs"):
+        alone(np.arange(30) % 7 + shift, marginal=family)
+
+
+def test_a_named_empirical_marginal_has_a_summary():
+    fit = cv.fit(column("nile"), marginal="empirical")
+    assert fit.bic is None
+    assert "EmpiricalSpline" in str(fit)
+
+
+def test_zeros_at_the_top_are_a_bound():
+    assert alone(np.minimum(normal_ar(0, 500), 0)).model.ppf(1 - 1e-12) == 0

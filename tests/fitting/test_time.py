@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import signal
+from scipy import signal, stats
 
 import covary as cv
 
@@ -75,8 +75,9 @@ DAYS = pd.date_range("2001-01-01", periods=3000)
         (NOISE + np.linspace(0, 4, 3000), "a trend"),
         (np.cumsum(NOISE), "differences"),
         (np.sort(NOISE), "sorted"),
+        (np.where(np.arange(3000) % 2, np.nan, NOISE), "directly follow"),
     ],
-    ids=["period", "month", "weekday", "trend", "walk", "sorted"],
+    ids=["period", "month", "weekday", "trend", "walk", "sorted", "scattered"],
 )
 def test_a_pattern_gets_a_warning_that_says_what_to_do(data, message):
     with pytest.warns(cv.FitWarning) as caught:
@@ -111,3 +112,23 @@ def test_limits_are_stated():
         cv.fit(np.tile(AR, 4), order=501)
     with pytest.raises(cv.CovaryError, match="2,000"):
         cv.ARTA(cv.Normal(), np.zeros(2001))
+
+
+@pytest.mark.parametrize("marginal", [stats.poisson(6), stats.gamma(2)], ids=["counts", "amounts"])
+def test_constant_seasons_leave_the_others_their_dependence(marginal):
+    z = signal.lfilter([0.8], [1, -0.6], np.random.default_rng(1).standard_normal(1200))
+    x = marginal.ppf(stats.norm.cdf(z)) * (np.arange(1200) % 12 < 4)
+    days = cv.fit(x, season=12).model.sample(12, seed=1, replications=4000)
+    assert not days[:, 4:].any()
+    found = np.mean([stats.spearmanr(days[:, t], days[:, t + 1])[0] for t in range(3)])
+    assert found == pytest.approx(6 / np.pi * np.arcsin(0.3), abs=3 * 0.64 / np.sqrt(300))
+
+
+@pytest.mark.parametrize("share", [0.3, 0.6])
+@pytest.mark.parametrize("marginal", ["auto", cv.Normal()], ids=["screened", "known"])
+def test_gaps_do_not_raise_the_order(marginal, share):
+    rng = np.random.default_rng(1)
+    paths = signal.lfilter([0.8], [1, -0.6], rng.standard_normal((20, 400)))
+    paths[rng.random(paths.shape) < share] = np.nan
+    orders = [cv.fit(x, marginal=marginal, method="matching").model.order for x in paths]
+    assert orders.count(1) >= 15  # the BIC errs in about one series in ten

@@ -20,6 +20,7 @@ from covary.errors import CovaryError
 from covary.fitting.result import Fit
 from covary.marginals.base import Marginal
 from covary.numerics import Array
+from covary.processes.seasonal import SeasonalVARTA
 
 _BATCH = 1 << 18  # values
 _REFERENCE = 1 << 18
@@ -105,7 +106,8 @@ def _measures(replicas: Replicas, count: int) -> list[ColumnMeasures]:
 
 def _marginals(model: Model) -> list[Marginal | None]:
     """Each column's, where the model has just one."""
-    own = getattr(model, "marginals", None) if model._value_shape else None
+    plain = model._value_shape and not isinstance(model, SeasonalVARTA)
+    own = getattr(model, "marginals", None) if plain else None
     one = model if isinstance(model, Marginal) else getattr(model, "marginal", None)
     listed = own or [one] * model._values_per_step()
     return [marginal if isinstance(marginal, Marginal) else None for marginal in listed]

@@ -61,7 +61,12 @@ def burg(scores: Array, position: Array, order: int) -> Array:
     return np.clip(partials, -0.9999, 0.9999)  # only a start, which must be stationary
 
 
-def schwarz_order(partials: Array, count: int) -> int:
-    """The p that minimises log σ²(p) + p log(n) / n (Schwarz 1978)."""
-    criterion = np.cumsum(np.log1p(-(partials**2)) + math.log(count) / count)
+def schwarz_order(partials: Array, position: Array) -> int:
+    """The p that minimises log σ²(p) + p log(n) / n (Schwarz 1978).
+
+    Each lag's gain counts only for the share of its pairs that gaps and runs leave.
+    """
+    count, lags = len(position), np.arange(1, len(partials) + 1)
+    left = np.array([np.count_nonzero(position >= lag) for lag in lags]) / (count - lags)
+    criterion = np.cumsum(left * np.log1p(-(partials**2)) + math.log(count) / count)
     return int(np.argmin(np.append(0.0, criterion)))

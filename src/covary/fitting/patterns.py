@@ -7,7 +7,7 @@ import numpy as np
 from covary.engine.calendar import DAY
 from covary.errors import CovaryError, FitWarning, warn
 from covary.fitting.data.observations import Observations
-from covary.fitting.data.series import unbroken
+from covary.fitting.data.series import Series, unbroken
 from covary.fitting.dependence.scores import correlation, lagged_correlation
 from covary.fitting.orders import burg, highest_usual, schwarz_order
 from covary.numerics import Array
@@ -16,6 +16,7 @@ _MOST_STEPS = 50_000  # that are searched for a period
 _COMMON_PERIODS = (4, 5, 7, 12, 24, 52, 168)
 _TREND_SHARE, _TREND_ERRORS = 0.2, 5.0
 _FEWEST_INDEPENDENT = 8
+_FEWEST_PAIRS = 5
 _NAMED = 4
 
 
@@ -25,7 +26,8 @@ def warn_of_patterns(data: Observations, scores: list[Array], *, seasonal: bool)
     found: dict[str, list[str]] = {}
     for series, z in zip(data.series, scores, strict=True):
         problem = (
-            _sorted(series.values, series.position)
+            _scattered(series)
+            or _sorted(series.values, series.position)
             or (not seasonal and _season(z, data.position, cycles))
             or _drift(z, data.position)
         )
@@ -37,6 +39,15 @@ def warn_of_patterns(data: Observations, scores: list[Array], *, seasonal: bool)
         messages.append(f"In {', '.join(names[:_NAMED])}{more}, {problem}")
         warn(messages[-1], FitWarning)
     return tuple(messages)
+
+
+def _scattered(series: Series) -> str | None:
+    if (pairs := np.count_nonzero(series.position)) >= min(_FEWEST_PAIRS, series.missing):
+        return None
+    return (
+        f"only {pairs} values directly follow another, so the dependence is barely known. If the "
+        "gaps are regular, leave them out, so that a step is the time between two values."
+    )
 
 
 def _sorted(values: Array, position: Array) -> str | None:
@@ -138,5 +149,5 @@ def _memory(z: Array, position: Array) -> float:
     seen = ~np.isnan(z)
     since = unbroken(seen, position)[seen]
     partials = burg(z[seen], since, min(highest_usual(len(since)), 10))
-    partials = partials[: schwarz_order(partials, len(since))]
+    partials = partials[: schwarz_order(partials, since)]
     return float(np.prod((1 + partials) / (1 - partials)))

@@ -27,7 +27,9 @@ def starting_base(series: Series, order: int | None) -> tuple[Array, int]:
     """
     most = highest_tried(series) if order is None else order
     partials = burg(rank_scores(series), series.position, most) if most else np.zeros(0)
-    return np.arctanh(partials), schwarz_order(partials, len(series)) if order is None else order
+    return np.arctanh(partials), schwarz_order(
+        partials, series.position
+    ) if order is None else order
 
 
 def check_support(series: Series, family: Family) -> None:
@@ -58,7 +60,7 @@ def estimates_for(
             return [fit_order_statistics(problem, start, method)]
         if order is not None:
             return maximise_likelihood([problem], [start], order)
-        return _climb_orders(problem, start, lags)
+        return _climb_orders(problem, start, lags, series.position)
 
     estimates = sorted(
         (e for found in map_on_cores(fit_family, families) for e in found), key=_rank
@@ -73,13 +75,13 @@ def _rank(estimate: Estimate) -> tuple[bool, float]:
     return estimate.trouble is not None, score if math.isfinite(score) else math.inf
 
 
-def _climb_orders(problem: Problem, start: Array, lags: Array) -> list[Estimate]:
+def _climb_orders(problem: Problem, start: Array, lags: Array, position: Array) -> list[Estimate]:
     """Fit from the order of `start` outward, until the best has its neighbours fitted.
 
     The neighbours include the other orders at which the Schwarz criterion of the scores dips.
     """
     first = len(start) - problem.size
-    dips = {schwarz_order(np.tanh(lags[:most]), int(problem.count)) for most in range(1, first + 1)}
+    dips = {schwarz_order(np.tanh(lags[:most]), position) for most in range(1, first + 1)}
     slots = min(-(-(first + 2) // 4) * 4, len(lags))
     fitted: dict[int, Estimate] = {}
     pending = [first]

@@ -134,9 +134,9 @@ def _candidates(fit: Any) -> str:
     orders = [c for c in fit.candidates[1:] if c.family == chosen.family and c.trouble is None]
     rows, reasons = [], ["Why not"]
     for c in [chosen, *orders[: _SHOWN - 1], *list(best.values())[1:]]:
-        score = f"{c.objective:.4g}" if c.objective is not None else f"{c.bic:.2f}"
-        comparable = c.objective is not None or (fit.bic is not None and math.isfinite(c.bic))
-        rows.append((c.family, str(c.order), score if comparable else ""))
+        score = f"{c.bic:.2f}" if fit.bic is not None and math.isfinite(c.bic) else ""
+        score = score if c.objective is None else f"{c.objective:.4g}"
+        rows.append((c.family, str(c.order), score))
         reasons.append(c.trouble or ("(chosen)" if c is chosen else ""))
     lines = table(("Compared", "Order", "BIC" if fit.objective is None else "Objective"), rows)
     if not any(c.trouble for c in best.values()):

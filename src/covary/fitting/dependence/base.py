@@ -95,7 +95,10 @@ class Evidence:
         lag_zero, partials, notes = self._pairwise(most, tied)
         known = np.mean([(1 - s.lost) * np.mean(~np.isnan(s.points)) for s in self.scores]) ** 2
         worth = counts * min(known * len(z) / counts.sum(), 1)
-        found = self._chosen(lag_zero, [(p, worth) for p in partials.swapaxes(0, 1)], order)
+        # Errors cancel in a later partial only if the correlations behind it share their pairs.
+        apart = 1 + 7 * sparse * lattice.largest_singular_value(partials[:, :1]) ** 2
+        stages = [(p, worth / apart if i else worth) for i, p in enumerate(partials.swapaxes(0, 1))]
+        found = self._chosen(lag_zero, stages, order)
         if size > 1 or order != 0:
             cause = (
                 "A tied value stands for an interval of the base" if any(tied) else "Gaps are many"
@@ -193,7 +196,8 @@ class Evidence:
         every = np.array([p for p, _ in stages]).reshape(-1, *lag_zero.shape).swapaxes(0, 1)
         gains = [
             n @ np.linalg.slogdet(np.eye(size) - p @ p.mT)[1]
-            + size**2 * np.log(np.maximum(n, 3)).sum()
+            # A partial is zero, and costs nothing, where a season is constant or has no pairs.
+            + np.sum(np.abs(p) > 1e-12, axis=(1, 2)) @ np.log(np.maximum(n, 3))
             for p, n in stages
         ]
         criteria = np.cumsum([0.0, *gains])
@@ -204,23 +208,28 @@ class Evidence:
             )
         best = chosen = int(np.argmin(criteria)) if order is None else order
         if order is None and len(lag_zero) == 1:
-            chosen = self._least_faithful_order(lag_zero, every, best)
+            chosen = self._least_faithful_order(lag_zero, every, [n[0] for _, n in stages], best)
         note = f"Order {best} has the lowest BIC, but misses the data's later correlations."
         raised = chosen > best
         return Base(lag_zero, every[:, :chosen], self.previous, criteria, raised, (note,) * raised)
 
-    def _least_faithful_order(self, lag_zero: Array, every: Array, order: int) -> int:
-        """From `order` up, the first whose autocorrelations are near the highest order's."""
+    def _least_faithful_order(
+        self, lag_zero: Array, every: Array, rows: list[float], order: int
+    ) -> int:
+        """From `order` up, the first whose autocorrelations are near the highest order's.
+
+        `rows` are those behind each stage, which gaps make fewer as the lag grows.
+        """
         count = min(every.shape[1], _LAGS_CHECKED) + 1
 
         def own(order: int) -> Array:
             lags = lattice.correlations(lag_zero, every[:, :order], self.previous, count)
             return np.diagonal(lags[0], axis1=1, axis2=2)
 
-        data = own(count - 1)
+        data, sizes = own(count - 1), np.array([1, *rows[: count - 1]])[:, None]
         while order < count - 1:
             model = own(order)
-            chance = np.sqrt((2 * np.sum(model**2, axis=0) - 1) / len(self.position))  # Bartlett's
+            chance = np.sqrt((2 * np.sum(model**2, axis=0) - 1) / sizes)  # Bartlett's
             if np.all(np.abs(model - data) <= np.maximum(_LAG_ERROR, 3 * chance)):
                 break
             order += 1

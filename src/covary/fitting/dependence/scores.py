@@ -24,7 +24,7 @@ class Scores:
     def of(cls, values: Array, season: Array) -> "Scores":
         """From the ranks within each season."""
         points, interval = np.full(len(values), np.nan), np.full(len(values), -1)
-        ends, lost, seen = np.zeros((0, 2)), 0.0, ~np.isnan(values)
+        ends, lost, varying, seen = np.zeros((0, 2)), 0.0, 0, ~np.isnan(values)
         for rows in rows_by_season(np.where(seen, season, -1)):
             distinct, place, counts = np.unique(values[rows], False, True, True)
             data = Histogram(distinct, counts)
@@ -37,8 +37,9 @@ class Scores:
             number[wide] = len(ends) + np.arange(len(wide))
             points[rows], interval[rows] = data.scores[place], number[place]
             ends = np.vstack([ends, np.stack([data.cuts[wide], data.cuts[wide + 1]], axis=1)])
-            lost += within.sum() * len(rows) / seen.sum()
-        return cls(points, interval, ends, float(lost))
+            if len(data) > 1:  # a constant season has no dependence to weaken
+                lost, varying = lost + within.sum() * len(rows), varying + len(rows)
+        return cls(points, interval, ends, float(lost / max(varying, 1)))
 
     def ties_matter(self, position: Array) -> bool:
         """Whether treating ties as points would weaken the dependence."""

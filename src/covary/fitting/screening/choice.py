@@ -58,6 +58,8 @@ def choose(
     if families and families[0] in (Empirical, EmpiricalSpline):
         return _empirical(samples, traits, (), ())
     if families and families[0] in (Bernoulli, Discrete):
+        if families[0] is Bernoulli and not all(np.isin(d.values, (0, 1)).all() for d in samples):
+            raise DataError(f"A Bernoulli fit needs values of 0 and 1, and {name} has others.")
         return _discrete(samples, (), ())
     counted = traits.step in (None, 1) and max(map(len, samples)) > 2
     suited = [*(COUNTS if counted else ()), *(() if traits.few else CONTINUOUS)]

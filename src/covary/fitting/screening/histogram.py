@@ -26,7 +26,7 @@ class Histogram:
 
     @classmethod
     def of(cls, observations: Array) -> "Histogram":
-        return cls(*np.unique(observations, return_counts=True))
+        return cls(*np.unique(observations + 0.0, return_counts=True))  # −0 becomes 0
 
     def __len__(self) -> int:
         return len(self.values)

@@ -51,7 +51,8 @@ class Law:
     @cached_property
     def _kept(self) -> Array:
         """The member's scores at the bounds."""
-        return self.scores(np.array([self.traits.low - (self.family in COUNTS), self.traits.high]))
+        low = np.ceil(self.traits.low) - 1 if self.family in COUNTS else self.traits.low
+        return self.scores(np.array([low, self.traits.high]))
 
     @property
     def cut(self) -> float:

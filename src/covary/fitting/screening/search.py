@@ -38,7 +38,8 @@ def can_hold(family: type[Marginal], data: Histogram, traits: Traits, inflated: 
     """Whether the family's members can give every value."""
     x = data.values[data.values != 0] if inflated else data.values
     if family in COUNTS:
-        return traits.whole and x.size > 0 and x[0] >= 0 and not (inflated and family is Binomial)
+        counts = x.any() and x[0] >= 0 and np.all(x == np.round(x))
+        return bool(counts) and not (inflated and family is Binomial)
     low, high = family._fits_between
     if family._closed_under == "scale":
         low = _origin(traits)

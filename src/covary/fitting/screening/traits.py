@@ -32,14 +32,15 @@ class Traits:
         given = cls.bounded(data, bounds, name)
         x, step = data.values, _step(data)
         whole = bool(np.all(x == np.round(x)) and np.abs(x).max() < 2**52)
-        low, high = 0.0 if bounds[0] is None and x[0] >= 0 else given.low, given.high
+        frequent = data.zeros > max(ZERO_ERROR, 1.01 / data.total)
+        low = 0.0 if bounds[0] is None and x[0] >= 0 else given.low
+        high = 0.0 if bounds[1] is None and x[-1] == 0 and frequent else given.high
         if step and _largest_cell(data, step) < (_COARSE_WHOLE if whole else _COARSE):
             step = None
         if grid := step or float(whole):  # so that rounding cannot carry a value across a bound
             low = min(np.ceil(low / grid - 1e-9) * grid + 0.0, x[0])
             high = max(np.floor(high / grid + 1e-9) * grid, x[-1])
         few = len(data) <= min(FEW_VALUES, data.total / 3)
-        frequent = data.zeros > max(ZERO_ERROR, 1.01 / data.total)
         zeros = frequent or bool(data.zeros and 0 in (low, high))
         return cls(float(low), float(high), whole, step, few, zeros)
 
