@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-all lint benchmarks
+.PHONY: demo examples test test-all lint benchmarks
 
 demo: .venv/.has-core
 	$(BIN)/python examples/demo.py
+
+examples: .venv/.has-dev
+	set -e; for example in examples/*.py; do $(BIN)/python $$example; done
 
 # Compiling takes most of the time, and XLA's older emitters are quicker at it.
 test: .venv/.has-dev
