@@ -15,6 +15,7 @@ from covary.files.tables.reading import Cells, Column, Reading, counted, flag, q
 
 _EITHER = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand or so, or about one
 _DECORATED = re.compile(r"[($€£]\s?-?\d[\d.,]*\)?|-?\d[\d.,]*(\s?[-%€°]\w?|\s\D{1,6})")
+_WITH_UNIT = re.compile(r"([$€£¥]\s?)?([-+−]?[\d.,' ]{0,40}\d)(\s?[%€°]\w?|\s[^\d\s]{1,6})?")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -22,13 +23,13 @@ class Numerals:
     """Reads the columns of one file, since one may show the decimal mark of another."""
 
     def __init__(self, columns: dict[str, Cells], lines: Column, reading: Reading) -> None:
-        self.columns, self.lines, self.reading = columns, lines, reading
+        self.columns, self.lines, self.reading = dict(columns), lines, reading
 
     def read(self, name: str) -> Column:
         """Floats if the column is mostly numbers, and otherwise text."""
-        cells = self.columns[name]
-        if not _may_be_numbers(cells):
+        if not (_may_be_numbers(self.columns[name]) or self._drop_unit(name)):
             return self._text(name)
+        cells = self.columns[name]
         mark = self.reading.decimal or _shown_mark(cells) or self._unshown_mark(name)
         values, failed = _parse(cells, mark)
         words = [i for i in failed if not is_number(cells[i])]
@@ -37,6 +38,22 @@ class Numerals:
         if failed or np.isinf(values).any():
             raise self._fault(name, mark, failed or np.flatnonzero(np.isinf(values)).tolist())
         return values
+
+    def _drop_unit(self, name: str) -> bool:
+        """Whether every cell was a number with one and the same unit."""
+        numbers, units = [], set()
+        for cell in self.columns[name]:
+            if cell not in MISSING:
+                if not ((match := _WITH_UNIT.fullmatch(cell)) and is_number(match[2])):
+                    return False
+                cell = match[2]
+                units.add(f"{match[1] or ''}{match[3] or ''}".strip())
+            numbers.append(cell)
+        if len(units) != 1:
+            return False
+        self.columns[name] = numbers
+        self.reading.note(f"Read column {quoted(name)} without its unit, {quoted(units.pop())}.")
+        return True
 
     def _fault(self, name: str, mark: str, rows: list[int]) -> Exception:
         cell = self.columns[name][rows[0]]
