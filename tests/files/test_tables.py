@@ -106,6 +106,13 @@ def test_ways_of_saving_a_table(content, note):
         ("x,y\n1,2 mm\n2,NA", {}, "its unit, 'mm'", {"x": [1, 2], "y": [2, NAN]}),
         ("x;y\n1;2,5%\n2;-3%", {}, "its unit, '%'", {"x": [1, 2], "y": [2.5, -3]}),
         ('x,y\n1,"$1,200.50"\n2,$3', {}, "its unit, '$'", {"x": [1, 2], "y": [1200.5, 3]}),
+        ("k,x\na,1\nb,3\nTotal x,4\nStd dev,1", {}, "'Total x 4'", {"k": ["a", "b"], "x": [1, 3]}),
+        (
+            "y,m,x\n2000,Jan,17\n2000,Feb,16",
+            {},
+            None,
+            {"y": [2000] * 2, "m": ["Jan", "Feb"], "x": [17, 16]},
+        ),
         ("x\n-999\n−1.5\n1e3", {}, None, {"x": [-999, -1.5, 1000]}),
         ("x\n1\n\n2\n3\n\n", {}, "blank row as missing, from line 3", {"x": [1, NAN, 2, 3]}),
         ("x\n1\n\n2\n\n3", {}, "2 blank rows as missing", {"x": [1, NAN, 2, NAN, 3]}),

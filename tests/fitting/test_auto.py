@@ -159,3 +159,29 @@ def test_a_named_empirical_marginal_has_a_summary():
 
 def test_zeros_at_the_top_are_a_bound():
     assert alone(np.minimum(normal_ar(0, 500), 0)).model.ppf(1 - 1e-12) == 0
+
+
+def test_rare_events_that_never_coincide_leave_other_columns_alone():
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal((300, 2))
+    x = np.column_stack([z[:, 0], z @ [0.8, 0.6], rng.random((300, 3)) < 0.02])
+    base = cv.fit(x, order=0).model.base_correlation
+    assert base[0, 1] == pytest.approx(0.8, abs=3 * 0.36 / np.sqrt(300))
+    assert base.min() > -0.5
+
+
+def test_a_likelihood_with_atoms_is_near_the_exact_one_or_absent():
+    x = stats.poisson(3).ppf(stats.norm.cdf(normal_ar(0.7, 500)))
+    fit = cv.fit(x, marginal="poisson", order=1)
+    [rho], z = fit.model.coefficients, stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
+    steps = stats.norm.pdf(z, rho * z[:, None], np.sqrt(1 - rho**2)) / stats.norm.pdf(z)
+    steps /= steps.sum(axis=1, keepdims=True)
+    cells, belief = stats.poisson(fit.model.marginal.rate).ppf(stats.norm.cdf(z)), 1 / 2000
+    exact = 0
+    for value in x:  # a filter on a grid of the base
+        belief = belief * (cells == value)
+        exact, belief = exact + np.log(belief.sum()), belief / belief.sum() @ steps
+    assert fit.log_likelihood == pytest.approx(exact, abs=0.01 * len(x))
+    strong = cv.fit(normal_ar(0.9, 500) > 0)
+    assert strong.log_likelihood is strong.bic is None
+    assert "BIC beside the chosen" in str(strong)

@@ -132,3 +132,64 @@ def test_gaps_do_not_raise_the_order(marginal, share):
     paths[rng.random(paths.shape) < share] = np.nan
     orders = [cv.fit(x, marginal=marginal, method="matching").model.order for x in paths]
     assert orders.count(1) >= 15  # the BIC errs in about one series in ten
+
+
+def test_a_seasonal_fit_has_the_likelihood_of_its_own_data():
+    x = AR[:101] + 10 * (np.arange(101) % 2)
+    dated = pd.Series(x, DAYS[:101])
+    fit = cv.fit(dated, season=2, marginal=cv.Normal, order=1)
+    assert fit.model.log_prob(dated) == pytest.approx(fit.log_likelihood)
+    assert fit.model.log_prob(x, start=0) == pytest.approx(fit.log_likelihood)
+    with pytest.raises(cv.CovaryError, match="skip"):
+        fit.model.to_noise(dated.drop(DAYS[5]))
+
+
+HOURS = pd.date_range("2024-01-03", periods=24 * 70, freq="h")
+OPEN = (HOURS.hour >= 9) & (HOURS.hour <= 16)
+
+
+@pytest.mark.parametrize(
+    "kept",
+    [
+        OPEN & (HOURS.hour != 12) & (HOURS.day_of_week < 5),
+        (HOURS.hour >= 22) | (HOURS.hour <= 3),
+        OPEN & (HOURS.day_of_week + (HOURS.hour > 12) < 6),
+    ],
+    ids=["lunch", "nights", "half days"],
+)
+def test_closed_hours_are_no_gaps_and_get_no_samples(kept, tmp_path):
+    dates = HOURS[kept]
+    fit = cv.fit(pd.Series(AR[:300], dates[:300]).drop(dates[100]), marginal="normal", order=1)
+    assert fit.missing == 1
+    cv.save(fit.model, tmp_path / "model.json")
+    frame = cv.load(tmp_path / "model.json").sample_frame(len(dates) - 300, seed=1)
+    np.testing.assert_array_equal(frame["date"], dates[300:])
+
+
+def test_clocks_that_go_back_keep_the_dates():
+    hours = pd.date_range("2023-10-20", periods=501, freq="h", tz="Europe/Berlin")
+    fit = cv.fit(pd.Series(AR[:500], hours[:500]), **KNOWN)
+    assert (fit.missing, "standard time" in str(fit)) == (0, True)
+    assert fit.model.sample_frame(1, seed=1)["date"][0] == hours[500].tz_localize(None)
+
+
+def test_a_column_named_run_tells_runs_apart():
+    table = {"run": np.arange(200) // 50, "t": np.arange(200) % 50, "x": AR[:200]}
+    assert cv.fit(table, **KNOWN).model == cv.fit(AR[:200].reshape(4, 50), runs=True, **KNOWN).model
+
+
+@pytest.mark.parametrize("marginal", ["auto", "normal"])
+def test_short_seasons_share_their_correlations(marginal):
+    fit = cv.fit(AR[:72] + np.arange(72) % 12, season=12, marginal=marginal)
+    assert "share their correlations" in str(fit)
+    np.testing.assert_allclose(fit.model.base_correlation[:, 1], 0.8, atol=3 * 0.6 / np.sqrt(72))
+    assert not isinstance(fit.model.marginals[0][0], cv.Uniform)
+
+
+def test_a_smooth_rounded_series_gets_no_wild_base():
+    shocks = np.random.default_rng(1).standard_t(3, 20_000)
+    x = np.round(signal.lfilter([0.2], [1, -0.995], shocks))
+    paths = cv.fit(x).model.sample(len(x), seed=1, replications=4)
+    for lag in (1, 5, 20):
+        ours, theirs = (np.mean((v[..., lag:] - v[..., :-lag]) ** 2) for v in (paths, x))
+        assert ours == pytest.approx(theirs, rel=0.5)

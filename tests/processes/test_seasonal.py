@@ -101,3 +101,11 @@ def test_variances_stay_one_where_long_seasons_change():
 def test_mistakes(call, message):
     with pytest.raises(cv.CovaryError, match=message):
         call()
+
+
+def test_correlations_look_back_across_the_edges_of_long_seasons():
+    dates = np.arange("2020-01-01", "2020-01-03", 30, "M8[m]")
+    model = cv.SeasonalVARTA([cv.Normal()] * 24, [0.9, 0.3] * 12, season="hour", dates=dates)
+    # An AR(1)'s correlation is the product along the way. Each hour has two steps.
+    expected = [0.9, (0.9 * 0.3 + 0.9**2) / 2, (0.9 * 0.3**2 + 0.9**2 * 0.3) / 2]
+    np.testing.assert_allclose(model.correlation([1, 2, 3], season=4), expected)

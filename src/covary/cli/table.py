@@ -11,6 +11,7 @@ from covary.engine.model import Model
 from covary.errors import DataError
 from covary.files.tables import load_table
 from covary.fitting.data.observations import Observations, Run
+from covary.fitting.data.roles import run_column_in
 
 
 def _flag(text: str) -> Any:
@@ -55,9 +56,9 @@ def observations(
     if names is None and model is not None:
         names = names_among(model, list(table.columns))
     run = Run(table.columns, table.dates)
-    if run_column is None and "replication" in table.columns and len(table.columns) > 1:
-        run_column = "replication"
-    elif run_column == table.date_column and run_column and table.dates is not None:
+    if run_column is None:
+        run_column = run_column_in(table.columns, names or ())
+    elif run_column == table.date_column and table.dates is not None:
         run = Run({**table.columns, run_column: table.dates.astype("M8[D]")}, table.dates)
     found = Observations.from_runs([run] if run_column is None else run.split(run_column), names)
     listed = ("Columns " if len(found.names) > 1 else "Column ") + ", ".join(map(repr, found.names))

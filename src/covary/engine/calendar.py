@@ -12,7 +12,8 @@ from covary.errors import CovaryError
 from covary.numerics import Array
 
 DAY = 86_400
-_ALL_WEEK = "1111111"
+_WEEK, _MONDAY = 7 * DAY, np.datetime64("1970-01-05", "s")
+_BY_CHANCE = 1e-4  # below this probability, a time that never occurs is taken to be closed
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?")
 _LEAST_REGULAR = 1 / 3  # the share of neighbours that must be one step apart
 
@@ -25,25 +26,23 @@ class Calendar:
         start: The date of step 0, in ISO form.
         step: The seconds between steps, or with `day` the months.
         day: For steps of months, the day of each: 31 for its last.
-        weekdays: Which days have steps, from Monday: "1111100" for business days.
-        hours: The seconds after midnight of each day's first and last step, if the rest has none.
+        stretches: If parts of the week have no steps, the first and last step of each other part,
+            in seconds from the start of Monday.
     """
 
     start: str
     step: int
     day: int | None = None
-    weekdays: str = _ALL_WEEK
-    hours: tuple[int, int] | None = None
+    stretches: tuple[tuple[int, int], ...] = ()
 
     def __post_init__(self) -> None:
-        first, last = self.hours or (0, 0)
+        ends = [end for first, last in self.stretches for end in (first, last)]
         valid = (
-            all(type(number) is int for number in (self.step, self.day or 0, first, last))
+            all(type(number) is int for number in (self.step, self.day or 0, *ends))
             and 0 < self.step < 1 << 40
             and (self.day is None or 1 <= self.day <= 31)
-            and re.fullmatch("(?=.*1)[01]{7}", self.weekdays)
-            and 0 <= first <= last < DAY
-            and not (self._skips and (self.day or DAY % self.step))
+            and [0, *ends, _WEEK - 1] == sorted([0, *ends, _WEEK - 1])
+            and not (ends and (self.day or DAY % self.step))
             and _ISO.fullmatch(self.start)
         )
         if not valid or self.dates(np.zeros(1, int))[0] != np.datetime64(self.start):
@@ -56,15 +55,17 @@ class Calendar:
         return bool(midnight and (self.day or self.step % DAY == 0))
 
     @property
-    def _skips(self) -> bool:
-        return self.weekdays != _ALL_WEEK or self.hours is not None
+    def _week(self) -> tuple[Array, Array]:
+        """When each stretch begins; and the steps before each, and then in all."""
+        first, last = np.array(self.stretches).T
+        return first, np.append(0, np.cumsum((last - first) // self.step + 1))
 
-    @property
-    def _working_day(self) -> tuple[int, int]:
-        """When a day's first step is, and how many it has."""
-        if self.hours:
-            return self.hours[0], (self.hours[1] - self.hours[0]) // self.step + 1
-        return int(_time_of_day(np.datetime64(self.start, "s"))) % self.step, DAY // self.step
+    def _passed(self, dates: Array) -> Array:
+        """The steps from a fixed Monday up to each date."""
+        (first, before), (weeks, time) = self._week, np.divmod((dates - _MONDAY).astype(int), _WEEK)
+        i = np.maximum(np.searchsorted(first, time, "right") - 1, 0)
+        within = np.clip(-((first[i] - time) // self.step), 0, np.diff(before)[i])
+        return weeks * before[-1] + before[i] + within
 
     def dates(self, steps: Array) -> Array:
         """The date of each step."""
@@ -73,26 +74,21 @@ class Calendar:
             months = start.astype("M8[M]") + steps * self.step
             days = np.minimum(months.astype("M8[D]") + self.day, months + 1).astype("M8[D]") - 1
             return days.astype("M8[s]") + _time_of_day(start)
-        if not self._skips:
+        if not self.stretches:
             return start + steps * self.step
-        opens, count = self._working_day
-        later, slot = np.divmod(steps + (_time_of_day(start) - opens) // self.step, count)
-        days = np.busday_offset(start.astype("M8[D]"), later, "forward", weekmask=self.weekdays)
-        return days.astype("M8[s]") + opens + slot * self.step
+        first, before = self._week
+        weeks, place = np.divmod(steps + self._passed(start), before[-1])
+        i = np.searchsorted(before, place, "right") - 1
+        return _MONDAY + weeks * _WEEK + first[i] + (place - before[i]) * self.step
 
     def steps(self, dates: Array) -> Array:
         """The first step at or after each date; for steps of months, in or after its month."""
         start, dates = np.datetime64(self.start, "s"), dates.astype("M8[s]")
         if self.day:
             return -((start.astype("M8[M]") - dates.astype("M8[M]")).astype(int) // self.step)
-        if not self._skips:
+        if not self.stretches:
             return -((start - dates).astype(int) // self.step)
-        (opens, count), days = self._working_day, dates.astype("M8[D]")
-        origin = min(days.min(), start.astype("M8[D]"))
-        passed = [np.busday_count(origin, d, self.weekdays) for d in (days, start.astype("M8[D]"))]
-        slots = np.clip(-((opens - _time_of_day(dates)) // self.step), 0, count)
-        slots = slots * np.is_busday(days, self.weekdays)
-        return (passed[0] - passed[1]) * count + slots - (_time_of_day(start) - opens) // self.step
+        return self._passed(dates) - self._passed(start)
 
     def moved(self, steps: int) -> Self:
         """The calendar whose step 0 is this one's step `steps`."""
@@ -116,7 +112,7 @@ class Calendar:
     def of(cls, dates: Array) -> "Calendar | None":
         """The calendar that starts with these rising dates and holds them all, if they are regular.
 
-        A weekday or a part of the day that never occurs has no steps, so it is not missing.
+        A part of the week that never occurs has no steps, so it is not missing.
         """
         exact, dates = dates, dates.astype("M8[s]")
         gaps = np.diff(dates).astype(int)
@@ -133,8 +129,7 @@ class Calendar:
             found = cls(str(start), int(np.gcd.reduce(apart)), day)
         else:
             step = int(np.gcd.reduce(gaps))
-            skipped = _never_seen(dates, step) if DAY % step == 0 else {}
-            found = cls(str(dates[0]), step, **skipped)
+            found = cls(str(dates[0]), step, None, () if DAY % step else _stretches(dates, step))
         return found if np.mean(np.diff(found.steps(dates)) == 1) >= _LEAST_REGULAR else None
 
 
@@ -147,16 +142,29 @@ def weekday(dates: Array) -> Array:
     return (dates.astype("M8[D]").astype(int) + 3) % 7
 
 
-def _never_seen(dates: Array, step: int) -> dict[str, Any]:
-    """The `weekdays` and `hours` that leave out what is absent too often for chance."""
-    days, times = np.unique(dates.astype("M8[D]")), _time_of_day(dates)
-    chances = np.bincount(weekday(np.arange(days[0], days[-1])), minlength=7)
-    closed = (np.bincount(weekday(days), minlength=7) == 0) & (chances >= [3] * 5 + [1] * 2)
-    partial = len(days) > 2 and np.ptp(times) + step < DAY
-    return {
-        "weekdays": "".join("0" if day else "1" for day in closed),
-        "hours": (int(times.min()), int(times.max())) if partial else None,
-    }
+def _stretches(dates: Array, step: int) -> tuple[tuple[int, int], ...]:
+    """The parts of the week that are left by those absent too often for chance."""
+    steps, phases = np.divmod((dates - _MONDAY).astype(int), step)
+    places = np.arange(count := _WEEK // step)
+    seen = np.bincount(steps % count, minlength=count).reshape(7, -1)
+    chances = ((steps[-1] - places) // count - (steps[0] - 1 - places) // count).reshape(7, -1)
+    closed = np.zeros(seen.shape, bool)
+    closed[~seen.any(axis=1) & (chances.min(axis=1) >= [3] * 5 + [1] * 2)] = True
+    if len(np.unique(dates.astype("M8[D]"))) > 2:
+        used = np.flatnonzero(seen.any(axis=0))
+        closed[:, : used[0]] = closed[:, used[-1] + 1 :] = True
+    closed |= _absent(seen.sum(axis=0), np.sum(chances * ~closed, axis=0))
+    closed |= _absent(seen, chances * ~closed)
+    edges = np.flatnonzero(np.diff(closed.ravel(), prepend=True, append=True)).reshape(-1, 2)
+    ends = (edges - [0, 1]) * step + phases[0]
+    return tuple(map(tuple, ends.tolist())) if closed.any() else ()
+
+
+def _absent(seen: Array, chances: Array) -> Array:
+    """Which times are never seen, though the others seldom go missing."""
+    others = seen > 0
+    missing = (np.sum((chances - seen)[others]) + 1) / (np.sum(chances[others] - 1) + 1)
+    return ~others & (chances >= 3) & (missing**chances < _BY_CHANCE)
 
 
 def as_dates(values: Any) -> Array | None:

@@ -57,8 +57,8 @@ class Fit:
         model: The process or vector; from `fit_marginal`, the marginal.
         method: The method that was used.
         converged: Whether the search reached an optimum.
-        log_likelihood: That of `model`, whatever the method. It is approximate for dependent values
-            with atoms, and None with an empirical marginal.
+        log_likelihood: That of `model`, whatever the method. None with an empirical marginal.
+            For dependent values with atoms it is approximate, or None if it might be far off.
         bic: Schwarz's criterion, k log n − 2 `log_likelihood`.
         objective: What a least-squares, L1 or L∞ method minimised; otherwise None.
         base_held: Whether such a method's search drifted to a base that contradicts the data, so

@@ -113,9 +113,7 @@ def _candidates(
     order, penalty = result.model.order, math.log(result.observed.size)
     found = []
     for rival in column.rivals:
-        bic = rival.criterion
-        if result.bic is not None:
-            bic = result.bic + (rival.criterion - column.rivals[0].criterion)
+        bic = (result.bic or 0) + (rival.criterion - column.rivals[0].criterion)
         likelihood = ((rival.size + order) * penalty - bic) / 2
         found.append(Candidate(rival.name, order, likelihood, bic, None, rival.rejection))
     if not found:

@@ -23,6 +23,7 @@ from covary.numerics import Array
 from covary.processes.seasons import Seasons
 
 _FEWEST_IN_SEASON = 3
+_LIKELIHOOD_ERROR = 0.003  # for each row, beyond which a log-likelihood is not given
 
 
 @dataclass(frozen=True)
@@ -103,15 +104,18 @@ class Stages:
     @cached_property
     def evidence(self) -> Evidence:
         """The marginals' own scores where they have them, and otherwise the ranks'."""
-        every = list(self.scores)
-        for i in np.flatnonzero(np.logical_not(self.tied)):
-            points = every[i].points.copy()
-            for season, rows in enumerate(self.rows[i]):
-                own = self.columns[i].scores(season, self.data.values[rows, i])
-                if own is not None and np.isfinite(own).all():
-                    points[rows] = own
-            every[i] = dataclasses.replace(every[i], points=points)
+        every = [s if self.tied[i] else self._own_scores(i) for i, s in enumerate(self.scores)]
         return self.evidence_from(every)
+
+    def _own_scores(self, i: int) -> Scores:
+        points, lost = self.scores[i].points.copy(), 0.0
+        for season, rows in enumerate(self.rows[i]):
+            own = self.columns[i].scores(season, self.data.values[rows, i])
+            if own is not None and np.isfinite(own).all():
+                points[rows] = own
+            else:
+                lost = self.scores[i].lost
+        return dataclasses.replace(self.scores[i], points=points, lost=lost)
 
     def evidence_from(self, scores: list[Scores]) -> Evidence:
         previous = self.seasons.previous if self.seasons else np.zeros(1, int)
@@ -123,18 +127,26 @@ class Stages:
         return self.targets.restore(found) if self.method == "auto" and not self.seasons else found
 
     def criteria(self, base: Base) -> tuple[float | None, float | None]:
-        """The log-likelihood and the BIC, with this base."""
+        """The log-likelihood and the BIC, with this base, where they can be had.
+
+        An atom enters at its mean score. If that hides a share h of the variance, and the base
+        explains R², the error for each row is about h² R² / 2(1 − R²)².
+        """
         own = [column.log_likelihood for column in self.columns]
         if None in own:
             return None, None
-        z = self.evidence.points
+        scores, left = list(map(self._own_scores, range(len(own)))), base.unexplained
+        hidden = sum(s.lost**2 for s in scores)
+        if hidden * (1 - left) / (2 * left**2) > _LIKELIHOOD_ERROR:
+            return None, None
+        z = self.evidence_from(scores).points
         z[np.isnan(z).any(axis=1)] = np.nan
         total = sum(filter(None, own)) + base.log_likelihood(z, self.season, self.data.position)
         return total, self.size(base.order) * math.log(max(map(len, self.data.series))) - 2 * total
 
     def size(self, order: int) -> int:
         """The number of parameters."""
-        k, count = len(self.choices), int(self.season.max()) + 1
+        k, count = len(self.choices), 1 if self.base.shared else int(self.season.max()) + 1
         return sum(c.size for c in self.columns) + count * (order * k * k + k * (k - 1) // 2)
 
     def warn_of_misfits(self, columns: list[Column], lags: Array | None) -> None:

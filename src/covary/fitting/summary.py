@@ -134,11 +134,13 @@ def _candidates(fit: Any) -> str:
     orders = [c for c in fit.candidates[1:] if c.family == chosen.family and c.trouble is None]
     rows, reasons = [], ["Why not"]
     for c in [chosen, *orders[: _SHOWN - 1], *list(best.values())[1:]]:
-        score = f"{c.bic:.2f}" if fit.bic is not None and math.isfinite(c.bic) else ""
+        known = c.bic is not None and math.isfinite(c.bic)
+        score = format(c.bic, "+.2f" if fit.bic is None else ".2f") if known else ""
         score = score if c.objective is None else f"{c.objective:.4g}"
         rows.append((c.family, str(c.order), score))
         reasons.append(c.trouble or ("(chosen)" if c is chosen else ""))
-    lines = table(("Compared", "Order", "BIC" if fit.objective is None else "Objective"), rows)
+    measure = "BIC beside the chosen" if fit.bic is None else "BIC"
+    lines = table(("Compared", "Order", measure if fit.objective is None else "Objective"), rows)
     if not any(c.trouble for c in best.values()):
         return lines
     return "\n".join(f"{a}  {b}".rstrip() for a, b in zip(lines.split("\n"), reasons, strict=True))

@@ -15,7 +15,9 @@ from covary.correlation.matrices import CORRELATIONS, off_diagonal, require_symm
 from covary.correlation.pairs import Pairs
 from covary.engine.arrays import as_count, as_real, brief, compute, is_traced
 from covary.engine.calendar import Calendar, as_dates
+from covary.engine.frames import dates_in
 from covary.engine.limits import require_at_most, require_size
+from covary.engine.memory import require_memory
 from covary.engine.model import Model
 from covary.engine.names import check_names, names_for
 from covary.engine.parameters import parameter, replace
@@ -97,13 +99,16 @@ class SeasonalVARTA(Model):
 
     @property
     def base_correlation(self) -> Array:
-        """The base's matrices at lags 0 to p, for each season."""
-        return self._base_to(self.order + 1)
+        """The base's matrices at lags 0 to p, for each season, away from its edges."""
+        self._check()
+        previous = self.seasons.previous
+        return lattice.correlations(self.lag_zero, self.partials, previous, self.order + 1)
 
     def correlation(self, lags: Any, *, measure: str = "pearson", season: Any = None) -> Array:
         """What the process delivers between a step in `season` and the one each of `lags` before.
 
-        Without `season`, the result has a first axis for the seasons.
+        Without `season`, the result has a first axis for the seasons. Where a season lasts many
+        steps it is the mean over them, the first of which look back into the season before.
         """
         wanted, size = as_lags(lags), len(self.names)
         if wanted.size and wanted.min() < 0:
@@ -111,11 +116,40 @@ class SeasonalVARTA(Model):
                 f"lags of a seasonal process cannot be negative; found {brief(lags)}."
             )
         require_at_most(count := int(wanted.max(initial=0)) + 1, _MOST_LAG, "The longest lag")
-        first, second = (own[:, wanted.ravel()].ravel() for own in self._pairs(count))
-        base = self._base_to(count)[:, wanted.ravel()].ravel()
-        found = self._matcher(measure).implied(first, second, base)
+        self._check()
+        index, weights = self.seasons.cycle(count)
+        require_memory(len(index) * count * size**2, np.dtype(float))
+        previous = np.roll(np.arange(len(index)), 1)
+        base = lattice.correlations(self.lag_zero[index], self.partials[index], previous, count)
+        base = base[:, wanted.ravel()]
+        step, lag, i, j = np.indices(base.shape).reshape(4, -1)
+        earlier = index[(step - wanted.ravel()[lag]) % len(index)]
+        pairs = index[step] * size + i, earlier * size + j
+        found = self._matcher(measure).implied(*pairs, base.ravel()).reshape(len(index), -1)
+        found = compute(partial(_means, index=index, weights=weights), found)
         found = found.reshape(len(self.marginals), *wanted.shape, *[size] * 2 * (size > 1))
         return found if season is None else found[self.seasons.index_of(season, "season")]
+
+    def log_prob(self, x: Array, *, start: Any = None) -> Array:
+        """The log density of each path.
+
+        A path begins at `start`, or else at its own first date, or else where a sample does.
+        """
+        return Model.log_prob(self._at_first_step(x, start), x)
+
+    def to_noise(self, x: Array, *, start: Any = None) -> Array:
+        """The noise behind `x`, which begins as for `log_prob`."""
+        return Model.to_noise(self._at_first_step(x, start), x)
+
+    def _at_first_step(self, x: Any, start: Any) -> Self:
+        if start is None and self.calendar and (dates := dates_in(x)) is not None and len(dates):
+            steps = self.calendar.steps(dates)
+            if np.any((np.diff(steps) != 1) & (steps[1:] != steps[0])):
+                raise CovaryError(
+                    "The dates of x skip some of the model's. Pass each stretch alone."
+                )
+            start = dates[0]
+        return self._starting(start, None)
 
     # Building the base.
 
@@ -176,10 +210,6 @@ class SeasonalVARTA(Model):
                 f"{partials.shape[1]}, beside those of the seasons before it. Weaken them."
             )
         return partials
-
-    def _base_to(self, count: int) -> Array:
-        self._check()
-        return lattice.correlations(self.lag_zero, self.partials, self.seasons.previous, count)
 
     # The engine's hooks.
 
@@ -284,6 +314,12 @@ def _of_season(marginals: Any, names: tuple[str, ...]) -> tuple[Marginal, ...]:
             raise CovaryError(f"Each season needs the names {names}; one has {brief(list(own))}.")
         marginals = [own[name] for name in names]
     return as_marginals(marginals if isinstance(marginals, list | tuple) else [marginals])
+
+
+def _means(rows: Array, *, index: Array, weights: Array) -> Array:
+    """The weighted mean of the rows of each index."""
+    totals = np.bincount(index, weights)
+    return jax.ops.segment_sum(rows * (weights / totals[index])[:, None], index, len(totals))
 
 
 def _following(dates: Any) -> Calendar | None:

@@ -93,6 +93,20 @@ class Seasons:
         returns = min(np.diff(starts[labels == label]).min() for label in self.labels)
         return int(np.diff(starts).max()), int(returns)
 
+    def cycle(self, longest: int) -> tuple[Array, Array]:
+        """The index of each step in one cycle, and how many steps it stands for.
+
+        A run is cut to `longest` steps, of which the last stands for the rest. For months, four
+        years stand for the cycle.
+        """
+        labels, lengths = self.runs
+        if self.kind == "month" and len(set(labels[1:49])) == len(self.labels):
+            labels, lengths = labels[1:49], lengths[1:49]
+        kept = np.minimum(lengths, longest)
+        weights = np.ones(kept.sum())
+        weights[np.cumsum(kept) - 1] += lengths - kept
+        return np.repeat(np.searchsorted(self.labels, labels), kept), weights
+
     def name(self, index: int) -> str:
         label = int(self.labels[index])
         if self.kind == "month":

@@ -108,11 +108,12 @@ def _whole_or_cut(lines: list[str], best: str, reading: Reading) -> str:
     mark = "," if best == _ONE_COLUMN else best
     rows = _cut(lines[first:], mark)
     widths = set(map(len, rows))
-    if widths <= {1} or is_date(body[0]) or reading.decimal == mark:
+    named = first and any(len(row) in widths - {1} for row in _cut([lines[first - 1]], mark))
+    if widths <= {1} or reading.decimal == mark:
         return _ONE_COLUMN
-    if first and any(len(row) in widths - {1} for row in _cut([lines[first - 1]], mark)):
+    if named and (mark == "," or not is_date(body[0])):
         return mark
-    if len(widths) > 1:
+    if len(widths) > 1 or is_date(body[0]):
         return _ONE_COLUMN
     several = flag("separator", mark.replace(" ", "space"))
     if first and not _counts_up([row[0] for row in rows]):

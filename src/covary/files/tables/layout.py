@@ -10,7 +10,11 @@ from covary.files.tables.cells import MISSING, YEAR_NAME, is_date, is_value
 from covary.files.tables.header import Top, find_header
 from covary.files.tables.reading import Cells, Column, Reading, Row, counted, flag, quoted
 
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|(mean|average)):?", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(?:(?:grand |sub)?totals?(?: \w+)?|sum|summe|gesamt|(mean|average|avg|median|count|variance"
+    r"|m(?:in|ax)(?:imum)?|sd|st(?:an)?d?(?:ard)?\.? ?dev(?:iation)?|std))[.:]?",
+    re.IGNORECASE,
+)
 
 
 def arrange(
@@ -82,7 +86,7 @@ def _end(rows: list[Row], lines: list[int], start: int, top: Top, reading: Readi
 def _is_summary(row: Row, above: list[Row], top: Top) -> bool:
     for i, cell in enumerate(row):
         # In a column of text, "average" may be a category like any other.
-        if (match := _SUMMARY.fullmatch(cell)) and (not match[3] or i == 0 or i in top.valued):
+        if (match := _SUMMARY.fullmatch(cell)) and (not match[1] or i == 0 or i in top.valued):
             unique = not any(other[i].strip() == cell for other in above if i < len(other))
             return any(map(is_value, row)) and (unique or i in top.valued)
     return False

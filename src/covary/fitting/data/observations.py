@@ -13,9 +13,15 @@ from covary.engine.calendar import Calendar, as_dates
 from covary.engine.limits import MOST_FITTED_COLUMNS, require_at_most
 from covary.engine.names import check_names, default_names
 from covary.errors import CovaryError, DataError
-from covary.fitting.data.roles import as_numbers, is_counter, why_not_measured, years_in
+from covary.fitting.data.roles import (
+    as_numbers,
+    is_counter,
+    run_column_in,
+    why_not_measured,
+    years_in,
+)
 from covary.fitting.data.series import Series, as_column, as_values, runs_of
-from covary.fitting.data.times import Timing
+from covary.fitting.data.times import Timing, index_dates
 from covary.numerics import Array
 from covary.processes.seasons import Seasons
 
@@ -25,23 +31,26 @@ class Run(NamedTuple):
 
     columns: Mapping[str, Any]
     dates: Array | None = None
+    note: str | None = None
 
     @classmethod
     def of(cls, data: Any, label: str) -> "Run":
-        dates = as_dates(data.index) if hasattr(data, "iloc") else None
+        dates, note = index_dates(data.index) if hasattr(data, "iloc") else (None, None)
         if _is_table(data):
             keys = list(getattr(data, "columns", data))
             check_names(tuple(map(str, keys)), len(keys))
-            return cls({str(key): data[key] for key in keys}, dates)
+            return cls({str(key): data[key] for key in keys}, dates, note)
         values = as_values(data, label)
         if values.ndim != 2 or not 1 < values.shape[1] <= len(values):
-            return cls({"value": as_column(values, label, gaps=True)}, dates)
+            return cls({"value": as_column(values, label, gaps=True)}, dates, note)
         return cls(dict(zip(default_names(values.shape[1]), values.T, strict=True)))
 
     def split(self, name: str) -> list["Run"]:
         """The runs that a column tells apart, in the order of their labels."""
         if name not in self.columns:
             raise DataError(f"The data have no column {name!r}; found {brief(list(self.columns))}.")
+        if len(self.columns) == 1:
+            raise DataError(f"Column {name!r} cannot tell runs apart, since it is the only one.")
         labels = np.asarray(self.columns[name])
         if blank := [i for i, label in enumerate(labels) if label is None or label != label]:
             raise DataError(f"Row {blank[0] + 1} of column {name!r} names no run.")
@@ -93,8 +102,8 @@ class Observations:
             found = [Run.of(p, f"data[{i}]" if runs else "data") for i, p in enumerate(given)]
         if not _is_table(given[0]):
             return cls.from_runs(found, list(found[0].columns), named=len(found[0].columns) > 1)
-        if not runs and "replication" in found[0].columns and len(found[0].columns) > 1:
-            found = found[0].split("replication")
+        if not runs and (run_column := run_column_in(found[0].columns, {*asked, *(names or ())})):
+            found = found[0].split(run_column)
         result = cls.from_runs(found, names, asked)
         told = getattr(data, "attrs", {}).get("notes", ())
         return dataclasses.replace(result, notes=(*map(str, told), *result.notes))
@@ -118,7 +127,7 @@ class Observations:
         for table, timing in zip(tables, timings, strict=True):
             grids.append(np.full((timing.steps.max(initial=-1) + 1, len(names)), np.nan))
             grids[-1][timing.steps] = table[timing.rows]
-        notes += dict.fromkeys(timing.note for timing in timings if timing.note)
+        notes += dict.fromkeys(filter(None, [r.note for r in runs] + [t.note for t in timings]))
         if absent := sum(map(len, grids)) - sum(map(len, tables)):
             notes.append(f"{absent:,} {'dates have' if absent > 1 else 'date has'} no row.")
         result = cls(
@@ -203,12 +212,18 @@ def _measured(runs: Sequence[Run], asked: Collection[str]) -> tuple[list[str], l
     require_at_most(len(names), 10 * MOST_FITTED_COLUMNS, "The number of columns")
     for name in (name for name in names if name not in asked and len(names) > 1):
         parts = [np.atleast_1d(run.columns[name]) for run in runs if name in run.columns]
-        if why := why_not_measured(name, np.concatenate(parts)):
+        if len(parts) > 1 and all(map(_counts_steps, parts)):
+            reasons[name] = "an index"
+        elif why := why_not_measured(name, np.concatenate(parts)):
             reasons[name] = why
     listed = ", ".join(f"{name!r} ({why})" for name, why in reasons.items())
     if len(reasons) == len(names):
         raise DataError(f"There is no column to fit: {listed or 'the table is empty'}. Name one.")
     return [name for name in names if name not in reasons], [f"Left out: {listed}."] * bool(listed)
+
+
+def _counts_steps(column: Array) -> bool:
+    return column.dtype.kind in "iuf" and is_counter(column)
 
 
 def _numbers(run: Run, names: Sequence[str]) -> Array:

@@ -1,7 +1,8 @@
 """Telling a table's measurements from its dates, labels and counters."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,19 @@ def why_not_measured(name: str, column: Any) -> str | None:
     if is_counter(seen) or (_COUNTERS.fullmatch(name) and np.all(seen == np.round(seen))):
         return "an index"
     return "repeats exactly" if _repeats(values) else None
+
+
+def run_column_in(columns: Mapping[str, Any], asked: Collection[str]) -> str | None:
+    """The column that tells runs apart unasked: `replication`, or `run` if it labels blocks."""
+    if len(columns) > 1 and "replication" in columns:
+        return "replication"
+    for name in columns:
+        if name.lower() == "run" and name not in asked and len(columns) > 1:
+            labels = list(map(str, np.asarray(columns[name])))
+            blocks = sum(1 for _ in groupby(labels))
+            if 1 < blocks == len(set(labels)) <= len(labels) / 2:
+                return name
+    return None
 
 
 def is_counter(values: Array) -> bool:

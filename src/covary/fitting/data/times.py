@@ -1,10 +1,10 @@
 """Placing rows in time, so that a missing date becomes a gap."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from covary.engine.calendar import Calendar
+from covary.engine.calendar import Calendar, as_dates
 from covary.errors import DataError
 from covary.numerics import Array
 
@@ -50,6 +50,18 @@ class Timing(NamedTuple):
                 f"{ordered[-1]}. Check the first and the last."
             )
         return cls(rows, steps, calendar, note)
+
+
+def index_dates(index: Any) -> tuple[Array | None, str | None]:
+    """A pandas index as local times; or, with a note, as standard times if local ones repeat."""
+    local = as_dates(index)
+    if local is None or getattr(index, "tz", None) is None or not index.is_unique:
+        return local, None
+    if len(np.unique(local)) == len(local):
+        return local, None
+    universal = np.asarray(index.tz_convert(None))
+    note = "The clocks go back within the record, so all its times were put in standard time."
+    return universal + np.min(local - universal), note
 
 
 def _taken_in_turn(reason: str, note: str | None) -> str:

@@ -36,10 +36,17 @@ class Base:
     criteria: Array  # Schwarz's for each order from 0, up to a constant
     raised: bool = False  # whether the order is above their choice
     notes: tuple[str, ...] = ()
+    shared: bool = False  # by all seasons
 
     @property
     def order(self) -> int:
         return self.partials.shape[1]
+
+    @property
+    def unexplained(self) -> float:
+        """The determinant of the noise covariance, in the season where it is least."""
+        stages = np.linalg.det(np.eye(self.lag_zero.shape[1]) - self.partials @ self.partials.mT)
+        return max(float(np.min(np.linalg.det(self.lag_zero) * stages.prod(axis=1))), 1e-100)
 
     def lags(self, count: int) -> Array:
         return lattice.correlations(self.lag_zero, self.partials, self.previous, count)
@@ -76,7 +83,31 @@ class Evidence:
         return np.stack([scores.points for scores in self.scores], axis=1)
 
     def base(self, order: int | None, tied: Sequence[bool]) -> Base:
-        """The base of this order, or of the one that the data call for."""
+        """The base of this order, or of the one that the data call for.
+
+        Seasons share one base if each has too few rows to show a dependence of its own.
+        """
+        if len(self.previous) == 1:
+            return self._by_season(order, tied)
+        rows = np.bincount(self.season[~np.isnan(self.points).all(axis=1)]).min()
+        own = None if rows < _rows_needed(len(self.names), 1) else self._by_season(order, tied)
+        if own and (own.order or order == 0):
+            return own
+        one = dataclasses.replace(self, season=0 * self.season, previous=np.zeros(1, int))
+        shared = one._by_season(order, tied)
+        if own and not shared.order:
+            return own
+        note = "The seasons share their correlations, since each has too few values for its own."
+        return dataclasses.replace(
+            shared,
+            lag_zero=np.repeat(shared.lag_zero, len(self.previous), axis=0),
+            partials=np.repeat(shared.partials, len(self.previous), axis=0),
+            previous=self.previous,
+            notes=(note, *shared.notes),
+            shared=True,
+        )
+
+    def _by_season(self, order: int | None, tied: Sequence[bool]) -> Base:
         z, size = self.points, len(self.names)
         whole = ~np.isnan(z).any(axis=1)
         paired = np.count_nonzero(whole & (unbroken(whole, self.position) >= (order != 0)))
@@ -93,6 +124,8 @@ class Evidence:
                 return found
             most = found.order  # ties pass for noise, which can only lengthen the memory
         lag_zero, partials, notes = self._pairwise(most, tied)
+        if order is None and not sparse:
+            partials = partials[:, : self._credible_order(lag_zero, partials)]
         known = np.mean([(1 - s.lost) * np.mean(~np.isnan(s.points)) for s in self.scores]) ** 2
         worth = counts * min(known * len(z) / counts.sum(), 1)
         # Errors cancel in a later partial only if the correlations behind it share their pairs.
@@ -111,8 +144,7 @@ class Evidence:
         most = min(highest_usual(int(whole.sum())), _MOST_REGRESSORS // size)
         while most:
             rows = np.bincount(self.season[whole & (self.position >= most)], minlength=1)
-            needed = OBSERVATIONS_PER_LAG * size * most + 4
-            if rows.min() >= needed and len(rows) == len(self.previous):
+            if rows.min() >= _rows_needed(size, most) and len(rows) == len(self.previous):
                 break
             most -= 1
         return most
@@ -189,6 +221,22 @@ class Evidence:
         note = f"No base has all the pairs' correlations, so they were scaled by {shrink:.3f}."
         return lags[:, 0], partials, (note,) * (shrink < 1)
 
+    def _credible_order(self, lag_zero: Array, partials: Array) -> int:
+        """The stages before one that predicts worse than an earlier, by more than ties explain.
+
+        Where little is unexplained, small disagreements between the pairs swamp the later stages.
+        """
+        z, slack = self.points[:_SAMPLED], 2 * np.mean([s.lost for s in self.scores])
+        seen = ~np.isnan(z).any(axis=1)
+        place = self.season[:_SAMPLED][seen], unbroken(seen, self.position[:_SAMPLED])[seen]
+        least = math.inf
+        for order in range(1, partials.shape[1] + 1):
+            noise, logs, _ = lattice.whiten(z[seen], lag_zero, partials[:, :order], *place)
+            if (error := np.mean((noise * np.exp(logs)) ** 2)) > least + slack:
+                return order - 1
+            least = min(least, error)
+        return partials.shape[1]
+
     def _chosen(
         self, lag_zero: Array, stages: Sequence[tuple[Array, Array]], order: int | None
     ) -> Base:
@@ -245,6 +293,10 @@ def memory_of(scores: Scores, position: Array) -> tuple[float, float]:
             break
         totals += 2 * found ** np.array([1, 3])
     return max(totals[0], 1.0), max(totals[1], 1.0)
+
+
+def _rows_needed(size: int, order: int) -> int:
+    return OBSERVATIONS_PER_LAG * size * order + 4
 
 
 def _whitened(errors: Array) -> Array:

@@ -40,6 +40,7 @@ def pairwise_correlation(a: Scores, rows_a: Array, b: Scores, rows_b: Array) -> 
         )
         total = box_counts @ np.log(np.maximum(boxes, _LEAST))
         total += strip_counts @ np.log(np.maximum(lengths, _LEAST))
+        total += 2 * np.log(s)  # a weak prior, or rare events that never coincide would give −1
         return float(count * np.log(s) + (squares - 2 * rho * products) / (2 * s * s) - total)
 
     # Ties only weaken a correlation, so the maximum is near the plain one or beyond it.

@@ -43,7 +43,8 @@ class Scores:
 
     def ties_matter(self, position: Array) -> bool:
         """Whether treating ties as points would weaken the dependence."""
-        return self.lost > _NEGLIGIBLE * (1 - lagged_correlation(self.points, position, 1) ** 2)
+        unexplained = 1 - lagged_correlation(self.points, position, 1) ** 2
+        return self.lost > _NEGLIGIBLE * max(unexplained, 0.1)
 
 
 def rows_by_season(season: Array) -> list[Array]:

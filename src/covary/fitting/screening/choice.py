@@ -19,8 +19,11 @@ from covary.marginals.beta import Beta
 from covary.marginals.discrete.finite import Bernoulli, Discrete
 from covary.marginals.empirical import Empirical
 from covary.marginals.empirical_spline import EmpiricalSpline
+from covary.marginals.triangular import Triangular
+from covary.marginals.uniform import Uniform
 
 _PREFERENCE = 2.0  # in BIC: for a count family if the rounding is coarse, and otherwise against
+_FEWEST_FOR_ENDS = 50  # with fewer values, a support that ends at the extremes is too narrow
 _LEAST_PROPORTION = 0.05  # below it, a beta is a gamma with a bound that the data do not show
 
 
@@ -65,6 +68,8 @@ def choose(
     suited = [*(COUNTS if counted else ()), *(() if traits.few else CONTINUOUS)]
     if max(data.values[-1] for data in samples) < _LEAST_PROPORTION:
         suited = [family for family in suited if family is not Beta]
+    if min(data.total for data in samples) < _FEWEST_FOR_ENDS:
+        suited = [family for family in suited if family not in (Uniform, Triangular)]
     searches = [
         [Search(family, data, traits, inflated) for data in samples]
         for family in families or suited
