@@ -13,7 +13,8 @@ from covary.errors import DataError, FitWarning, warn
 from covary.fitting.choices import ARTAFIT, Choice, choices_for, method_for, order_for
 from covary.fitting.column import Column
 from covary.fitting.data.observations import Observations
-from covary.fitting.dependence.base import Base, Evidence, memory_of
+from covary.fitting.dependence.base import Base
+from covary.fitting.dependence.evidence import Evidence, memory_of
 from covary.fitting.dependence.fidelity import Targets
 from covary.fitting.dependence.scores import Scores, rows_by_season
 from covary.fitting.marginals import fit_column, misfit_of
