@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import fitting, generation, multivariate, processes
+from benchmarks import fitting, generation, multivariate, processes, simulation
 from benchmarks.harness import HEADER, hardware
 
 WORKLOADS = {
@@ -19,6 +19,9 @@ WORKLOADS = {
     "latency": processes.latency,
     "memory": processes.memory,
     "million": processes.million,
+    "streams": simulation.streams,
+    "designs": simulation.designs,
+    "queues": simulation.queues,
     "growth": generation.growth,
     "large": multivariate.large,
     "marginals": generation.marginals,

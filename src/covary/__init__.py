@@ -17,6 +17,9 @@ from covary.diagnostics.report import Report
 from covary.engine.inputs import Inputs
 from covary.engine.model import Model
 from covary.engine.parameters import POSITIVE, REAL, parameter
+from covary.engine.replicate import replicate
+from covary.engine.replications import Replications
+from covary.engine.stream import Stream
 from covary.engine.unconstrained import unconstrained
 from covary.errors import CovaryError, DataError, FitWarning, InfeasibleError, RepairWarning
 from covary.files.models import load, save
@@ -88,10 +91,12 @@ __all__ = [
     "Normal",
     "Poisson",
     "RepairWarning",
+    "Replications",
     "Report",
     "Rounded",
     "SeasonalVARTA",
     "Shifted",
+    "Stream",
     "StudentT",
     "Triangular",
     "Truncated",
@@ -120,6 +125,7 @@ __all__ = [
     "plot_qq",
     "plot_seasons",
     "read_table",
+    "replicate",
     "save",
     "unconstrained",
 ]

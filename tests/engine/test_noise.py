@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import mpmath
@@ -47,11 +49,12 @@ def test_the_extreme_bits_reach_both_tails():
 
 
 def test_the_step_counter_carries_past_32_bits():
-    keys = (jnp.array([1], jnp.uint32), jnp.array([2], jnp.uint32))
-    across = noise.signed_tails(keys, np.array([0, 2**32 - 2], np.uint32), 4)
-    beyond = noise.signed_tails(keys, np.array([1, 0], np.uint32), 2)
+    own = noise.Noise(jnp.array([1, 2], jnp.uint32), noise.progression(range(1)))
+    tails = partial(own.tails, own.lanes(0, 1, ()))
+    across = tails(np.array([0, 2**32 - 2], np.uint32), 4)
+    beyond = tails(np.array([1, 0], np.uint32), 2)
     np.testing.assert_array_equal(across[2:], beyond)
-    assert not np.array_equal(beyond, noise.signed_tails(keys, np.zeros(2, np.uint32), 2))
+    assert not np.array_equal(beyond, tails(np.zeros(2, np.uint32), 2))
 
 
 def test_noise_is_standard_normal_and_uncorrelated():

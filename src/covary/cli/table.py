@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from covary.diagnostics.replicas import names_among
+from covary.diagnostics.columns import names_among
 from covary.engine.model import Model
 from covary.errors import DataError
 from covary.files.tables import load_table

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from covary.correlation.pairs import Pairs
-from covary.engine.arrays import as_real, is_traced, like
+from covary.engine.arrays import as_real, is_traced
+from covary.engine.libraries import like
 from covary.errors import CovaryError, InfeasibleError
 from covary.marginals.base import Marginal
 from covary.marginals.foreign import as_marginal

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from covary.correlation.matrices import as_square, require_symmetric
-from covary.engine.arrays import as_real, is_traced, like
+from covary.engine.arrays import as_real, is_traced
+from covary.engine.libraries import like
 from covary.errors import CovaryError, RepairWarning, warn
 from covary.numerics import Array
 from covary.numerics.factors import is_semidefinite, least_eigenvalue
@@ -35,8 +36,6 @@ def nearest_correlation(matrix: Any, weights: Any = None) -> Array:
     pattern = Pattern(slots, 0.0)
     if not is_semidefinite(pattern.matrix(entries), -1e-14):
         entries = pattern.nearest(entries, squares, 1e-11)
-    if hasattr(matrix, "iloc"):  # a pandas frame keeps its labels
-        return type(matrix)(pattern.matrix(entries), matrix.index, matrix.columns)
     return like(pattern.matrix(entries), matrix)
 
 

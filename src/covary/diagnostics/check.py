@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy
 
+from covary.diagnostics.columns import observations_for
 from covary.diagnostics.goodness import KS2_LAGS, Reference
 from covary.diagnostics.measures import SEASONS, ColumnMeasures, Key, between
-from covary.diagnostics.replicas import Replicas, observations_for
 from covary.diagnostics.report import Report
 from covary.diagnostics.verdict import judge
 from covary.diagnostics.views import ColumnView
@@ -17,6 +17,7 @@ from covary.engine.inputs import Inputs
 from covary.engine.model import Model
 from covary.engine.progress import progress
 from covary.errors import CovaryError
+from covary.fitting.data.replicas import Replicas
 from covary.fitting.result import Fit
 from covary.marginals.base import Marginal
 from covary.numerics import Array
@@ -55,7 +56,7 @@ def check(
     fit, model = (model, model.model) if isinstance(model, Fit) else (None, model)
     if not isinstance(model, Model) or isinstance(model, Inputs) or is_traced(model):
         raise CovaryError(f"check takes one model or fit, and then the data; found {brief(model)}.")
-    replicas = Replicas(model, observations_for(model, data, runs), as_count(seed, "seed"))
+    replicas = Replicas(model, observations_for(model, data, runs), as_count(seed, "seed"), "check")
     size, level = replicas.data.values.size, as_number(level, "level")
     if not 0 < level < 1:
         raise CovaryError(f"level must be between 0 and 1, such as 0.05; found {level:g}.")

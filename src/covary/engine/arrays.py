@@ -5,6 +5,7 @@ caller's.
 """
 
 import reprlib
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -22,6 +23,11 @@ def is_traced(*trees: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
+def is_tensor(value: Any) -> bool:
+    """Whether it is PyTorch's, without importing that."""
+    return isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ()))
+
+
 @contextmanager
 def in_float64() -> Iterator[None]:
     """Compute at once and in float64, in this thread, even inside the caller's `jit`."""
@@ -33,6 +39,13 @@ def as_real(value: Any, name: str) -> Array:
     """`value` as a float64 NumPy array, or as a floating JAX array if it holds a tracer."""
     if isinstance(value, float) or (type(value) is np.ndarray and value.dtype == np.float64):
         return np.asarray(value)
+    if is_tensor(value) and not value.is_complex():
+        if value.requires_grad and sys.modules["torch"].is_grad_enabled():
+            raise CovaryError(
+                f"{name} is a tensor that needs gradients, which would be lost here. Detach it, or "
+                "call the model through covary.bridges.torch.Module."
+            )
+        return value.detach().cpu().double().numpy()
     try:
         if not isinstance(value, np.ndarray) and is_traced(value):
             return jnp.asarray(value, dtype=float)
@@ -43,7 +56,7 @@ def as_real(value: Any, name: str) -> Array:
         text = array.dtype == object and any(isinstance(item, str) for item in array.flat)
         if value is not None and array.dtype.kind not in "cmMSUT" and not text:
             return array.astype(np.float64, copy=False)
-    except (TypeError, ValueError, OverflowError):
+    except (TypeError, ValueError, OverflowError, RuntimeError):
         pass
     raise CovaryError(f"{name} must be real numbers in a regular array; found {brief(value)}.")
 
@@ -102,13 +115,3 @@ def compute(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*widened(arguments))
     with in_float64():
         return jax.tree.map(np.array, function(*widened(arguments)))
-
-
-def like(result: Array, given: Any) -> Array:
-    """`result` in the library and floating type of the argument `given`."""
-    dtype = getattr(given, "dtype", None)
-    if not (isinstance(dtype, np.dtype) and jnp.issubdtype(dtype, jnp.floating)):
-        dtype = np.dtype(np.float64)
-    if isinstance(given, jax.Array) or isinstance(result, jax.Array):
-        return jnp.asarray(result, dtype=jax.dtypes.canonicalize_dtype(dtype))
-    return result.astype(dtype, copy=False)[()]

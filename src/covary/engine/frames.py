@@ -41,6 +41,14 @@ def paths_in(table: Any, values: Array, argument: str) -> Array:
     return values[np.argsort(numbers, kind="stable")].reshape(len(counts), -1, *values.shape[1:])
 
 
+def rows_in(table: Any, paths: Array, width: int) -> Array:
+    """The inverse of `paths_in`, with a column for each of a step's values."""
+    rows = paths.reshape(-1, width)
+    if "replication" not in table.columns:
+        return rows
+    return rows[np.argsort(np.argsort(np.asarray(table["replication"]), kind="stable"))]
+
+
 def dates_in(table: Any) -> Array | None:
     """The dates of a table's rows: its index, or a tidy frame's column."""
     if "date" in getattr(table, "columns", ()):

@@ -74,13 +74,15 @@ class Inputs(Model):
     def _values_per_step(self) -> int:
         return sum(member._values_per_step() for member in self.members)
 
-    def _generate(self, key: Array, source: Array, request: Request) -> Iterator[dict[str, Array]]:
+    def _streams(self, job: Any, replication: int) -> Any:
+        return {name: member._streams(job[name], replication) for name, member in self.items()}
+
+    def _job(self, key: Array, source: Array, request: Request) -> Any:
         if request.history is not None or request.given is not None:
             raise CovaryError("Inputs takes no history or given values: sample the member itself.")
         if source.any():  # the default source leaves the members' own as they are
             key = fold(key, source)
-        streams = [m._generate(key, source_words(name), request) for name, m in self.items()]
-        return (dict(zip(self.names, c, strict=True)) for c in zip(*streams, strict=True))
+        return {name: m._job(key, source_words(name), request) for name, m in self.items()}
 
     def __repr__(self) -> str:
         return f"Inputs({', '.join(f'{name}={member!r}' for name, member in self.items())})"

@@ -9,16 +9,20 @@ from typing import Any, ClassVar, Self
 import jax
 import jax.numpy as jnp
 
-from covary.engine.arrays import as_count, as_real, brief, compute, is_traced, like
+from covary.engine.arrays import as_count, as_real, brief, compute, is_traced
 from covary.engine.calendar import Calendar
-from covary.engine.frames import dates_in, paths_in, tidy
+from covary.engine.frames import dates_in, paths_in, rows_in, tidy
+from covary.engine.generation import generate
 from covary.engine.identity import Snapshot, identity, show
+from covary.engine.job import Job
+from covary.engine.libraries import like as shaped_like
 from covary.engine.memory import require_memory
-from covary.engine.names import by_name, default_names
+from covary.engine.names import by_name, default_names, labels_in
 from covary.engine.parameters import constraints_of, fields_of, replace
-from covary.engine.request import Request, as_history, generate, replication_numbers
+from covary.engine.request import Request, as_history, replication_numbers
 from covary.engine.sampler import Sampler, run_path
 from covary.engine.seeds import Seed, Source, fold, root_key, source_words
+from covary.engine.stream import Stream
 from covary.errors import CovaryError
 from covary.numerics import Array
 
@@ -134,7 +138,10 @@ class Model(Sampler):
         seed: Seed,
         replications: int | range | None = None,
         source: Source = 0,
+        design: str = "random",
         dtype: Any = None,
+        like: Any = None,
+        mesh: Any = None,
         history: Any = None,
         given: Any = None,
         start: Any = None,
@@ -147,14 +154,19 @@ class Model(Sampler):
                 one.
             replications: A count or a `range` of replication numbers. Without it, replication 0.
             source: An integer or a name. Equal seeds give equal noise unless the sources differ.
+            design: "antithetic", "latin" or "sobol" to spread the noise evenly across the
+                replications, or without them across independent draws.
             dtype: The result's floating type.
+            like: A NumPy, JAX or PyTorch array, whose library, type and device the result takes.
+            mesh: A `jax.sharding.Mesh`, among whose devices the replications are shared.
             history: For a process, the observations to continue from, the oldest first: one set, or
                 one for each replication. They are not returned.
             given: For a vector, ``{column: value}`` to condition on. All columns are returned.
             start: For a process with seasons or dates, the first step's. By default it is the one
                 after a dated history, or else after the fitted data.
         """
-        request = Request.of(self, n, None, seed, replications, dtype, history, given)
+        options = {"dtype": dtype, "like": like, "mesh": mesh, "history": history, "given": given}
+        request = Request.of(self, n, seed, replications, design=design, **options)
         return next(self._starting(start, history)._begin(request, seed, source))
 
     def chunks(
@@ -165,17 +177,38 @@ class Model(Sampler):
         size: int,
         replications: int | range | None = None,
         source: Source = 0,
+        design: str = "random",
         dtype: Any = None,
+        like: Any = None,
+        mesh: Any = None,
         history: Any = None,
         given: Any = None,
         start: Any = None,
     ) -> Iterator[Array]:
         """The values of `sample`, `size` steps at a time, in memory that does not grow with `n`."""
-        request = Request.of(
-            self, n, as_count(size, "size", 1), seed, replications, dtype, history, given
-        )
+        options = {"dtype": dtype, "like": like, "mesh": mesh, "history": history, "given": given}
+        size = as_count(size, "size", 1)
+        request = Request.of(self, n, seed, replications, size=size, design=design, **options)
         chunks = self._starting(start, history)._begin(request, seed, source)
         return chunks if request.n else iter(())
+
+    def stream(
+        self,
+        *,
+        seed: Seed,
+        replication: int = 0,
+        source: Source = 0,
+        history: Any = None,
+        given: Any = None,
+        start: Any = None,
+    ) -> Any:
+        """One replication of `sample` without end, as a `Stream` of Python numbers or tuples."""
+        number = as_count(replication, "replication")
+        request = Request.of(self, 0, seed, range(number, number + 1), history=history, given=given)
+        if request.traced:
+            raise CovaryError("stream cannot be traced; use sample inside jit and grad.")
+        self._check()
+        return self._streams(self._starting(start, history)._jobs(request, seed, source), number)
 
     def sample_frame(
         self, n: int, *, seed: Seed, replications: int | range | None = None, **options: Any
@@ -184,10 +217,11 @@ class Model(Sampler):
         import pandas
 
         numbers = replication_numbers(replications)
-        values = self.sample(n, seed=seed, replications=numbers, **options)
+        values = self.sample(n, seed=seed, replications=replications, **options)
         if is_traced(values):
             raise CovaryError("sample_frame cannot be traced; use sample inside jit and grad.")
-        columns = self._columns(values)
+        batch = values if replications is not None else jax.tree.map(lambda x: x[None], values)
+        columns = self._columns(batch)
         calendar = self._starting(options.get("start"), options.get("history"))._calendar
         shown = None if replications is None else numbers
         return pandas.DataFrame(tidy(columns, shown, 0, calendar))
@@ -232,16 +266,23 @@ class Model(Sampler):
 
     def _begin(self, request: Request, seed: Seed, source: Source) -> Iterator[Array]:
         self._check()
-        words = source_words(source)
-        if not request.traced:
+        if not (request.traced or (request.mesh and request.output.as_jax)):
             rows = len(request.numbers) * min(request.size, request.n)
-            require_memory(rows * self._values_per_step(), request.dtype)
-        return self._generate(root_key(seed), words, request)
+            require_memory(rows * self._values_per_step(), request.output.dtype)
+        return generate(self._jobs(request, seed, source), request)
+
+    def _jobs(self, request: Request, seed: Seed, source: Source) -> Any:
+        """The model's `Job`, or a dict of its members'."""
+        words = source_words(source)
+        return self._job(root_key(seed), words, request)
+
+    def _streams(self, job: Any, replication: int) -> Any:
+        return Stream(job, replication, self._column_names)
 
     def _values_per_step(self) -> int:
         return math.prod(self._value_shape)
 
-    def _generate(self, key: Array, source: Array, request: Request) -> Iterator[Array]:
+    def _job(self, key: Array, source: Array, request: Request) -> Any:
         known: tuple[Array, ...] = ()
         sampler = self._built()
         if request.history is not None:
@@ -249,7 +290,11 @@ class Model(Sampler):
             sampler, known = self._resumed(sampler, as_history(history, self._value_shape, request))
         if request.given is not None:
             sampler = self._given(sampler, request.given)
-        return generate(sampler, known, fold(key, source), request, self._validity())
+        process = self._event_ndim > len(self._value_shape)
+        noise = request.design.noise(
+            fold(key, source), request.numbers, sampler, request.n, process
+        )
+        return Job(sampler, noise, known, self._validity() if is_traced(self) else None)
 
     def _columns(self, values: Array) -> dict[str, Array]:
         """Samples of shape (replications, steps, …) by column."""
@@ -262,7 +307,7 @@ class Model(Sampler):
         if self._value_shape:
             x = by_name(given, self._column_names, name)
         elif whole and len(given.columns) > 1:
-            x = by_name(given, ["value"], name)
+            x = by_name(given, self._column_names, name)
             if x.shape[1] > 1:
                 raise CovaryError(f"{name} must be one column; found {brief(given)}.")
         else:
@@ -288,12 +333,17 @@ class Model(Sampler):
         Its first argument is the model, or the sampler `on`.
         """
         self._check()
-        x = self._as_values(given, name, path=ndim > len(tail))
+        x = self._as_values(given, name, path=(path := ndim > len(tail)))
         if x.ndim < ndim or x.shape[x.ndim - len(tail) :] != tail:
             axes = ", ".join(["..."] + ["n"] * (ndim - len(tail)) + [str(size) for size in tail])
             raise CovaryError(f"{name} must have shape ({axes}); found {x.shape}.")
         result = compute(partial(_over_batch, method=method, ndim=ndim), on or self, x)
-        return like(self._guarded(result), given)
+        if path and hasattr(given, "columns") and not is_traced(result):
+            if result.shape != x.shape:  # it has no row for each of the table's
+                return result[()]
+            result = rows_in(given, result, self._values_per_step())
+        columns = labels_in(given, self._column_names) if self._value_shape or path else None
+        return shaped_like(self._guarded(result), given, columns)
 
     def _evaluate(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Call a JAX function of this model, under the rules for precision and validity."""

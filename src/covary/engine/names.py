@@ -44,6 +44,13 @@ def check_names(names: Any, count: int) -> None:
         raise CovaryError(f"Two columns are named {repeated!r}. Rename one.")
 
 
+def labels_in(data: Any, names: Sequence[str]) -> list[Any] | None:
+    """A table's own label for each name, if it has them all."""
+    labels = data.columns if hasattr(data, "columns") else getattr(data, "keys", tuple)()
+    own = {str(label): label for label in labels}
+    return [own[name] for name in names] if own.keys() >= set(names) else None
+
+
 def by_name(data: Any, names: Sequence[str], argument: str, *, square: bool = False) -> Array:
     """`data` as an array. A table's columns, and a `square` one's rows, follow `names`."""
     if not (hasattr(data, "columns") or hasattr(data, "keys")):  # a dict or a row has keys

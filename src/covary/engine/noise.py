@@ -11,9 +11,9 @@ replications.
 """
 
 import math
-from functools import partial
+from typing import NamedTuple
 
-import jax
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -31,23 +31,48 @@ def progression(numbers: range) -> Array:
     return np.array([n % MOST_REPLICATIONS for n in (numbers.start, numbers.step)], np.uint32)
 
 
-@partial(jax.jit, static_argnames=("count", "shape"))
-def lane_keys(key: Array, numbers: Array, count: int, shape: tuple[int, ...]) -> Words:
-    """Keys of shape (*`shape`, `count`), for the first `count` replications of a `progression`."""
-    columns = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(*shape, 1)
-    lanes = lax.broadcasted_iota(jnp.uint32, (*shape, count), len(shape))
-    return threefry((key[0], key[1]), (columns, numbers[0] + numbers[1] * lanes))
+class Lanes(NamedTuple):
+    """Replications that are worked out together."""
+
+    keys: Words  # of shape (*columns, replications)
+    places: Array  # in the request
+
+    def bits(self, steps: Words) -> Words:
+        return threefry((self.keys[0][None], self.keys[1][None]), steps)
 
 
-def signed_tails(keys: Words, step: Array, count: int) -> Array:
-    """Uniforms for `count` steps from `step`, as 2u if u < ½ and otherwise −2(1 − u).
+class Noise(eqx.Module):
+    """That of one source, for a `progression` of replications. A design overrides `tails`."""
 
-    Folding the upper half keeps all 64 bits in both tails, in float32 as in float64.
-    """
-    offsets = jnp.arange(count, dtype=jnp.uint32).reshape(count, *[1] * keys[0].ndim)
+    key: Array
+    numbers: Array
+
+    def numbered(self, places: Array) -> Array:
+        return self.numbers[0] + self.numbers[1] * places
+
+    def _keyed_by(self, places: Array) -> Array:
+        return self.numbered(places)
+
+    def lanes(self, first: Array, count: int, shape: tuple[int, ...]) -> Lanes:
+        """`count` replications from place `first`, each with rows of this shape."""
+        columns = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(*shape, 1)
+        places = first + jnp.arange(count, dtype=jnp.uint32)
+        numbers = jnp.broadcast_to(self._keyed_by(places), (*shape, count))
+        return Lanes(threefry((self.key[0], self.key[1]), (columns, numbers)), places)
+
+    def tails(self, lanes: Lanes, step: Array, count: int) -> Array:
+        """Uniforms for `count` steps from `step`, as 2u if u < ½ and otherwise −2(1 − u).
+
+        Folding the upper half keeps all 64 bits in both tails, in float32 as in float64.
+        """
+        return fold_bits(lanes.bits(steps_from(step, count, lanes.keys[0].ndim)))
+
+
+def steps_from(step: Array, count: int, ndim: int) -> Words:
+    """The two words of `count` steps, along the first of 1 + `ndim` axes."""
+    offsets = jnp.arange(count, dtype=jnp.uint32).reshape(count, *[1] * ndim)
     low = step[1] + offsets
-    high = step[0] + (low < offsets).astype(jnp.uint32)
-    return fold_bits(threefry((keys[0][None], keys[1][None]), (high, low)))
+    return step[0] + (low < offsets).astype(jnp.uint32), low
 
 
 def fold_bits(bits: Words) -> Array:
@@ -63,9 +88,3 @@ def normals(tails: Array) -> Array:
     """Standard normal noise from signed tail probabilities."""
     depth = -log_of_positive(jnp.abs(tails))
     return score_at_depth(depth) * jnp.where(tails < 0, 1, -1)
-
-
-@partial(jax.jit, static_argnames="rows")
-def start_noise(keys: Words, rows: int) -> Array:
-    """The first `rows` rows of noise."""
-    return normals(signed_tails(keys, np.zeros(2, np.uint32), rows))

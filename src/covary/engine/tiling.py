@@ -12,14 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.engine import noise
 from covary.engine.arrays import in_float64
 from covary.engine.compiling import kernel, on_cpu
+from covary.engine.job import Begun, Job
 from covary.engine.memory import allocate
-from covary.engine.sampler import Sampler, advance_lanes, start_lanes
+from covary.engine.noise import Lanes
 from covary.engine.seeds import split_words
 from covary.engine.threads import core_count, map_on_cores
-from covary.engine.threefry import Words
 from covary.numerics import Array
 
 _CPU_TILE = 1 << 16  # values: half a megabyte, within a core's cache
@@ -56,60 +55,42 @@ def choose_tile(replications: int, steps: int, width: int) -> Tile:
 
 
 @kernel("lanes")
-def _start(
-    sampler: Sampler, key: Array, numbers: Array, known: Any, lanes: int
-) -> tuple[Words, Any]:
-    keys = noise.lane_keys(key, numbers, lanes, sampler._row_shape)
-    return keys, start_lanes(sampler, noise.start_noise(keys, sampler._start_rows), known)
+def _start(job: Job, first: Array, known: Any, lanes: int) -> Begun:
+    return job._begin(first, lanes, known)
 
 
 @kernel("tile")
 def _advance(
-    sampler: Sampler, keys: Words, state: Any, rows: Array, count: Array, tile: Tile
+    job: Job, lanes: Lanes, state: Any, rows: Array, count: Array, tile: Tile
 ) -> tuple[Any, Array]:
     """`count` tiles, which begin at `rows` of the noise."""
 
     def one(i: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
         state, out = carry
-        # The branch is always taken. It keeps the generator and the quantile in separate passes:
-        # fused, they make a chain of instructions too long for a CPU to overlap.
-        tails = lax.cond(
-            count > 0,
-            lambda: noise.signed_tails(keys, rows[i], tile.steps),
-            lambda: jnp.zeros((tile.steps, *keys[0].shape)),
-        )
-        state, values = advance_lanes(sampler, state, noise.normals(tails))
+        (_, state), values = job._advance((lanes, state), rows[i], tile.steps)
         return state, lax.dynamic_update_slice_in_dim(out, values.astype(float), i * tile.steps, 1)
 
-    out = jnp.empty((tile.lanes, tile.per_call * tile.steps, *sampler._value_shape))
+    out = jnp.empty((tile.lanes, tile.per_call * tile.steps, *job.sampler._value_shape))
     return lax.fori_loop(0, count, one, (state, out))
 
 
 class Tiles:
     """Replications of one sampler, generated on from where they last stopped."""
 
-    def __init__(
-        self,
-        sampler: Sampler,
-        known: Any,
-        key: Array,
-        numbers: range,
-        steps: int,
-        dtype: np.dtype[Any],
-    ) -> None:
+    def __init__(self, job: Job, count: int, steps: int, dtype: np.dtype[Any]) -> None:
         """`steps` is how many will be taken at a time, which decides the shape of a tile."""
         with in_float64():
-            self.sampler = jax.device_put(sampler)
-        self.known, self.key, self.numbers, self.dtype = known, key, numbers, dtype
-        width = max(math.prod(sampler._row_shape), math.prod(sampler._value_shape))
-        self.tile = choose_tile(len(numbers), steps, width)
-        self.paused: dict[int, tuple[Words, Any]] = {}
+            self.job = jax.device_put(Job(job.sampler, job.noise, (), None))
+        self.sampler, self.known, self.count, self.dtype = job.sampler, job.known, count, dtype
+        width = max(math.prod(job.sampler._row_shape), math.prod(job.sampler._value_shape))
+        self.tile = choose_tile(count, steps, width)
+        self.paused: dict[int, Begun] = {}
         self.done = 0
 
     def take(self, steps: int, *, last: bool) -> Array:
         """The next `steps` of every replication: whole tiles, unless these are the `last`."""
-        out = allocate((len(self.numbers), steps, *self.sampler._value_shape), self.dtype)
-        groups = range(0, len(self.numbers), self.tile.lanes)
+        out = allocate((self.count, steps, *self.sampler._value_shape), self.dtype)
+        groups = range(0, self.count, self.tile.lanes)
         span = self.tile.steps * self.tile.per_call
         # Without a state to hand on, the steps of one replication can be shared out too.
         if len(groups) < core_count() and steps > self.tile.steps and self._is_stateless():
@@ -120,27 +101,26 @@ class Tiles:
 
         def work(task: tuple[int, int]) -> None:
             group, first = task
-            keys, state = self.paused.get(group) or self._begin(group)
+            lanes, state = self.paused.get(group) or self._begin(group)
             block = out[group : group + self.tile.lanes, first : first + span]
-            state = self._fill(block, keys, state, self.done + first)
+            state = self._fill(block, lanes, state, self.done + first)
             if not last:
-                self.paused[group] = keys, state
+                self.paused[group] = lanes, state
 
         map_on_cores(work, [(g, first) for g in groups for first in range(0, steps, span)])
         self.done += steps
         return out
 
-    def _begin(self, group: int) -> tuple[Words, Any]:
-        numbers = noise.progression(self.numbers[group:])
-        lanes = np.arange(group, group + self.tile.lanes)
-        known = tuple(np.take(part, lanes, axis=0, mode="clip") for part in self.known)
-        return _start(self.sampler, self.key, numbers, known, lanes=self.tile.lanes)
+    def _begin(self, group: int) -> Begun:
+        places = np.arange(group, group + self.tile.lanes)
+        known = tuple(np.take(part, places, axis=0, mode="clip") for part in self.known)
+        return _start(self.job, np.uint32(group), known, lanes=self.tile.lanes)
 
     def _is_stateless(self) -> bool:
         with in_float64():
             return not jax.tree.leaves(self._begin(0)[1])
 
-    def _fill(self, block: Array, keys: Words, state: Any, step: int) -> Any:
+    def _fill(self, block: Array, lanes: Lanes, state: Any, step: int) -> Any:
         tile, span = self.tile, self.tile.steps * self.tile.per_call
         row = step + self.sampler._skipped_rows
         pending = None
@@ -148,7 +128,7 @@ class Tiles:
             target = block[:, first : first + span]
             rows = np.array([split_words(row + first + t) for t in range(0, span, tile.steps)])
             count = math.ceil(target.shape[1] / tile.steps)
-            state, values = _advance(self.sampler, keys, state, rows, count, tile=tile)
+            state, values = _advance(self.job, lanes, state, rows, count, tile=tile)
             if pending:  # copied while the call just made runs
                 _copy(*pending)
             pending = target, values
@@ -161,18 +141,10 @@ def _copy(target: Array, values: Array) -> None:
     target[...] = np.asarray(values)[: len(target), : target.shape[1]]
 
 
-def tiled_chunks(
-    sampler: Sampler,
-    known: Any,
-    key: Array,
-    numbers: range,
-    n: int,
-    size: int,
-    dtype: np.dtype[Any],
-) -> Iterator[Array]:
-    """Arrays of shape (replications, `size`, …) that make up `n` steps; the last may be shorter."""
-    tiles = Tiles(sampler, known, key, numbers, min(size, n), dtype)
-    spare = np.empty((len(numbers), 0, *sampler._value_shape), dtype)
+def tiled_chunks(job: Job, count: int, n: int, size: int, dtype: np.dtype[Any]) -> Iterator[Array]:
+    """Arrays of shape (`count`, `size`, …) that make up `n` steps; the last may be shorter."""
+    tiles = Tiles(job, count, min(size, n), dtype)
+    spare = np.empty((count, 0, *job.sampler._value_shape), dtype)
     for first in range(0, max(n, 1), size):
         wanted = min(size, n - first)
         if spare.shape[1] < wanted:

@@ -10,6 +10,7 @@ import numpy as np
 from covary.engine.arrays import as_count, as_real, brief, is_traced
 from covary.engine.limits import MOST_FITTED_LAGS, require_at_most
 from covary.errors import CovaryError, DataError
+from covary.fitting.column import Column
 from covary.fitting.data.series import Series
 from covary.fitting.order_statistics import NORMS, SQUARES
 from covary.fitting.orders import highest_order
@@ -40,6 +41,7 @@ class Choice(NamedTuple):
     families: tuple[Family, ...]  # none, to compare all that suit the data
     bounds: Bounds
     screened: bool  # whether the marginal is first fitted alone, on the host
+    former: Column | None = None  # whose kind of marginal is to be fitted again
 
     @classmethod
     def of(cls, marginal: Any, bounds: Any, method: str) -> "Choice":

@@ -41,6 +41,7 @@ class Column:
     rivals: tuple[Rival, ...] = ()  # the chosen one first
     notes: tuple[str, ...] = ()
     laws: tuple[Law, ...] = ()  # if the marginals were screened
+    traits: Traits | None = None  # likewise
     pulled: bool = False  # toward the data's moments
     known: bool = False  # given, and not fitted
     trouble: str | None = None  # why the search did not converge

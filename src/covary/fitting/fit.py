@@ -2,16 +2,15 @@
 
 import dataclasses
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
-from covary.engine.parameters import fields_of, replace
 from covary.engine.progress import progress
 from covary.errors import DataError
+from covary.fitting.bootstrap import bootstrap, fit_stages
 from covary.fitting.data.observations import Observations
 from covary.fitting.patterns import warn_of_patterns
 from covary.fitting.result import Fit
-from covary.fitting.several.fit import fit_several
-from covary.fitting.single import fit_single
 from covary.fitting.stages import Stages
 
 
@@ -60,13 +59,10 @@ def fit(
         points = [scores.points for scores in stages.scores]
         warnings = warn_of_patterns(observations, points, seasonal=season is not None)
     with progress("Fitting", None, wanted=len(observations.names) == 1):
-        single = len(observations.names) == 1 and season is None
-        result = fit_single(stages) if single else fit_several(stages)
-    model = result.model
-    if "calendar" in fields_of(model):
-        model = replace(model, calendar=observations.calendar)
+        result = fit_stages(stages)
     notes = (*observations.notes, *result.notes, *warnings)
-    return dataclasses.replace(result, model=model, notes=notes)
+    refit = partial(bootstrap, dataclasses.replace(stages), result.model)  # without its workings
+    return dataclasses.replace(result, notes=notes, refit=refit)
 
 
 def fit_marginal(

@@ -11,7 +11,7 @@ from covary.fitting.column import Column, Rival, cdf_of, score_intervals, tabula
 from covary.fitting.data.series import FEWEST_OBSERVATIONS, Series
 from covary.fitting.estimate import Estimate
 from covary.fitting.result import Fit, checked
-from covary.fitting.screening.choice import choose
+from covary.fitting.screening.choice import choose, fit_again
 from covary.fitting.screening.families import FORMULAS
 from covary.fitting.screening.histogram import Histogram
 from covary.fitting.screening.traits import Traits
@@ -35,13 +35,16 @@ def fit_column(
 ) -> Column:
     """A marginal for each season's sample. With `in_time`, that of the series' own ARTA fit."""
     data = Histogram.of(series.values) if len(samples) > 1 else samples[0]
+    if choice.former:
+        return fit_again(choice.former, samples, memories, series.name)
     # Only the screening fits a season of very few values.
     scant = min(sample.total for sample in samples) < FEWEST_OBSERVATIONS and method not in ARTAFIT
     if choice.screened or (scant and all(family in FORMULAS for family in choice.families)):
         families = [family for family in choice.families if isinstance(family, type)]
         detect = not families or families[0] in (Empirical, EmpiricalSpline)
         traits = (Traits.of if detect else Traits.bounded)(data, choice.bounds, series.name)
-        return choose(samples, traits, memories, families, series.name)
+        column = choose(samples, traits, memories, families, series.name)
+        return dataclasses.replace(column, traits=traits)
     limits = Traits.bounded(data, choice.bounds, series.name)
     if isinstance(known := choice.families[0], Marginal):
         return _known(within(known, limits), samples, series)

@@ -1,6 +1,6 @@
 """The result of a fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from covary.engine.model import Model
 from covary.engine.parameters import assemble
+from covary.engine.seeds import Seed
 from covary.errors import CovaryError, DataError
 from covary.fitting.column import Column
 from covary.fitting.data.series import Series
@@ -84,6 +85,18 @@ class Fit:
     joint: bool = field(default=True, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     columns: tuple[Column, ...] = field(default=(), kw_only=True)  # the evidence for the summary
+    refit: Callable[..., Any] | None = field(default=None, kw_only=True)  # behind `bootstrap`
+
+    def bootstrap(self, count: int, *, seed: Seed) -> Any:
+        """`count` models, each fitted to a replication of this one that is laid out like the data.
+
+        They keep its families, order and method, so they show the uncertainty of its parameters,
+        and not that of those choices. The result is a sequence, which `replicate` takes; its
+        `model` holds them all, with a leading axis for `jax.vmap`.
+        """
+        if self.refit is None:
+            raise CovaryError("bootstrap needs a result of fit or fit_marginal, not of fit_many.")
+        return self.refit(self, count, seed)
 
     @property
     def missing(self) -> Any:

@@ -21,6 +21,7 @@ from covary.marginals.empirical import Empirical
 from covary.marginals.empirical_spline import EmpiricalSpline
 from covary.marginals.triangular import Triangular
 from covary.marginals.uniform import Uniform
+from covary.numerics import Array
 
 _PREFERENCE = 2.0  # in BIC: for a count family if the rounding is coarse, and otherwise against
 _FEWEST_FOR_ENDS = 50  # with fewer values, a support that ends at the extremes is too narrow
@@ -95,7 +96,24 @@ def choose(
         notes += (f"A {kind} family is preferred where the BIC differs by less than 2.",)
     if not entries[0].trials:
         return _discrete(samples, rivals, notes)
-    return _parametric(samples, entries[0], rivals, notes)
+    return _parametric(samples, entries[0].trials, rivals, notes)
+
+
+def fit_again(
+    former: Column, samples: list[Histogram], memories: tuple[float, float], name: str
+) -> Column:
+    """The kind of marginal that `choose` gave for other values."""
+    assert former.traits
+    if former.log_likelihood is None:
+        return _empirical(samples, former.traits, (), ())
+    if not former.laws:
+        return _discrete(samples, (), (), np.concatenate([h.values for h in former.histograms]))
+    family, inflated = former.laws[0].family, former.laws[0].p_zero is not None
+    if not all(can_hold(family, data, former.traits, inflated) for data in samples):
+        raise DataError(f"A {family.__name__} fit needs more distinct values than {name} has.")
+    searches = (Search(family, data, former.traits, inflated) for data in samples)
+    trials = [search.best(memories[0], pull=former.pulled) for search in searches]
+    return _parametric(samples, trials, (), ())
 
 
 def _inflations(family: type[Marginal], traits: Traits) -> tuple[bool, ...]:
@@ -156,9 +174,9 @@ def _listed(samples: list[Histogram], memory: float) -> _Entry:
 
 
 def _discrete(
-    samples: list[Histogram], rivals: tuple[Rival, ...], notes: tuple[str, ...]
+    samples: list[Histogram], rivals: tuple[Rival, ...], notes: tuple[str, ...], others: Array = ()
 ) -> Column:
-    values = np.unique(np.concatenate([data.values for data in samples]))
+    values = np.unique(np.concatenate([others, *(data.values for data in samples)]))
     shares = [np.diff(data.cdf(values), axis=0)[0] for data in samples]
     binary = values.tolist() == [0, 1]
     marginals = tuple(Bernoulli(p[1]) if binary else Discrete(values, p) for p in shares)
@@ -176,11 +194,11 @@ def _empirical(
 
 
 def _parametric(
-    samples: list[Histogram], best: _Entry, rivals: tuple[Rival, ...], notes: tuple[str, ...]
+    samples: list[Histogram], trials: list[Trial], rivals: tuple[Rival, ...], notes: tuple[str, ...]
 ) -> Column:
-    laws = tuple(trial.law for trial in best.trials)
+    laws = tuple(trial.law for trial in trials)
     truncated = any(law.is_truncated for law in laws)
-    if pulled := any(trial.pulled for trial in best.trials):
+    if pulled := any(trial.pulled for trial in trials):
         notes += (
             "Its parameters were moved, within chance, to keep the data's mean, spread and zeros.",
         )
@@ -191,7 +209,7 @@ def _parametric(
     return Column(
         tuple(law.marginal(truncated=truncated) for law in laws),
         tuple(data.like(law.cdf, law.step) for law, data in zip(laws, samples, strict=True)),
-        sum(trial.size - (trial.law.cut > 0.01) for trial in best.trials),
+        sum(trial.size - (trial.law.cut > 0.01) for trial in trials),
         likelihood,
         rivals,
         notes,

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from covary.engine.arrays import brief
 from covary.engine.model import Model
 from covary.engine.seeds import Seed
 from covary.errors import DataError
@@ -14,32 +13,12 @@ from covary.numerics import Array
 from covary.processes.seasonal import SeasonalVARTA
 
 
-def observations_for(model: Model, data: Any, runs: bool) -> Observations:
-    """The data's columns that are the model's: by name, or else in turn."""
-    first = data[0] if runs and isinstance(data, list | tuple) and data else data
-    present = getattr(first, "columns", first if isinstance(first, dict) else ())
-    found = Observations.of(data, runs=runs, names=names_among(model, list(map(str, present))))
-    names = model._column_names
-    unnamed = any(own[0] in ("x0", "value") for own in (names, found.names)) or len(names) == 1
-    if len(found.names) != len(names) or not (unnamed or found.names == names):
-        raise DataError(
-            f"The model has the columns {brief(list(names))}, and the data have "
-            f"{brief(list(found.names))}. Choose the data's columns that match."
-        )
-    return found
-
-
-def names_among(model: Model, present: list[str]) -> list[str] | None:
-    """The model's names for its columns, if a table has them all."""
-    names = [own] if (own := getattr(model, "column", None)) else list(model._column_names)
-    return names if set(names) <= set(present) else None
-
-
 @dataclass(frozen=True)
 class Replicas:
     model: Model
     data: Observations
     seed: Seed
+    purpose: str  # which names the sources
 
     @property
     def starts(self) -> list[Model]:
@@ -84,7 +63,7 @@ class Replicas:
                 lengths[members].max(),
             )
             paths = starts[members[0]].sample(
-                int(n), seed=self.seed, replications=numbers, source=f"check {source}"
+                int(n), seed=self.seed, replications=numbers, source=f"{self.purpose} {source}"
             )
             rows = np.flatnonzero(np.isin(run, members))
             paths = np.asarray(paths, float).reshape(count, len(members), n, -1)

@@ -1,0 +1,29 @@
+"""The columns of a table that a model describes."""
+
+from typing import Any
+
+from covary.engine.arrays import brief
+from covary.engine.model import Model
+from covary.errors import DataError
+from covary.fitting.data.observations import Observations
+
+
+def observations_for(model: Model, data: Any, runs: bool) -> Observations:
+    """The data's columns that are the model's: by name, or else in turn."""
+    first = data[0] if runs and isinstance(data, list | tuple) and data else data
+    present = getattr(first, "columns", first if isinstance(first, dict) else ())
+    found = Observations.of(data, runs=runs, names=names_among(model, list(map(str, present))))
+    names = model._column_names
+    unnamed = any(own[0] in ("x0", "value") for own in (names, found.names)) or len(names) == 1
+    if len(found.names) != len(names) or not (unnamed or found.names == names):
+        raise DataError(
+            f"The model has the columns {brief(list(names))}, and the data have "
+            f"{brief(list(found.names))}. Choose the data's columns that match."
+        )
+    return found
+
+
+def names_among(model: Model, present: list[str]) -> list[str] | None:
+    """The model's names for its columns, if a table has them all."""
+    names = [own] if (own := getattr(model, "column", None)) else list(model._column_names)
+    return names if set(names) <= set(present) else None

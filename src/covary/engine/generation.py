@@ -1,0 +1,65 @@
+"""Carrying out a request: in tiles on the host, or in one block on each device."""
+
+from collections.abc import Iterator
+from contextlib import nullcontext
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh
+
+from covary.engine.arrays import in_float64, widened
+from covary.engine.devices import on_each, share_of
+from covary.engine.job import Job
+from covary.engine.request import Request
+from covary.engine.seeds import split_words
+from covary.engine.tiling import tiled_chunks
+from covary.numerics import Array
+
+
+def generate(jobs: Any, request: Request) -> Iterator[Any]:
+    """The chunks of a request, at least one, for a job or a dict of them."""
+    if isinstance(jobs, dict):
+        streams = (generate(own, request) for own in jobs.values())
+        return (dict(zip(jobs, chunks, strict=True)) for chunks in zip(*streams, strict=True))
+    count, dtype = len(request.numbers), request.output.dtype
+    if request.traced or (request.mesh and count and request.n):
+        return _blocks(jobs, request)
+    chunks = tiled_chunks(jobs, count, request.n, request.size, dtype)
+    return (request.output.deliver(c if request.batched else c[0]) for c in chunks)
+
+
+def _blocks(job: Job, request: Request) -> Iterator[Array]:
+    count, mesh = len(request.numbers), request.mesh
+    precision = nullcontext if request.traced else in_float64
+    with precision():
+        job = widened(job)
+        begun = _begin(job, count, mesh)
+    for first in range(0, max(request.n, 1), request.size):
+        row = split_words(first + job.sampler._skipped_rows)
+        shape = count, min(request.size, request.n - first)
+        with precision():  # which must not last while the caller runs
+            begun, values = _advance(job, begun, row, shape, request.output.dtype, mesh)
+            values = request.output.deliver(values if request.batched else values[0])
+        yield values
+
+
+@partial(jax.jit, static_argnames=("count", "mesh"))
+def _begin(job: Job, count: int, mesh: Mesh | None) -> Any:
+    def work(device: Array, job: Job, _: Any) -> Any:
+        return job._begin(device * np.uint32(share), share), ()
+
+    share = share_of(count, mesh)
+    return on_each(work, mesh, job, ())[0]
+
+
+@partial(jax.jit, static_argnames=("shape", "dtype", "mesh"))
+def _advance(
+    job: Job, begun: Any, row: Array, shape: tuple[int, int], dtype: Any, mesh: Mesh | None
+) -> tuple[Any, Array]:
+    def work(_: Array, shared: tuple[Job, Array], begun: Any) -> Any:
+        return shared[0]._advance(begun, shared[1], shape[1])
+
+    begun, values = on_each(work, mesh, (job, row), begun)
+    return begun, values[: shape[0]].astype(dtype)

@@ -1,0 +1,117 @@
+"""Results in the caller's array library: NumPy, JAX, PyTorch, pandas or Polars."""
+
+import sys
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.arrays import brief, is_tensor, is_traced
+from covary.engine.devices import on_host
+from covary.errors import CovaryError
+from covary.numerics import Array
+
+_PLACES = ("replication", "step", "date")  # the columns of a tidy frame that place a row
+
+
+class Output(NamedTuple):
+    """The kind of array that a request is for."""
+
+    dtype: np.dtype[Any]
+    as_jax: bool
+    template: Any = None  # that gives the device
+    tensor_type: Any = None
+
+    @classmethod
+    def of(cls, seed: Any, traced: bool, dtype: Any, like: Any) -> "Output":
+        if like is None:
+            as_jax = traced or isinstance(seed, jax.Array)
+            return cls(_floating(dtype, "dtype", as_jax), as_jax)
+        if is_tensor(like) and like.is_floating_point() and not traced:
+            own = np.float32 if like.element_size() <= 4 else np.float64
+            chosen = _floating(own if dtype is None else dtype, "dtype", False)
+            return cls(chosen, False, like, like.dtype if dtype is None else None)
+        if not (isinstance(like, np.ndarray | np.generic | jax.Array) or is_tensor(like)):
+            raise CovaryError(f"like must be a NumPy, JAX or PyTorch array; found {brief(like)}.")
+        as_jax = traced or isinstance(like, jax.Array)
+        given = (like.dtype, "The dtype of like") if dtype is None else (dtype, "dtype")
+        return cls(_floating(*given, as_jax), as_jax, None if traced else like)
+
+    def deliver(self, values: Array) -> Array:
+        """From a NumPy or JAX array that has the `dtype`."""
+        if self.as_jax and isinstance(values, jax.Array):  # traced, or sharded by a mesh
+            return values
+        if self.as_jax:
+            devices = () if self.template is None else self.template.devices()
+            return jax.device_put(values, next(iter(devices)) if len(devices) == 1 else None)
+        if is_tensor(self.template):
+            return _tensor(on_host(values), self.template.device, self.tensor_type)
+        return on_host(values)
+
+
+def _floating(dtype: Any, name: str, as_jax: bool) -> np.dtype[Any]:
+    if dtype is None:
+        return np.dtype(jnp.result_type(float) if as_jax else np.float64)
+    try:
+        chosen = np.dtype(dtype)
+    except TypeError:
+        chosen = np.dtype(object)
+    if not jnp.issubdtype(chosen, jnp.floating):
+        raise CovaryError(f"{name} must be a floating type, such as float32; found {brief(dtype)}.")
+    if as_jax and jax.dtypes.canonicalize_dtype(chosen) != chosen:
+        raise CovaryError(
+            f"dtype={chosen} needs JAX's 64-bit mode for a JAX result. Turn on jax_enable_x64, or "
+            "use an integer seed outside jit to get a NumPy array."
+        )
+    return chosen
+
+
+def _tensor(values: Array, device: Any, dtype: Any) -> Any:
+    return sys.modules["torch"].as_tensor(np.asarray(values), dtype=dtype, device=device)
+
+
+def like(result: Array, given: Any, columns: Sequence[Any] | None = None) -> Array:
+    """`result` in the library, floating type and device of the argument `given`.
+
+    A table keeps its labels too. `columns` are those of its own that were read, if not all.
+    """
+    dtype = _floating_type_of(given, columns)
+    if is_traced(result):
+        return jnp.asarray(result, dtype=jax.dtypes.canonicalize_dtype(dtype))
+    if isinstance(given, jax.Array):
+        values = np.asarray(result, jax.dtypes.canonicalize_dtype(dtype))
+        return Output(dtype, True, given if given.committed else None).deliver(values)
+    if is_tensor(given):
+        return _tensor(result, given.device, given.dtype if given.is_floating_point() else None)
+    values = np.asarray(result, dtype)
+    library = type(given).__module__.partition(".")[0]
+    if values.ndim and library in ("pandas", "polars") and hasattr(given, "head"):
+        return _labelled(values, given, columns, sys.modules[library])
+    return values[()]
+
+
+def _floating_type_of(given: Any, columns: Sequence[Any] | None) -> np.dtype[Any]:
+    table = hasattr(given, "columns") and hasattr(given, "dtypes")
+    parts = [given[label] for label in columns or given.columns] if table else [given]
+    types = [getattr(part, "dtype", None) for part in parts]
+    if isinstance(own := types[0] if len(types) == 1 else None, np.dtype):
+        return own if jnp.issubdtype(own, jnp.floating) else np.dtype(np.float64)
+    return np.dtype(np.float32 if {str(t).lower() for t in types} == {"float32"} else np.float64)
+
+
+def _labelled(values: Array, given: Any, columns: Sequence[Any] | None, library: Any) -> Any:
+    """A frame or a series with the rows of `given`, or `values` itself if it has others."""
+    in_pandas, in_frame = hasattr(given, "iloc"), hasattr(given, "columns")
+    if not in_frame and columns:  # one row of a table
+        return library.Series(values, columns, name=given.name)
+    if len(values) != len(given):
+        return values
+    index = {"index": given.index} if in_pandas else {}
+    if values.ndim == 1:
+        series = library.Series(values, **index)
+        return series if in_frame else series.rename(given.name)
+    found = dict(zip(columns or given.columns, values.T, strict=True))
+    found |= {c: given[c].to_numpy() for c in _PLACES if c in given.columns and c not in found}
+    return library.DataFrame({c: found[c] for c in given.columns if c in found}, **index)

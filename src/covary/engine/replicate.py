@@ -1,0 +1,205 @@
+"""Running a JAX simulation on each replication, a tile at a time."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from functools import partial
+from typing import Any
+
+import jax
+import jax.extend
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from covary.engine.arrays import as_count, brief, in_float64, widened
+from covary.engine.compiling import kernel, on_cpu
+from covary.engine.devices import on_each, on_host, share_of
+from covary.engine.job import map_jobs
+from covary.engine.memory import require_memory
+from covary.engine.model import Model
+from covary.engine.progress import progress
+from covary.engine.replications import Replications
+from covary.engine.request import Request, replication_numbers
+from covary.engine.seeds import Seed, Source, root_key, split_words
+from covary.engine.threads import map_on_cores
+from covary.errors import CovaryError
+from covary.numerics import Array
+
+_CPU_TILE, _ACCELERATOR_TILE = 1 << 18, 1 << 26  # input values
+_MOST_CPU_LANES = 4096
+_RANDOMISATIONS = 16
+
+
+def replicate(
+    simulate: Callable[[Any], Any],
+    model: Model | Sequence[Model],
+    n: int,
+    *,
+    seed: Seed,
+    replications: int | range,
+    source: Source = 0,
+    design: str = "random",
+    randomisations: int | None = None,
+    mesh: Any = None,
+    history: Any = None,
+    given: Any = None,
+    start: Any = None,
+) -> Replications:
+    """Apply `simulate` to each replication of a model's values, and keep only its results.
+
+    It can be called inside `jax.jit` and `jax.grad`.
+
+    Args:
+        simulate: A JAX function of one replication, as `model.sample(n)` gives it. It returns an
+            array, or any dict or tuple of them.
+        model: A model or `Inputs`. Or several, such as `fit.bootstrap(count)`: each then has
+            `replications` of its own, and the interval includes their spread.
+        randomisations: For the "latin" and "sobol" designs, how many independent ones share the
+            replications, since those of one say nothing of its error. By default 16.
+        n, seed, replications, source, design, mesh, history, given, start: As for `Model.sample`.
+    """
+    models = _models(model)
+    if not callable(simulate):
+        raise CovaryError(f"simulate must be a function; found {brief(simulate)}.")
+    numbers = replication_numbers(replications)
+    groups = _groups(design, numbers, randomisations)
+    options = {"design": design, "mesh": mesh, "history": history, "given": given}
+    request = Request.of(models, n, seed, numbers, **options)
+    if design in ("latin", "sobol"):
+        request = dataclasses.replace(request, design=request.design._replace(groups=groups))
+    traced, key, results = request.traced or _within_a_transformation(), root_key(seed), []
+    own_precision = traced or request.output.as_jax
+    # A new function for each call: a kept one would go on using the old values of its globals.
+    batch = jax.jit(jax.vmap(partial(_results_of, simulate)))
+    on_devices = jax.jit(partial(_on_devices, batch), static_argnums=(1, 2, 3, 4))
+    with progress("Replicating", len(models) * len(numbers), wanted=not traced) as advance:
+        for i, own in enumerate(models):
+            first = numbers.start + i * len(numbers) * numbers.step
+            later = range(first, first + len(numbers) * numbers.step, numbers.step)
+            part = dataclasses.replace(request, numbers=replication_numbers(later))
+            own._check()
+            jobs = own._starting(start, history)._jobs(part, key, source)
+            lanes = _lanes(share_of(len(numbers), request.mesh), n * own._values_per_step())
+            with nullcontext() if own_precision else in_float64():
+                if traced or request.mesh:
+                    found = on_devices(widened(jobs), len(numbers), lanes, request.n, request.mesh)
+                    results.append(found if own_precision else jax.tree.map(on_host, found))
+                else:
+                    results.append(_on_cores(batch, jobs, part, lanes, advance))
+    values = results[0]
+    if not isinstance(model, Model):
+        values = jax.tree.map(lambda *x: (jnp if own_precision else np).stack(x), *results)
+    values = jax.tree.map(jnp.asarray, values) if own_precision else values
+    return Replications(values, design, groups, None if isinstance(model, Model) else len(models))
+
+
+def _models(model: Any) -> list[Model]:
+    if isinstance(model, Model):
+        return [model]
+    models = list(model) if isinstance(model, Sequence) else []
+    if len(models) < 2 or not all(isinstance(own, Model) for own in models):
+        raise CovaryError(f"model must be a model, or a list of two or more; found {brief(model)}.")
+    return models
+
+
+def _groups(design: Any, numbers: range, randomisations: Any) -> int:
+    """How many independent groups the replications make."""
+    count = as_count(len(numbers), "replications", 1)
+    if design != "random" and (numbers.step != 1 or (design == "antithetic" and numbers.start % 2)):
+        raise CovaryError(
+            f"With design={design!r}, replications must be consecutive, and whole pairs if it is "
+            f"antithetic; found {numbers}."
+        )
+    if design not in ("latin", "sobol"):
+        if randomisations is not None:
+            raise CovaryError("randomisations applies only to design='latin' or 'sobol'.")
+        return count // 2 if design == "antithetic" else count
+    if randomisations is None:
+        return min(_RANDOMISATIONS, count)
+    if as_count(randomisations, "randomisations", 1) > count:
+        raise CovaryError(f"{count:,} replications cannot make {randomisations:,} randomisations.")
+    return int(randomisations)
+
+
+def _within_a_transformation() -> bool:
+    """Then `simulate` may hold tracers, though no argument does."""
+    current = jax.extend.core.get_opaque_trace_state()
+    with jax.core.eval_context():
+        return bool(current != jax.extend.core.get_opaque_trace_state())
+
+
+def _results_of(simulate: Callable[[Any], Any], inputs: Any) -> Any:
+    try:
+        results = simulate(inputs)
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+        raise CovaryError(
+            "simulate must be a JAX function, with jax.numpy, lax.scan and jnp.where in place of "
+            "NumPy, loops and if. For any other, loop over model.sample or use model.stream."
+        ) from error
+    if not jax.tree.leaves(results):
+        raise CovaryError(f"simulate must return an array, or several; found {brief(results)}.")
+    return jax.tree.map(jnp.asarray, results)
+
+
+def _lanes(count: int, values: int) -> int:
+    """Replications to a tile: a power of two, so that few shapes are compiled."""
+    room = (_CPU_TILE if on_cpu() else _ACCELERATOR_TILE) // max(values, 1)
+    most = min(max(room, 1), _MOST_CPU_LANES if on_cpu() else room + 1, 2 * count - 1)
+    return 1 << most.bit_length() - 1
+
+
+def _first_rows(jobs: Any) -> Any:
+    return map_jobs(lambda job: split_words(job.sampler._skipped_rows), jobs)
+
+
+def _inputs(jobs: Any, rows: Any, first: Array, lanes: int, n: int) -> Any:
+    if isinstance(jobs, dict):
+        return {name: _inputs(jobs[name], rows[name], first, lanes, n) for name in jobs}
+    return jobs._advance(jobs._begin(first, lanes), rows, n)[1].astype(float)
+
+
+_tile_of_inputs = kernel("lanes", "n")(_inputs)
+
+
+def _on_cores(
+    batch: Callable[[Any], Any], jobs: Any, request: Request, lanes: int, advance: Any
+) -> Any:
+    count, precision = len(request.numbers), jax.dtypes.canonicalize_dtype(float) == np.float64
+    with in_float64():
+        jobs, rows = jax.device_put((jobs, _first_rows(jobs)))
+
+    def tile(first: int) -> Any:
+        with in_float64():
+            inputs = _tile_of_inputs(jobs, rows, np.uint32(first), lanes=lanes, n=request.n)
+            inputs = jax.tree.map(lambda x: x.astype(request.output.dtype), inputs)
+        with jax.enable_x64(precision):
+            return jax.tree.map(np.asarray, batch(inputs))
+
+    def fill(first: int, results: Any = None) -> None:
+        for whole, part in zip(out, jax.tree.leaves(results or tile(first)), strict=True):
+            whole[first : first + lanes] = part[: count - first]
+        advance(min(lanes, count - first))
+
+    parts, structure = jax.tree.flatten(tile(0))
+    require_memory(count * sum(math.prod(part.shape[1:]) for part in parts), np.dtype(float))
+    out = [np.empty((count, *part.shape[1:]), part.dtype) for part in parts]
+    fill(0, parts)
+    map_on_cores(fill, range(lanes, count, lanes))
+    return jax.tree.unflatten(structure, out)
+
+
+def _on_devices(batch: Any, jobs: Any, count: int, lanes: int, n: int, mesh: Any) -> Any:
+    share = share_of(count, mesh)
+
+    def work(device: Array, jobs: Any, _: Any) -> Any:
+        @jax.checkpoint  # a gradient then keeps one tile's steps at a time
+        def tile(first: Array) -> Any:
+            return batch(_inputs(jobs, _first_rows(jobs), first, lanes, n))
+
+        firsts = device * np.uint32(share) + jnp.arange(0, share, lanes, dtype=jnp.uint32)
+        results = lax.map(tile, firsts)
+        return (), jax.tree.map(lambda x: lax.collapse(x, 0, 2)[:share], results)
+
+    return jax.tree.map(lambda x: x[:count], on_each(work, mesh, jobs, ())[1])

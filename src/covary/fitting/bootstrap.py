@@ -1,0 +1,124 @@
+"""Refitting a model to its own replications, to show how uncertain the fit is."""
+
+import dataclasses
+import warnings
+from collections.abc import Sequence
+from typing import Any, overload
+
+import jax
+import numpy as np
+
+from covary.engine.arrays import as_count, is_traced
+from covary.engine.parameters import fields_of, replace
+from covary.engine.progress import progress
+from covary.engine.seeds import Seed, root_key
+from covary.errors import CovaryError, DataError, FitWarning, RepairWarning, warn
+from covary.fitting.choices import Choice
+from covary.fitting.column import Column
+from covary.fitting.data.replicas import Replicas
+from covary.fitting.result import Fit
+from covary.fitting.several.fit import fit_several
+from covary.fitting.single import fit_single
+from covary.fitting.stages import Stages
+from covary.marginals.base import Marginal
+from covary.processes.arta import ARTA
+from covary.processes.seasonal import SeasonalVARTA
+
+
+class Models(Sequence[Any]):
+    """Models of one kind, as a sequence that `replicate` takes."""
+
+    def __init__(self, models: Sequence[Any]) -> None:
+        self._models = tuple(models)
+
+    @property
+    def model(self) -> Any:
+        """All of them as one, with a leading axis on each parameter, for `jax.vmap`."""
+        forms = {(jax.tree.structure(m), *map(np.shape, jax.tree.leaves(m))) for m in self}
+        if len(forms) > 1:
+            raise CovaryError(
+                "These models differ in form, as empirical marginals may, so they cannot be "
+                "stacked. Loop over them, or give them all to replicate."
+            )
+        return jax.tree.map(lambda *leaves: np.array(leaves), *self)
+
+    def __len__(self) -> int:
+        return len(self._models)
+
+    @overload
+    def __getitem__(self, index: int) -> Any: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Models": ...
+    def __getitem__(self, index: int | slice) -> Any:
+        return Models(self._models[index]) if isinstance(index, slice) else self._models[index]
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} models, the first {self[0]!r}>" if self else "<No models>"
+
+
+def fit_stages(stages: Stages) -> Fit:
+    """Carry out a request. The model's dates follow the data's."""
+    single = len(stages.data.names) == 1 and stages.seasons is None
+    result = fit_single(stages) if single else fit_several(stages)
+    if "calendar" not in fields_of(result.model):
+        return result
+    return dataclasses.replace(result, model=replace(result.model, calendar=stages.data.calendar))
+
+
+def bootstrap(stages: Stages, process: Any, fit: Fit, count: int, seed: Seed) -> Models:
+    """See `Fit.bootstrap`. `process` is the fit's model, before any was reduced to its marginal."""
+    if is_traced(seed):
+        raise CovaryError("bootstrap cannot be traced; call it outside jit and grad.")
+    replicas, fits = Replicas(process, stages.data, root_key(seed), "bootstrap"), []
+    choices = list(map(_pinned, stages.choices, fit.columns))
+    # Several columns with order 0 would give a NORTA, which has no dates.
+    order = getattr(process, "order", 0) or (0 if isinstance(process, ARTA) else stages.order)
+    with progress("Refitting", as_count(count, "count", 1)) as advance, warnings.catch_warnings():
+        for category in (FitWarning, RepairWarning):
+            warnings.simplefilter("ignore", category)
+        for i in range(count):
+            data = dataclasses.replace(stages.data, values=replicas.draw(i, 1)[0])
+            try:
+                fits.append(
+                    fit_stages(dataclasses.replace(stages, data=data, choices=choices, order=order))
+                )
+            except CovaryError as error:
+                raise DataError(f"Replication {i} cannot be refitted. {error}") from None
+            advance(1)
+    if troubled := sum(not own.converged or bool(getattr(own.model, "repair", 0)) for own in fits):
+        warn(
+            f"{troubled} of {count} refits did not converge or were repaired; all are kept.",
+            FitWarning,
+        )
+    models = _alike(fits)
+    return Models([m.marginal for m in models] if isinstance(fit.model, Marginal) else models)
+
+
+def _pinned(choice: Choice, column: Column) -> Choice:
+    """The choice that the fit made."""
+    if column.traits:
+        return choice._replace(former=column)
+    inner = (getattr(m, "marginal", m) for m in column.marginals)
+    chosen = tuple({type(m) for m in inner} & {*choice.families})
+    return choice._replace(families=chosen) if len(chosen) == 1 else choice
+
+
+def _alike(fits: list[Fit]) -> list[Any]:
+    """The models, with a column truncated in all of them if its bounds matter in any."""
+    cut = [
+        any(law.is_truncated for column in own for law in column.laws)
+        for own in zip(*(fit.columns for fit in fits), strict=True)
+    ]
+    models = []
+    for fit in fits:
+        columns = (
+            [law.marginal(truncated=True) for law in column.laws] if needed else column.marginals
+            for column, needed in zip(fit.columns, cut, strict=True)
+        )
+        seasons = tuple(zip(*columns, strict=True))
+        if isinstance(fit.model, ARTA):
+            models.append(replace(fit.model, marginal=seasons[0][0]))
+        else:
+            seasonal = isinstance(fit.model, SeasonalVARTA)
+            models.append(replace(fit.model, marginals=seasons if seasonal else seasons[0]))
+    return models
