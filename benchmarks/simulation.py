@@ -2,8 +2,7 @@
 
 import sys
 import time
-from collections import deque
-from itertools import islice
+from timeit import timeit
 
 import jax
 import jax.numpy as jnp
@@ -26,8 +25,8 @@ def streams():
         "one column of it": pair.stream(seed=1).split()[0],
     }.items():
         ours, theirs = best_times(
-            lambda stream=stream: deque(islice(iter(stream, None), COUNT), 0),
-            lambda: deque(islice(iter(rng.exponential, None), COUNT), 0),
+            lambda stream=stream: timeit(stream, number=COUNT),
+            lambda: timeit(rng.exponential, number=COUNT),
         )
         each, baseline = 1e9 * ours / COUNT, f"{1e9 * theirs / COUNT:.0f} ns NumPy's exponential()"
         yield Result("", f"stream, {name}", f"{each:.0f} ns", baseline, each, 300, True, " ns")

@@ -3,6 +3,7 @@ import pytest
 
 # JAX's 64-bit mode stays off, as it is for most users. Warnings are errors (pyproject.toml).
 jax.config.update("jax_numpy_rank_promotion", "raise")
+jax.config.update("jax_num_cpu_devices", 4)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -9,9 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
+import torch
 from scipy import stats
 
 import covary as cv
+from covary.bridges.torch import Module
 from tests.examples import EXAMPLES
 from tests.references import assert_mean
 
@@ -20,17 +22,20 @@ SINGLE = {"rtol": 2e-4, "atol": 2e-5}  # float32, through a recursion and a quan
 
 # Each compile of these builds a table. The suite's other tests trace the same code.
 TABULATED = "Beta StudentT Poisson Binomial NegativeBinomial Mixture Truncated Tabulated"
+OF_EACH_KIND = "Weibull NORTA SeasonalVARTA Inputs"
 
 
 def name_of(example):
     return type(example.model).__name__
 
 
-def cases(slow=""):
+def cases(slow="", quick=""):
     """The examples. A class's tests share compiled code, so they run in one worker."""
     for e in EXAMPLES:
         marks = [pytest.mark.xdist_group(name_of(e))]
-        marks += [pytest.mark.slow] * (name_of(e) in slow.split())
+        marks += [pytest.mark.slow] * (
+            name_of(e) in slow.split() or (name_of(e) not in quick.split() and bool(quick))
+        )
         yield pytest.param(e, id=name_of(e), marks=marks)
 
 
@@ -245,6 +250,51 @@ def test_unconstrained_parameters_always_build_a_valid_model(model):
         wild = jax.tree.map(lambda x, s=spread: x + s * rng.standard_normal(x.shape), params)
         values = draw(build(wild))  # it validates
         assert not any(np.isnan(x).any() for x in jax.tree.leaves(values)), spread
+
+
+def test_a_stream_is_the_sample_and_can_be_resumed(model):
+    streams = model.stream(seed=7, replication=3)
+    streams = streams if isinstance(streams, dict) else {"": streams}
+    expected = jax.tree.leaves(draw(model, 40_000, replications=range(3, 4)))
+    for stream, [values] in zip(streams.values(), expected, strict=True):
+        first = stream.sample(5)
+        rest = pickle.loads(pickle.dumps(stream)).sample(39_995)
+        assert_same(np.array(first + rest, float), values)
+        assert {type(x) for x in jax.tree.leaves(first)} <= {int, float}
+
+
+def test_like_chooses_the_library(model):
+    values = draw(model, like=torch.zeros(1))
+    assert all(x.dtype == torch.float32 for x in jax.tree.leaves(values))
+    assert_same(jax.tree.map(np.asarray, values), draw(model), rtol=1e-6)
+    noise = noise_for(model, 2, 3)
+    values = model.transform(jax.tree.map(torch.tensor, noise))
+    assert all(x.dtype == torch.float64 for x in jax.tree.leaves(values))
+    assert_same(jax.tree.map(np.asarray, values), model.transform(noise), rtol=0, atol=0)
+
+
+@pytest.mark.parametrize("example", list(cases(quick=OF_EACH_KIND)), indirect=True)
+def test_replicate_with_a_design_on_a_mesh_has_the_known_expectation(example):
+    def simulate(values):
+        return example.statistic(part(values, None))[0]
+
+    keywords = {"seed": 7, "replications": 250, "design": "sobol"}
+    mesh = jax.make_mesh((4,), ("replications",))
+    found = cv.replicate(simulate, example.model, 50, randomisations=1, mesh=mesh, **keywords)
+    assert_same(found.values, example.statistic(example.model.sample(50, **keywords)), **SINGLE)
+    assert_mean(found.values, example.expectation(example.model))
+
+
+@pytest.mark.parametrize("example", list(cases(quick=OF_EACH_KIND)), indirect=True)
+def test_a_torch_module_has_jaxs_gradients(example):
+    module, (params, build) = Module(example.model), cv.unconstrained(example.model)
+    sum((x**2).mean() for x in jax.tree.leaves(draw(module))).backward()
+    with jax.enable_x64(True):
+        loss = lambda p: sum((x**2).mean() for x in jax.tree.leaves(draw(build(p))))  # noqa: E731
+        expected = [
+            np.asarray(x) for x in jax.tree.leaves(jax.jit(jax.grad(loss))(params)) if x.size
+        ]
+    assert_same([own.grad.numpy() for own in module.parameters()], expected, 1e-7, 1e-9)
 
 
 def test_pickling(model):

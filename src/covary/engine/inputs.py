@@ -74,8 +74,8 @@ class Inputs(Model):
     def _values_per_step(self) -> int:
         return sum(member._values_per_step() for member in self.members)
 
-    def _streams(self, job: Any, replication: int) -> Any:
-        return {name: member._streams(job[name], replication) for name, member in self.items()}
+    def _streams(self, job: Any) -> Any:
+        return {name: member._streams(job[name]) for name, member in self.items()}
 
     def _job(self, key: Array, source: Array, request: Request) -> Any:
         if request.history is not None or request.given is not None:

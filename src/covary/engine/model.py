@@ -22,7 +22,7 @@ from covary.engine.parameters import constraints_of, fields_of, replace
 from covary.engine.request import Request, as_history, replication_numbers
 from covary.engine.sampler import Sampler, run_path
 from covary.engine.seeds import Seed, Source, fold, root_key, source_words
-from covary.engine.stream import Stream
+from covary.engine.stream import Buffers, Stream
 from covary.errors import CovaryError
 from covary.numerics import Array
 
@@ -208,7 +208,7 @@ class Model(Sampler):
         if request.traced:
             raise CovaryError("stream cannot be traced; use sample inside jit and grad.")
         self._check()
-        return self._streams(self._starting(start, history)._jobs(request, seed, source), number)
+        return self._streams(self._starting(start, history)._jobs(request, seed, source))
 
     def sample_frame(
         self, n: int, *, seed: Seed, replications: int | range | None = None, **options: Any
@@ -276,8 +276,8 @@ class Model(Sampler):
         words = source_words(source)
         return self._job(root_key(seed), words, request)
 
-    def _streams(self, job: Any, replication: int) -> Any:
-        return Stream(job, replication, self._column_names)
+    def _streams(self, job: Any) -> Any:
+        return Stream(Buffers(job, self._column_names))
 
     def _values_per_step(self) -> int:
         return math.prod(self._value_shape)

@@ -1,7 +1,9 @@
 """Values one at a time, for event-driven simulators."""
 
 import copy
+import math
 from collections.abc import Iterator
+from itertools import chain, repeat
 from typing import Any, Self, final
 
 import jax
@@ -13,38 +15,69 @@ from covary.engine.tiling import Tiles
 from covary.errors import CovaryError
 from covary.numerics import Array
 
-_BUFFER = 1 << 14  # values
+_BUFFER = 1 << 15  # values
+
+
+class Buffers:
+    """One replication, a block at a time. A copy carries on by itself."""
+
+    def __init__(self, job: Job, names: tuple[str, ...]) -> None:
+        self.job, self.names = job, names
+        self.column: int | None = None  # the only one that is wanted
+        self.waiting: list[Iterator[Any]] = [iter(()) for _ in names]
+        self.tiles: Tiles | None = None
+        self.saved: tuple[int, Any] = 0, {}  # where `tiles` is to resume
+
+    @property
+    def gives_tuples(self) -> bool:
+        return bool(self.job.sampler._value_shape) and self.column is None
+
+    def rest(self) -> Iterator[Any]:
+        """What the block still holds."""
+        return zip(*self.waiting, strict=True) if self.gives_tuples else self.waiting[0]
+
+    def refilled(self) -> Iterator[Any]:
+        steps = max(_BUFFER // math.prod(self.job.sampler._value_shape), 1)
+        if self.tiles is None:
+            self.tiles = Tiles(self.job, 1, steps, np.dtype(np.float64))
+            self.tiles.done, self.tiles.paused = self.saved[0], dict(self.saved[1])
+        steps += -steps % self.tiles.tile.steps
+        columns = self.tiles.take(steps, last=False).reshape(steps, -1).T
+        wanted = columns if self.column is None else columns[self.column, None]
+        self.waiting = [iter(_numbers(column)) for column in wanted]
+        return self.rest()
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = self.__dict__ | {"tiles": None, "waiting": list(map(copy.copy, self.waiting))}
+        if self.tiles is not None:  # in NumPy, since JAX would read them back as float32
+            state["saved"] = self.tiles.done, jax.tree.map(np.asarray, self.tiles.paused)
+        return state
 
 
 @final
-class Stream:
+class Stream(chain[Any]):
     """An endless source of Python numbers, or of tuples for a vector. See `Model.stream`.
 
     ``next(stream)``, ``stream()`` and ``stream.sample()`` each take the next value. A pickle or a
     copy carries on from the same place, by itself. Use a stream from one thread at a time.
-
-    Attributes:
-        names: Those of the columns.
     """
 
-    def __init__(self, job: Job, replication: int, names: tuple[str, ...]) -> None:
-        self.names, self._job, self._replication = names, job, replication
-        self._column: int | None = None
-        self._tiles: Tiles | None = None
-        self._saved: tuple[int, Any] = 0, {}  # where `_tiles` is to resume
-        self._buffer: Iterator[Any] = iter(())
+    _buffers: Buffers
 
-    def __iter__(self) -> Self:
-        return self
+    def __new__(cls, buffers: Buffers) -> Self:
+        # As a chain, it gives a value without running any Python. An interrupt ends the chain whose
+        # source it strikes, so each refill has a chain of its own.
+        refills = map(chain.from_iterable, map(map, repeat(Buffers.refilled), repeat([buffers])))
+        stream: Any = cls.from_iterable(chain([buffers.rest()], refills))
+        stream._buffers = buffers
+        return stream
 
-    def __next__(self) -> Any:
-        try:
-            return next(self._buffer)
-        except StopIteration:
-            self._buffer = iter(self._more())
-            return next(self._buffer)
+    __call__ = chain.__next__
 
-    __call__ = __next__
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Those of the columns."""
+        return self._buffers.names
 
     def sample(self, size: int | None = None) -> Any:
         """The next value, or a list of the next `size`."""
@@ -57,36 +90,23 @@ class Stream:
 
         Their ith values belong together, however far one runs ahead of another.
         """
-        if self._column is not None or not self._job.sampler._value_shape:
+        if not self._buffers.gives_tuples:
             raise CovaryError("This stream has one column, so there is nothing to split.")
-        rows, streams = list(copy.copy(self._buffer)), []
+        streams = []
         for i, name in enumerate(self.names):
-            streams.append(own := copy.copy(self))
-            own.names, own._column, own._buffer = (name,), i, iter([row[i] for row in rows])
+            own = copy.copy(self._buffers)
+            own.names, own.column, own.waiting = (name,), i, [own.waiting[i]]
+            streams.append(Stream(own))
         return tuple(streams)
 
-    def _more(self) -> list[Any]:
-        steps = max(_BUFFER // max(np.prod(self._job.sampler._value_shape, dtype=int), 1), 1)
-        if self._tiles is None:
-            self._tiles = Tiles(self._job, 1, steps, np.dtype(np.float64))
-            self._tiles.done, self._tiles.paused = self._saved[0], dict(self._saved[1])
-        whole = -(-steps // self._tiles.tile.steps) * self._tiles.tile.steps
-        [values] = self._tiles.take(whole, last=False)
-        if values.ndim == 1 or self._column is not None:
-            return _numbers(values if self._column is None else values[:, self._column])
-        return list(zip(*map(_numbers, values.T), strict=True))
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = self.__dict__ | {"_tiles": None, "_buffer": iter(list(copy.copy(self._buffer)))}
-        if self._tiles is not None:  # in NumPy, since JAX would read them back as float32
-            state["_saved"] = self._tiles.done, jax.tree.map(np.asarray, self._tiles.paused)
-        return state
+    def __reduce__(self) -> Any:
+        return Stream, (copy.copy(self._buffers),)
 
     def __repr__(self) -> str:
-        return f"<Stream of {', '.join(self.names)}, replication {self._replication}>"
+        return f"<Stream of {', '.join(self.names)}>"
 
 
 def _numbers(values: Array) -> list[Any]:
-    """Integers if all are whole, as no buffer of a continuous column is."""
+    """Integers if all are whole, as no block of a continuous column is."""
     whole = np.all((values == np.round(values)) & (np.abs(values) < 2**53))
     return (values.astype(np.int64) if whole else values).tolist()

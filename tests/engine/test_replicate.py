@@ -1,0 +1,117 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+import covary as cv
+
+QUEUE = cv.Inputs(gaps=cv.Exponential(2), service=cv.Exponential(1))
+PROCESS = cv.ARTA(cv.Normal(), [0.6])
+
+
+def mean_wait(inputs):
+    def serve(wait, change):
+        return (wait := jnp.maximum(wait + change, 0)), wait
+
+    return jax.lax.scan(serve, 0.0, inputs["service"] - inputs["gaps"])[1][200:].mean()
+
+
+def test_the_interval_is_students_and_holds_the_mm1_wait():
+    found = cv.replicate(mean_wait, QUEUE, 1000, seed=1, replications=3000)
+    expected = stats.ttest_1samp(found.values, 0).confidence_interval(0.9999)
+    np.testing.assert_allclose(found.interval(0.9999), expected)
+    assert expected.low < 1 < expected.high < 1.03
+
+
+def test_results_keep_their_structure_and_come_from_the_sample():
+    keywords = {"seed": 1, "replications": range(5, 905, 3), "source": "a"}
+    history = np.arange(300.0)[:, None] / 100
+    found = cv.replicate(
+        lambda x: {"ends": x[::999], "up": x[0] > 0}, PROCESS, 1000, history=history, **keywords
+    )
+    paths = PROCESS.sample(1000, history=history, **keywords)
+    np.testing.assert_allclose(found.values["ends"], paths[:, ::999], atol=1e-12)
+    assert found.mean()["up"] == np.mean(paths[:, 0] > 0)
+    assert "ends[1]: " in repr(found)
+
+
+@pytest.mark.parametrize("design", ["random", "antithetic", "latin", "sobol"])
+def test_intervals_cover_at_their_level(design):
+    # Each step is a study of its own, with noise of its own.
+    model = cv.NORTA([cv.Uniform(0, 1)] * 2, np.eye(2))
+    found = cv.replicate(
+        lambda u: jnp.exp(u.sum(axis=1)), model, 1000, seed=1, replications=250, design=design
+    )
+    low, high = found.interval(0.9)
+    covered = np.mean((low < np.expm1(1) ** 2) & (np.expm1(1) ** 2 < high))
+    assert covered == pytest.approx(0.9, abs=4 * np.sqrt(0.09 / 1000))
+
+
+def test_the_gradient_to_a_target_correlation_is_the_finite_difference():
+    def wait(rho):
+        queue = cv.Inputs(gaps=cv.ARTA(cv.Exponential(2), [rho]), service=cv.Exponential(1))
+        return cv.replicate(mean_wait, queue, 1000, seed=1, replications=200).mean()
+
+    assert jax.grad(wait)(0.25) == pytest.approx((wait(0.25001) - wait(0.24999)) / 2e-5, rel=1e-3)
+
+
+def test_a_simulation_may_hold_tracers_and_is_never_stale():
+    def run():
+        return cv.replicate(lambda x: scale[0] * x[0] ** 2, PROCESS, 1, seed=1, replications=9)
+
+    def of(own):
+        scale[0] = own
+        return run().mean()
+
+    scale, squares = [1.0], np.mean(PROCESS.sample(1, seed=1, replications=9) ** 2)
+    np.testing.assert_allclose(
+        [of(2.0), of(3.0), jax.grad(of)(2.0)], np.multiply([2, 3, 1], squares), 1e-5
+    )
+
+
+def test_several_models_add_their_spread():
+    means = stats.norm(0, 0.5).ppf((np.arange(20) + 0.5) / 20)
+    found = cv.replicate(jnp.sum, [cv.Normal(m) for m in means], 1, seed=1, replications=100)
+    assert found.values.shape == (20, 100)
+    assert abs(np.corrcoef(found.values[:2])[0, 1]) < 0.45
+    # Noise of 0.1 in each mean moves the estimate of their spread by about 0.1/√20.
+    assert found.standard_error() == pytest.approx(means.std(ddof=1), abs=4 * 0.1 / np.sqrt(20))
+
+
+def test_threads_get_the_same_numbers_and_no_setting_changes():
+    def calls(seed):
+        return np.hstack(
+            [
+                cv.replicate(jnp.max, PROCESS, 30, seed=seed, replications=9).values,
+                PROCESS.sample(30, seed=seed, replications=40, design="latin").ravel(),
+                PROCESS.stream(seed=seed).sample(9),
+            ]
+        )
+
+    before = dict(jax.config.values)
+    with ThreadPoolExecutor(4) as pool:
+        np.testing.assert_array_equal(list(pool.map(calls, range(6))), list(map(calls, range(6))))
+    assert jax.config.values == before
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"simulate": lambda x: max(x[0], 0)}, "must be a JAX function"),
+        ({"simulate": lambda x: None}, "must return an array"),
+        ({"simulate": PROCESS, "model": jnp.sum}, "model must be"),
+        ({"replications": 0}, "at least 1"),
+        ({"replications": range(1, 5), "design": "antithetic"}, "whole pairs"),
+        ({"randomisations": 2}, "only to design"),
+        ({"design": "sobol", "randomisations": 5}, "cannot make 5"),
+        ({"design": "latin", "randomisations": 1}, "two or more"),
+        ({"mesh": "cpu"}, "make_mesh"),
+    ],
+)
+def test_bad_arguments(changes, message):
+    arguments = {"simulate": jnp.sum, "model": PROCESS, "n": 3, "seed": 1, "replications": 4}
+    with pytest.raises(cv.CovaryError, match=message):
+        cv.replicate(**arguments | changes).interval()
