@@ -289,8 +289,11 @@ def test_replicate_with_a_design_on_a_mesh_has_the_known_expectation(example):
 def test_a_torch_module_has_jaxs_gradients(example):
     module, (params, build) = Module(example.model), cv.unconstrained(example.model)
     sum((x**2).mean() for x in jax.tree.leaves(draw(module))).backward()
+
+    def loss(params):
+        return sum((x**2).mean() for x in jax.tree.leaves(draw(build(params))))
+
     with jax.enable_x64(True):
-        loss = lambda p: sum((x**2).mean() for x in jax.tree.leaves(draw(build(p))))  # noqa: E731
         expected = [
             np.asarray(x) for x in jax.tree.leaves(jax.jit(jax.grad(loss))(params)) if x.size
         ]

@@ -31,8 +31,12 @@ class WithAtoms(Marginal):
             return super()._ppf(u)
         # The cdf of an atom must lead back to it, even if it was rounded up.
         eps = jnp.finfo(u.dtype).eps
-        slack = eps**0.7 * jnp.minimum(u, 1 - u) + jnp.where(u < 1, eps * u, 0)
+        slack = self._rounding(float(eps)) * jnp.minimum(u, 1 - u) + jnp.where(u < 1, eps * u, 0)
         return self._from_normal(normal.quantile(u - slack))
+
+    def _rounding(self, eps: float) -> Array:
+        """The relative error that a tail probability may have."""
+        return eps**0.7
 
 
 def with_nan(result: Array, x: Array) -> Array:

@@ -66,6 +66,11 @@ class Count(WithAtoms):
         exact = guess + jnp.where(z > high, 1, 0) - jnp.where((z <= low) & (guess > 0), 1, 0)
         return jnp.where(z == jnp.inf, guess, exact)
 
+    def _rounding(self, eps: float) -> Array:
+        # A log probability is a difference of terms of about k log k.
+        mean = lax.stop_gradient(self._moments().mean)
+        return jnp.minimum(eps**0.7 + 2 * eps * mean * jnp.log(2 + mean), eps**0.5)
+
     def _score_interval(self, x: Array) -> tuple[Array, Array]:
         end = jnp.inf if self._most is None else self._most + 1
         bounds = jnp.stack([jnp.ceil(x), jnp.floor(x) + 1])
