@@ -9,9 +9,10 @@ demo: .venv/.has-core
 examples: .venv/.has-dev
 	set -e; for example in examples/*.py; do $(BIN)/python $$example; done
 
-# Compiling takes most of the time, and XLA's older emitters are quicker at it.
+# Compiling takes most of the time, so use XLA's older emitters and skip LLVM's optimiser.
+QUICK_TO_COMPILE := --xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0
 test: .venv/.has-dev
-	XLA_FLAGS=--xla_cpu_use_fusion_emitters=false $(BIN)/pytest -n auto --dist loadgroup -m "not slow"
+	XLA_FLAGS="$(QUICK_TO_COMPILE)" $(BIN)/pytest -n auto --dist loadgroup -m "not slow"
 
 test-all: .venv/.has-dev
 	$(BIN)/pytest -n auto --dist loadgroup
