@@ -21,7 +21,7 @@ from scipy import signal, stats
 from statsmodels.regression.linear_model import yule_walker
 
 import covary as cv
-from covary.fitting.data.observations import Observations
+from covary.data.observations import Observations
 
 REPLICATIONS = 200
 HEADINGS = ("KS", "mean", "sd", "zeros", "Spearman", "Pearson", "lags 1-10")

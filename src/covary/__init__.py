@@ -1,5 +1,15 @@
 """Dependent inputs for stochastic simulation."""
 
+from covary.copulas.archimedean.clayton import ClaytonCopula
+from covary.copulas.archimedean.frank import FrankCopula
+from covary.copulas.archimedean.gumbel import GumbelCopula
+from covary.copulas.base import Copula
+from covary.copulas.cells.chessboard import Chessboard
+from covary.copulas.cells.empirical import EmpiricalCopula
+from covary.copulas.elliptical import EllipticalCopula
+from covary.copulas.gaussian import GaussianCopula
+from covary.copulas.student import StudentCopula
+from covary.copulas.vines.vine import Vine
 from covary.correlation.matching import correlation_bounds, implied_correlation, match_correlation
 from covary.correlation.nearest import nearest_correlation
 from covary.diagnostics.check import check
@@ -24,6 +34,8 @@ from covary.engine.unconstrained import unconstrained
 from covary.errors import CovaryError, DataError, FitWarning, InfeasibleError, RepairWarning
 from covary.files.models import load, save
 from covary.files.tables import read_table
+from covary.fitting.copulas.fit import fit_copula
+from covary.fitting.copulas.series import fit_empirical_series
 from covary.fitting.fit import fit, fit_marginal
 from covary.fitting.many import fit_many
 from covary.fitting.order_statistics import artafit_objective
@@ -55,8 +67,10 @@ from covary.marginals.triangular import Triangular
 from covary.marginals.uniform import Uniform
 from covary.marginals.weibull import Weibull
 from covary.processes.arta import ARTA
+from covary.processes.empirical.series import EmpiricalSeries
 from covary.processes.seasonal import SeasonalVARTA
 from covary.processes.varta import VARTA
+from covary.vectors.joint import Joint
 from covary.vectors.norta import NORTA
 
 __all__ = [
@@ -68,21 +82,31 @@ __all__ = [
     "Bernoulli",
     "Beta",
     "Binomial",
+    "Chessboard",
+    "ClaytonCopula",
+    "Copula",
     "CovaryError",
     "DataError",
     "Discrete",
+    "EllipticalCopula",
     "Empirical",
+    "EmpiricalCopula",
+    "EmpiricalSeries",
     "EmpiricalSpline",
     "Exponential",
     "Fit",
     "FitWarning",
+    "FrankCopula",
     "Gamma",
+    "GaussianCopula",
+    "GumbelCopula",
     "InfeasibleError",
     "Inputs",
     "JohnsonSB",
     "JohnsonSL",
     "JohnsonSN",
     "JohnsonSU",
+    "Joint",
     "Lognormal",
     "Marginal",
     "Mixture",
@@ -97,10 +121,12 @@ __all__ = [
     "SeasonalVARTA",
     "Shifted",
     "Stream",
+    "StudentCopula",
     "StudentT",
     "Triangular",
     "Truncated",
     "Uniform",
+    "Vine",
     "Weibull",
     "ZeroInflated",
     "artafit_objective",
@@ -108,6 +134,8 @@ __all__ = [
     "check",
     "correlation_bounds",
     "fit",
+    "fit_copula",
+    "fit_empirical_series",
     "fit_many",
     "fit_marginal",
     "implied_correlation",

@@ -3,6 +3,7 @@ import copy
 import numpy as np
 import pytest
 import torch
+from scipy import stats
 
 import covary as cv
 from covary.bridges.torch import Module
@@ -49,3 +50,11 @@ def test_it_behaves_as_a_module():
     torch.testing.assert_close(copy.deepcopy(other)(5, seed=1), module(5, seed=1))
     assert module.float()(5, seed=1).dtype == torch.float32
     assert module.transform(torch.zeros(5, dtype=torch.float64)).dtype == torch.float64
+
+
+def test_a_table_is_read_by_its_names():
+    model = cv.NORTA({"a": cv.Normal(0, 1), "b": cv.Normal(100, 1)}, [[1, 0.7], [0.7, 1]])
+    frame = model.sample_frame(3, seed=1)
+    expected = stats.multivariate_normal([0, 100], [[1, 0.7], [0.7, 1]]).logpdf(frame[["a", "b"]])
+    for table in (frame, frame[["b", "a"]]):
+        np.testing.assert_allclose(Module(model).log_prob(table).detach(), expected, rtol=1e-6)

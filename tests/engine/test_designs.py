@@ -43,7 +43,7 @@ def test_latin_coordinates_are_as_unrelated_as_random_permutations():
 
 def test_every_small_permutation_is_equally_likely():
     keys = np.random.default_rng(1).integers(2**32, size=(2, 24_000, 1), dtype=np.uint32)
-    found = shuffles.permuted(tuple(keys), np.arange(4, dtype=np.uint32)[None], np.uint32(4))
+    found = shuffles.permuted(tuple(keys), np.arange(4, dtype=np.uint32)[None], *[np.uint32(4)] * 2)
     counts = np.unique(found, axis=0, return_counts=True)[1]
     assert len(counts) == 24
     assert stats.chisquare(counts).pvalue > 1e-4

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import covary as cv
+from tests.references import assert_mean
 
 QUEUE = cv.Inputs(gaps=cv.Exponential(2), service=cv.Exponential(1))
 PROCESS = cv.ARTA(cv.Normal(), [0.6])
@@ -78,7 +79,38 @@ def test_several_models_add_their_spread():
     assert found.values.shape == (20, 100)
     assert abs(np.corrcoef(found.values[:2])[0, 1]) < 0.45
     # Noise of 0.1 in each mean moves the estimate of their spread by about 0.1/√20.
-    assert found.standard_error() == pytest.approx(means.std(ddof=1), abs=4 * 0.1 / np.sqrt(20))
+    spread = np.sqrt((means.var(ddof=1) + 0.1**2) * (1 + 1 / 20))
+    assert found.standard_error() == pytest.approx(spread, abs=4 * 0.1 / np.sqrt(20))
+
+
+def test_several_models_have_independent_sobol_points():
+    # Under one scramble, the second model would fill the gaps of the first exactly.
+    found = cv.replicate(
+        lambda x: x, [cv.Uniform()] * 2, 200, seed=1, replications=1, design="sobol"
+    ).values[:, 0]
+    assert_mean((found[0] < 0.5) == (found[1] < 0.5), 0.5)
+
+
+def test_latin_groups_of_two_sizes_do_not_depend_on_the_tile():
+    options = {"seed": 1, "replications": 75, "design": "latin", "randomisations": 10}
+    short, long = (cv.replicate(lambda x: x[:50], cv.Normal(), n, **options) for n in (50, 60_000))
+    np.testing.assert_allclose(short.values, long.values, rtol=1e-12)
+
+
+def test_the_gradient_of_a_maximum_survives_compiling():
+    def model(rho):
+        return cv.ARTA(cv.Exponential(1), [rho])
+
+    def sampled(rho):
+        return model(rho).sample(10, seed=1, replications=64).max(axis=1).mean()
+
+    def replicated(rho):
+        return cv.replicate(jnp.max, model(rho), 10, seed=1, replications=64).mean()
+
+    slope = (sampled(0.4 + 1e-6) - sampled(0.4 - 1e-6)) / 2e-6
+    found = jax.jit(jax.grad(sampled))(0.4), jax.grad(replicated)(0.4)
+    np.testing.assert_allclose(found, slope, rtol=1e-4)
+    assert np.isnan(jax.value_and_grad(sampled)(-0.8)[0])
 
 
 def test_threads_get_the_same_numbers_and_no_setting_changes():

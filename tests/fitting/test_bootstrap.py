@@ -21,6 +21,10 @@ def test_refits_spread_as_the_estimates_do():
     np.testing.assert_allclose(found, expected, rtol=4 / np.sqrt(2 * 100))
     assert jax.vmap(lambda model: model.sample(3, seed=1))(models.model).shape == (100, 3)
     assert list(fit.bootstrap(2, seed=1)) == list(models[:2])
+    found = cv.replicate(lambda x: x[0], models[:5], 1, seed=1, replications=50)
+    own = fit.model.sample(1, seed=1, replications=50)
+    np.testing.assert_allclose(found.mean(), own.mean())
+    np.testing.assert_allclose(found.standard_error(), found.values.mean(axis=1).std(ddof=1))
 
 
 def test_the_automatic_choice_and_the_gaps_are_kept():

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from covary.engine.arrays import as_real, compute, is_tensor
+from covary.engine.inputs import Inputs
 from covary.engine.model import Model
 from covary.engine.seeds import Seed, root_key
 from covary.engine.unconstrained import unconstrained
@@ -67,9 +68,15 @@ class Module(torch.nn.Module):
 
     def _of_values(self, method: str, values: Any) -> Any:
         def tensor(x: Any) -> torch.Tensor:
-            x = x if is_tensor(x) else torch.tensor(as_real(x, f"The argument of {method}"))
+            if hasattr(x, "columns") and not isinstance(self._first, Inputs):
+                path = method == "transform" or self._first._event_ndim > len(
+                    self._first._value_shape
+                )
+                x = self._first._as_values(x, name, path=path)
+            x = x if is_tensor(x) else torch.tensor(np.array(as_real(x, name)))
             return x if x.is_floating_point() else x.double()
 
+        name = f"The argument of {method}"
         given = jax.tree.map(tensor, values, is_leaf=lambda node: not isinstance(node, dict))
         return self._call(_Call(method), None, [given], jax.tree.leaves(given)[0])
 

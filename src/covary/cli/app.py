@@ -15,6 +15,7 @@ import typer
 
 from covary.cli import table
 from covary.cli.cache import keep_compiled_code
+from covary.cli.models import MODELS, fit_model
 from covary.diagnostics.check import check
 from covary.diagnostics.report import Report
 from covary.engine.parameters import replace
@@ -23,7 +24,6 @@ from covary.errors import CovaryError
 from covary.files.models import load, save
 from covary.files.samples import Sample, write_csv, write_sample
 from covary.fitting.choices import METHODS
-from covary.fitting.fit import fit
 from covary.fitting.summary import paragraph
 from covary.processes.arta import ARTA
 
@@ -60,19 +60,27 @@ ReportFile = Annotated[
 def fit_command(
     data: table.Data,
     columns: table.Columns = None,
-    order: Annotated[str, typer.Option(help="The autoregressive order, or auto.")] = "auto",
+    model: Annotated[
+        str, typer.Option(help=f"{', '.join(MODELS)}. auto is ARTA, VARTA or NORTA.")
+    ] = "auto",
+    order: Annotated[
+        str | None, typer.Option(help="How many earlier steps matter. By default, auto.")
+    ] = None,
     marginal: Annotated[
-        str,
+        str | None,
         typer.Option(
             help="auto, johnson, or a family such as gamma; or one for each column, as a,b."
         ),
-    ] = "auto",
+    ] = None,
     method: Annotated[str, typer.Option(help=f"auto, {', '.join(METHODS)}.")] = "auto",
     season: Annotated[
         str | None, typer.Option(help="A period in steps, or month, weekday or hour.")
     ] = None,
     bounds: Annotated[
         str | None, typer.Option(help="What no value may pass, as low,high. Either may be empty.")
+    ] = None,
+    bins: Annotated[
+        int | None, typer.Option(help="Bins to a column, for an empirical model.")
     ] = None,
     run_column: table.RunColumn = None,
     output: Annotated[
@@ -90,10 +98,13 @@ def fit_command(
     _check_outputs([Path(data)], [output, report])
     reading = table.Reading(separator, decimal, encoding, header, dates, sheet)
     observations = table.observations(data, columns, run_column, reading)
-    result = fit(
+    several = marginal is not None and "," in marginal
+    result = fit_model(
+        model,
         observations,
-        marginal=[name.strip() for name in marginal.split(",")] if "," in marginal else marginal,
-        order=_count_or_word(order),
+        marginal=[name.strip() for name in str(marginal).split(",")] if several else marginal,
+        order=order and _count_or_word(order),
+        bins=bins,
         method=method,
         season=season and _count_or_word(season.lower()),
         bounds=bounds and _pair(bounds),

@@ -6,12 +6,12 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from covary.data.observations import Observations, Run
+from covary.data.roles import run_column_in
 from covary.diagnostics.columns import names_among
 from covary.engine.model import Model
 from covary.errors import DataError
 from covary.files.tables import load_table
-from covary.fitting.data.observations import Observations, Run
-from covary.fitting.data.roles import run_column_in
 
 
 def _flag(text: str) -> Any:

@@ -101,6 +101,8 @@ def matched_base(
     cause, reason = _diagnosis(targets, entries.matrices(base))
     if len(names) == 1 and wanted[0] == 1:
         reason += " Is the 1 meant for lag 0? Autocorrelations are listed from lag 1."
+    if cause == "base" and len(targets) == 1:
+        reason += " For rank correlations, Chessboard and Vine.from_spearman reach further."
     if not repair:
         raise InfeasibleError(f"{reason} Change the targets, or pass repair=True for the nearest.")
     base, found = _repaired(pairs, entries, wanted, base)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import as_real, is_traced
+from covary.engine.names import by_name
 from covary.engine.parameters import Constraint, soft_limit
 from covary.errors import CovaryError
 from covary.numerics import Array
@@ -20,6 +21,17 @@ def as_square(matrix: Any, name: str) -> Array:
     values = as_real(matrix, name)
     if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.size:
         raise CovaryError(f"{name} must be a square matrix; found shape {values.shape}.")
+    return values
+
+
+def as_matrix(matrix: Any, names: tuple[str, ...], argument: str) -> Array:
+    """A square matrix with a row for each of `names`, in their order if it is labelled."""
+    values = as_square(by_name(matrix, names, argument, square=True), argument)
+    if len(values) != len(names):
+        raise CovaryError(
+            f"{argument} must be {len(names)} by {len(names)}, for that many marginals; found "
+            f"shape {values.shape}."
+        )
     return values
 
 

@@ -17,7 +17,7 @@ from covary.engine.inputs import Inputs
 from covary.engine.model import Model
 from covary.engine.progress import progress
 from covary.errors import CovaryError
-from covary.fitting.data.replicas import Replicas
+from covary.fitting.replicas import Replicas
 from covary.fitting.result import Fit
 from covary.marginals.base import Marginal
 from covary.numerics import Array

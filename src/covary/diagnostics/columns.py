@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from covary.data.observations import Observations
 from covary.engine.arrays import brief
 from covary.engine.model import Model
 from covary.errors import DataError
-from covary.fitting.data.observations import Observations
 
 
 def observations_for(model: Model, data: Any, runs: bool) -> Observations:

@@ -13,6 +13,9 @@ from covary.diagnostics.wording import GLOSSARY, HEADER, cells, method, worst_fi
 from covary.engine.parameters import constraints_of
 from covary.engine.progress import progress
 from covary.marginals.base import Marginal
+from covary.processes.arta import ARTA
+from covary.processes.seasonal import SeasonalVARTA
+from covary.vectors.multivariate import Multivariate
 
 _MOST_PLOTTED = 24  # columns, the worst first
 _PAIR_ROWS = 12
@@ -111,6 +114,9 @@ def _parameters(model: Any, names: list[str]) -> Iterator[str]:
     elif marginals:
         rows = [_cells((name, repr(m))) for name, m in zip(names, marginals, strict=True)]
         yield _table(("Column", "Marginal"), rows, "text")
+    if not isinstance(model, ARTA | Multivariate | SeasonalVARTA):
+        yield _tag("p", repr(getattr(model, "copula", model)))
+        return
     for name in constraints_of(model):
         value, title = np.asarray(getattr(model, name)), name.replace("_", " ").capitalize()
         title = "Partial autocorrelations by season and lag" if name == "partials" else title

@@ -88,6 +88,8 @@ def brief(value: Any) -> str:
     """A short picture of a value, for a message."""
     if isinstance(value, type):
         return f"the class {value.__name__}"
+    if hasattr(value, "model") and hasattr(value, "converged"):
+        return "a Fit"
     if hasattr(value, "columns") or hasattr(value, "to_list"):
         kind = f" and type {value.dtype}" if hasattr(value, "dtype") else ""
         return f"a {type(value).__name__} of shape {getattr(value, 'shape', None)}{kind}"

@@ -1,10 +1,14 @@
-"""Compiling the functions that the host calls in a loop."""
+"""Steering the compiler."""
 
 from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+from jax import lax
+
+from covary.numerics import Array
 
 # XLA allows options on an outermost `jit` only.
 _CPU_OPTIONS = {
@@ -50,3 +54,19 @@ def kernel(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
 def on_cpu() -> bool:
     """Whether JAX computes on the CPU by default."""
     return jax.default_backend() == "cpu"
+
+
+@jax.custom_jvp
+def settled(x: Array) -> Array:
+    """`x`, worked out once for all that use it.
+
+    XLA may copy the work into each user and round the copies differently. The derivative of a
+    maximum looks for the entry that equals it, and then finds none. A CPU drops
+    `optimization_barrier` before it copies, so this is a loop that never runs.
+    """
+    if not x.size:
+        return x
+    return lax.while_loop(lambda x: x[(0,) * x.ndim] < -jnp.inf, jnp.negative, x)
+
+
+settled.defjvps(lambda tangent, *_: tangent)

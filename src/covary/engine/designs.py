@@ -80,7 +80,8 @@ class _Latin(_Spread):
         group, index = self._points(lanes.places, lanes, step, count)
         size = (self.size - 1 - group) // self.groups + 1
         keys = self._coordinate_keys(self._group_keys(group, self.numbers[0]), lanes, step, count)
-        cell = shuffles.permuted(keys, jnp.minimum(index, size - 1), size)  # spare lanes overrun
+        index = jnp.minimum(index, size - 1)  # spare lanes overrun
+        cell = shuffles.permuted(keys, index, size, (self.size - 1) // self.groups + 1)
         within = Noise.tails(self, lanes, step, count) / 2
         below = cell.astype(float) + jnp.where(within > 0, within, 1 + within)
         above = (size - 1 - cell).astype(float) + jnp.where(within > 0, 1 - within, -within)

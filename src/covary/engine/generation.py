@@ -10,6 +10,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from covary.engine.arrays import in_float64, widened
+from covary.engine.compiling import settled
 from covary.engine.devices import on_each, share_of
 from covary.engine.job import Job
 from covary.engine.request import Request
@@ -62,4 +63,4 @@ def _advance(
         return shared[0]._advance(begun, shared[1], shape[1])
 
     begun, values = on_each(work, mesh, (job, row), begun)
-    return begun, values[: shape[0]].astype(dtype)
+    return begun, settled(values[: shape[0]].astype(dtype))

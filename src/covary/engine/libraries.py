@@ -59,7 +59,10 @@ def _floating(dtype: Any, name: str, as_jax: bool) -> np.dtype[Any]:
     except TypeError:
         chosen = np.dtype(object)
     if not jnp.issubdtype(chosen, jnp.floating):
-        raise CovaryError(f"{name} must be a floating type, such as float32; found {brief(dtype)}.")
+        raise CovaryError(
+            f"{name} must be a floating type of NumPy's, such as float32; found {brief(dtype)}. "
+            "For a tensor, use like=."
+        )
     if as_jax and jax.dtypes.canonicalize_dtype(chosen) != chosen:
         raise CovaryError(
             f"dtype={chosen} needs JAX's 64-bit mode for a JAX result. Turn on jax_enable_x64, or "

@@ -10,6 +10,7 @@ import jax
 
 from covary.engine.arrays import as_count, as_real, brief, compute, is_traced
 from covary.engine.calendar import Calendar
+from covary.engine.compiling import settled
 from covary.engine.frames import dates_in, paths_in, rows_in, tidy
 from covary.engine.generation import generate
 from covary.engine.identity import Snapshot
@@ -75,11 +76,11 @@ class Model(Parametric):
 
     def _resumed(self, sampler: Any, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
         """The sampler that continues each history, and for each what its `_start` is to know."""
-        raise CovaryError(f"{type(self).__name__} takes no history: use it with ARTA or VARTA.")
+        raise CovaryError(f"{type(self).__name__} takes no history, as ARTA and VARTA do.")
 
     def _given(self, sampler: Any, given: Any) -> Sampler:
         """The sampler with some columns fixed."""
-        raise CovaryError(f"{type(self).__name__} takes no given values: use them with NORTA.")
+        raise CovaryError(f"{type(self).__name__} takes no given values, as NORTA and Joint do.")
 
     @property
     def _calendar(self) -> Calendar | None:
@@ -317,7 +318,9 @@ class Model(Parametric):
             axes = ", ".join(["..."] + ["n"] * (ndim - len(tail)) + [str(size) for size in tail])
             raise CovaryError(f"{name} must have shape ({axes}); found {x.shape}.")
         result = compute(partial(_over_batch, method=method, ndim=ndim), on or self, x)
-        if path and hasattr(given, "columns") and not is_traced(result):
+        if is_traced(result):
+            result = settled(result)
+        elif path and hasattr(given, "columns"):
             if result.shape != x.shape:  # it has no row for each of the table's
                 return result[()]
             result = rows_in(given, result, self._values_per_step())

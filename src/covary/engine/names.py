@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from covary.engine.arrays import as_real, brief
 from covary.engine.limits import require_size
 from covary.errors import CovaryError
@@ -42,6 +44,42 @@ def check_names(names: Any, count: int) -> None:
     if len(set(names)) < count:
         repeated = next(name for name in names if names.count(name) > 1)
         raise CovaryError(f"Two columns are named {repeated!r}. Rename one.")
+
+
+def given_values(given: Any, names: Sequence[str]) -> dict[int, Array]:
+    """The `given` argument, by the number of each column."""
+
+    def column(key: Any) -> int:
+        if str(key) in names:
+            return names.index(str(key))
+        if isinstance(key, int | np.integer) and 0 <= key < len(names):
+            return int(key)
+        raise CovaryError(f"given names no column {key!r}. The columns are {brief(names)}.")
+
+    if not hasattr(given, "items"):
+        raise CovaryError(f"given must be a dict of columns and values; found {brief(given)}.")
+    values = {column(key): as_real(x, f"given[{key!r}]") for key, x in given.items()}
+    if len(values) < len(given) or any(value.ndim for value in values.values()):
+        raise CovaryError(f"given must hold one number for each column; found {brief(given)}.")
+    return values
+
+
+def per_column(given: Any, default: Any, names: tuple[str, ...], argument: str) -> list[Any]:
+    """An argument that holds one choice for all columns, or a list or dict of them."""
+    if isinstance(given, Mapping):
+        named = {str(name): choice for name, choice in given.items()}
+        if unknown := named.keys() - set(names):
+            raise CovaryError(
+                f"{argument} names no column {unknown.pop()!r}; they are {brief(names)}."
+            )
+        return [named.get(name, default) for name in names]
+    if not isinstance(given, list | tuple):
+        return [given] * len(names)
+    if len(given) != len(names):
+        raise CovaryError(
+            f"{argument} needs one choice for each of {len(names)} columns; found {len(given)}."
+        )
+    return list(given)
 
 
 def labels_in(data: Any, names: Sequence[str]) -> list[Any] | None:

@@ -88,3 +88,9 @@ def normals(tails: Array) -> Array:
     """Standard normal noise from signed tail probabilities."""
     depth = -log_of_positive(jnp.abs(tails))
     return score_at_depth(depth) * jnp.where(tails < 0, 1, -1)
+
+
+def uniforms(tails: Array) -> tuple[Array, Array]:
+    """u and 1 − u, from signed tail probabilities."""
+    half = tails / 2
+    return jnp.where(tails < 0, 1 + half, half), jnp.where(tails < 0, -half, 1 - half)

@@ -88,6 +88,44 @@ class _Shape(_Positive):
     reach = (10.0, 12.0)
 
 
+class _SignedShape(_NonZero):
+    reach = _Shape.reach
+
+
+@dataclasses.dataclass(frozen=True)
+class AtLeast(Constraint):
+    """The finite numbers from `low` up."""
+
+    low: float
+
+    @property
+    def description(self) -> str:  # type: ignore[override]
+        return f"finite and at least {self.low:g}"
+
+    def holds(self, value: Array) -> Array:
+        return (value >= self.low) & (value < np.inf)
+
+    def to_free(self, value: Array) -> Array:
+        return np.log(np.maximum(value - self.low, 1e-14))
+
+    def from_free(self, free: Array, anchor: Array) -> Array:
+        top = jnp.log(jnp.maximum(anchor - self.low, 1))
+        return self.low + jnp.exp(jnp.where(free > 0, soft_limit(free, top + 10, top + 12), free))
+
+
+class _Signed(Constraint):
+    description = "from -1 to 1"
+
+    def holds(self, value: Array) -> Array:
+        return abs(value) <= 1
+
+    def to_free(self, value: Array) -> Array:
+        return PROBABILITY.to_free((1 + value) / 2)
+
+    def from_free(self, free: Array, anchor: Array) -> Array:
+        return 2 * PROBABILITY.from_free(free, (1 + anchor) / 2) - 1
+
+
 class _Probability(Constraint):
     description = "a probability, from 0 to 1"
 
@@ -147,8 +185,10 @@ class _Fixed(Constraint):
 REAL: Constraint = _Real()
 POSITIVE: Constraint = _Positive()
 SHAPE: Constraint = _Shape()
+SIGNED_SHAPE: Constraint = _SignedShape()
 NON_ZERO: Constraint = _NonZero()
 PROBABILITY: Constraint = _Probability()
+SIGNED: Constraint = _Signed()
 NUMBERS: Constraint = _Numbers()
 WEIGHTS: Constraint = _Weights()
 WHOLE: Constraint = _Fixed(
@@ -157,6 +197,10 @@ WHOLE: Constraint = _Fixed(
 BOUND: Constraint = _Fixed("finite or infinite, not NaN", lambda x: abs(x) <= np.inf)
 FIXED: Constraint = _Fixed(REAL.description, REAL.holds)
 TABLE: Constraint = _Fixed(NUMBERS.description, NUMBERS.holds, ndim=1)
+INDEXES: Constraint = _Fixed(
+    "whole numbers from 0 up", lambda n: NUMBERS.holds(n) & (abs(n.round()) == n).all(), ndim=1
+)
+INDEX_ROWS: Constraint = _Fixed(INDEXES.description, INDEXES.holds, ndim=2)
 
 
 def require_unit_sum(weights: Array, name: str) -> None:

@@ -77,7 +77,8 @@ class Parametric(Sampler):
         for model in _models_in(fields_of(self)):
             model._check()
         for holds, complaint in self._conditions():
-            if not is_traced(holds) and not holds:
+            # Under `grad` a comparison is concrete, though the values that it compared are not.
+            if not is_traced(holds, self if isinstance(holds, jax.Array) else ()) and not holds:
                 raise CovaryError(f"{type(self).__name__}: {complaint()}.")
 
     def __check_init__(self) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 
 from covary.engine.arrays import as_count, brief, in_float64, widened
-from covary.engine.compiling import kernel, on_cpu
+from covary.engine.compiling import kernel, on_cpu, settled
 from covary.engine.devices import on_each, on_host, share_of
 from covary.engine.job import map_jobs
 from covary.engine.memory import require_memory
@@ -22,7 +22,7 @@ from covary.engine.model import Model
 from covary.engine.progress import progress
 from covary.engine.replications import Replications
 from covary.engine.request import Request, replication_numbers
-from covary.engine.seeds import Seed, Source, root_key, split_words
+from covary.engine.seeds import Seed, Source, fold, root_key, source_words, split_words
 from covary.engine.threads import map_on_cores
 from covary.errors import CovaryError
 from covary.numerics import Array
@@ -76,32 +76,36 @@ def replicate(
     on_devices = jax.jit(partial(_on_devices, batch), static_argnums=(1, 2, 3, 4))
     with progress("Replicating", len(models) * len(numbers), wanted=not traced) as advance:
         for i, own in enumerate(models):
-            first = numbers.start + i * len(numbers) * numbers.step
-            later = range(first, first + len(numbers) * numbers.step, numbers.step)
-            part = dataclasses.replace(request, numbers=replication_numbers(later))
             own._check()
-            jobs = own._starting(start, history)._jobs(part, key, source)
+            own_key = fold(key, source_words(i)) if i else key
+            jobs = own._starting(start, history)._jobs(request, own_key, source)
             lanes = _lanes(share_of(len(numbers), request.mesh), n * own._values_per_step())
             with nullcontext() if own_precision else in_float64():
                 if traced or request.mesh:
                     found = on_devices(widened(jobs), len(numbers), lanes, request.n, request.mesh)
                     results.append(found if own_precision else jax.tree.map(on_host, found))
                 else:
-                    results.append(_on_cores(batch, jobs, part, lanes, advance))
-    values = results[0]
-    if not isinstance(model, Model):
-        values = jax.tree.map(lambda *x: (jnp if own_precision else np).stack(x), *results)
-    values = jax.tree.map(jnp.asarray, values) if own_precision else values
-    return Replications(values, design, groups, None if isinstance(model, Model) else len(models))
+                    results.append(_on_cores(batch, jobs, request, lanes, advance))
+    if own_precision:
+        results = jax.tree.map(jnp.asarray, results)
+    if isinstance(model, Model):
+        return Replications(results[0], design, groups, None)
+    origin = results.pop(0) if len(models) > len(model) else None
+    values = jax.tree.map(lambda *x: (jnp if own_precision else np).stack(x), *results)
+    return Replications(values, design, groups, len(model), origin)
 
 
 def _models(model: Any) -> list[Model]:
+    """Those to run. For a bootstrap's, the fit's own comes first."""
     if isinstance(model, Model):
         return [model]
     models = list(model) if isinstance(model, Sequence) else []
     if len(models) < 2 or not all(isinstance(own, Model) for own in models):
-        raise CovaryError(f"model must be a model, or a list of two or more; found {brief(model)}.")
-    return models
+        raise CovaryError(
+            f"model must be a model, or a list of two or more; found {brief(model)}."
+            + " Pass its .model." * hasattr(model, "model")
+        )
+    return [model.origin, *models] if hasattr(model, "origin") else models
 
 
 def _groups(design: Any, numbers: range, randomisations: Any) -> int:
@@ -196,7 +200,7 @@ def _on_devices(batch: Any, jobs: Any, count: int, lanes: int, n: int, mesh: Any
     def work(device: Array, jobs: Any, _: Any) -> Any:
         @jax.checkpoint  # a gradient then keeps one tile's steps at a time
         def tile(first: Array) -> Any:
-            return batch(_inputs(jobs, _first_rows(jobs), first, lanes, n))
+            return batch(jax.tree.map(settled, _inputs(jobs, _first_rows(jobs), first, lanes, n)))
 
         firsts = device * np.uint32(share) + jnp.arange(0, share, lanes, dtype=jnp.uint32)
         results = lax.map(tile, firsts)

@@ -1,5 +1,6 @@
 """The map from noise to values, in the form that the engine runs."""
 
+from abc import abstractmethod
 from types import MethodType
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from covary.numerics import Array
+from covary.engine.noise import normals, uniforms
+from covary.numerics import Array, normal
 
 
 class Sampler(eqx.Module):
@@ -63,6 +65,17 @@ class Sampler(eqx.Module):
         return lax.scan(self._step, state, noise)
 
 
+class UniformSampler(Sampler):
+    """A map whose steps want uniforms. The engine then skips the way to normals and back."""
+
+    @abstractmethod
+    def _from_uniforms(self, state: Any, below: Array, above: Array) -> tuple[Any, Array]:
+        """`_advance`, from the noise's u and 1 − u. Each is accurate where it is small."""
+
+    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        return self._from_uniforms(state, normal.cdf(noise), normal.cdf(-noise))
+
+
 def run_path(sampler: Sampler, noise: Array) -> Array:
     """The values of one whole replication."""
     missing = max(sampler._start_rows - len(noise), 0)  # they cannot affect so short a path
@@ -76,7 +89,9 @@ def start_lanes(sampler: Sampler, noise: Array, known: tuple[Array, ...]) -> Any
     return jax.vmap(sampler._start, (-1, *[0] * len(known)), sampler._state_axes)(noise, *known)
 
 
-def advance_lanes(sampler: Sampler, state: Any, noise: Array) -> tuple[Any, Array]:
-    """`_advance` for noise whose last axis counts replications. The values have it first."""
+def advance_lanes(sampler: Sampler, state: Any, tails: Array) -> tuple[Any, Array]:
+    """`_advance` for `Noise.tails`, whose last axis counts replications, as the values' first."""
     axes = sampler._state_axes
-    return jax.vmap(sampler._advance, (axes, -1), (axes, 0))(state, noise)
+    if isinstance(sampler, UniformSampler):
+        return jax.vmap(sampler._from_uniforms, (axes, -1, -1), (axes, 0))(state, *uniforms(tails))
+    return jax.vmap(sampler._advance, (axes, -1), (axes, 0))(state, normals(tails))

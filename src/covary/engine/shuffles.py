@@ -28,8 +28,8 @@ def _below(bits: Array, size: Array) -> Array:
     return a * c + (middle >> 16) + (b * c + (middle & 0xFFFF) >> 16)
 
 
-def permuted(key: Words, index: Array, size: Array) -> Array:
-    """Where a random permutation of range(`size`) puts `index`.
+def permuted(key: Words, index: Array, size: Array, most: Array) -> Array:
+    """Where a random permutation of range(`size`) puts `index`, for any size up to `most`.
 
     It is the swap-or-not shuffle (Hoang, Morris and Rogaway 2012). Each round halves the chance
     that two indexes keep their distance, and a last reflection makes each one exactly uniform.
@@ -44,7 +44,7 @@ def permuted(key: Words, index: Array, size: Array) -> Array:
         partner = reflected(x, bits)
         return jnp.where(_mixed(jnp.maximum(x, partner) ^ bits) >> 31, partner, x)
 
-    rounds = (32 + _SPARE_ROUNDS - lax.clz(jnp.max(size))).astype(jnp.int32)
+    rounds = (32 + _SPARE_ROUNDS - lax.clz(most)).astype(jnp.int32)
     return reflected(lax.fori_loop(0, rounds, swap, index + 0 * key[0]), key[0])
 
 

@@ -22,7 +22,7 @@ def unconstrained(model: M) -> tuple[dict[str, Any], Callable[[dict[str, Any]], 
     if not isinstance(model, Model) or is_traced(model):
         raise CovaryError(
             f"unconstrained takes a concrete model; found {brief(model)}. "
-            "Call it outside jit and grad, and call the returned function inside."
+            "Pass a fit's .model, or call this outside jit and grad and its result inside."
         )
     model._check()
     with in_float64():

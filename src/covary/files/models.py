@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from covary.correlation.bases import Repair
+from covary.data.seasons import Seasons
 from covary.engine.arrays import brief, is_traced
 from covary.engine.atomic import replacing
 from covary.engine.calendar import Calendar
@@ -19,7 +20,6 @@ from covary.engine.parameters import assemble, constraints_of, fields_of
 from covary.errors import CovaryError
 from covary.files.written import build, is_written
 from covary.numerics import Array
-from covary.processes.seasons import Seasons
 
 FORMAT = 1
 

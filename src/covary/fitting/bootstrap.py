@@ -2,12 +2,13 @@
 
 import dataclasses
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, overload
 
 import jax
 import numpy as np
 
+from covary.data.observations import Observations
 from covary.engine.arrays import as_count, is_traced
 from covary.engine.parameters import fields_of, replace
 from covary.engine.progress import progress
@@ -15,7 +16,7 @@ from covary.engine.seeds import Seed, root_key
 from covary.errors import CovaryError, DataError, FitWarning, RepairWarning, warn
 from covary.fitting.choices import Choice
 from covary.fitting.column import Column
-from covary.fitting.data.replicas import Replicas
+from covary.fitting.replicas import Replicas
 from covary.fitting.result import Fit
 from covary.fitting.several.fit import fit_several
 from covary.fitting.single import fit_single
@@ -26,10 +27,10 @@ from covary.processes.seasonal import SeasonalVARTA
 
 
 class Models(Sequence[Any]):
-    """Models of one kind, as a sequence that `replicate` takes."""
+    """Refits of the model `origin`, as a sequence that `replicate` takes."""
 
-    def __init__(self, models: Sequence[Any]) -> None:
-        self._models = tuple(models)
+    def __init__(self, models: Sequence[Any], origin: Any) -> None:
+        self._models, self.origin = tuple(models), origin
 
     @property
     def model(self) -> Any:
@@ -50,7 +51,8 @@ class Models(Sequence[Any]):
     @overload
     def __getitem__(self, index: slice) -> "Models": ...
     def __getitem__(self, index: int | slice) -> Any:
-        return Models(self._models[index]) if isinstance(index, slice) else self._models[index]
+        found = self._models[index]
+        return Models(found, self.origin) if isinstance(index, slice) else found
 
     def __repr__(self) -> str:
         return f"<{len(self)} models, the first {self[0]!r}>" if self else "<No models>"
@@ -67,21 +69,33 @@ def fit_stages(stages: Stages) -> Fit:
 
 def bootstrap(stages: Stages, process: Any, fit: Fit, count: int, seed: Seed) -> Models:
     """See `Fit.bootstrap`. `process` is the fit's model, before any was reduced to its marginal."""
-    if is_traced(seed):
-        raise CovaryError("bootstrap cannot be traced; call it outside jit and grad.")
-    replicas, fits = Replicas(process, stages.data, root_key(seed), "bootstrap"), []
     choices = list(map(_pinned, stages.choices, fit.columns))
     # Several columns with order 0 would give a NORTA, which has no dates.
     order = getattr(process, "order", 0) or (0 if isinstance(process, ARTA) else stages.order)
+
+    def again(data: Observations) -> Fit:
+        return fit_stages(dataclasses.replace(stages, data=data, choices=choices, order=order))
+
+    models, alone = (
+        _alike(refits(again, stages.data, process, count, seed)),
+        isinstance(fit.model, Marginal),
+    )
+    return Models([m.marginal for m in models] if alone else models, fit.model)
+
+
+def refits(
+    again: Callable[[Observations], Fit], data: Observations, model: Any, count: int, seed: Seed
+) -> list[Fit]:
+    """A fit to each of `count` replications of `model` that are laid out like `data`."""
+    if is_traced(seed):
+        raise CovaryError("bootstrap cannot be traced; call it outside jit and grad.")
+    replicas, fits = Replicas(model, data, root_key(seed), "bootstrap"), []
     with progress("Refitting", as_count(count, "count", 1)) as advance, warnings.catch_warnings():
         for category in (FitWarning, RepairWarning):
             warnings.simplefilter("ignore", category)
         for i in range(count):
-            data = dataclasses.replace(stages.data, values=replicas.draw(i, 1)[0])
             try:
-                fits.append(
-                    fit_stages(dataclasses.replace(stages, data=data, choices=choices, order=order))
-                )
+                fits.append(again(dataclasses.replace(data, values=replicas.draw(i, 1)[0])))
             except CovaryError as error:
                 raise DataError(f"Replication {i} cannot be refitted. {error}") from None
             advance(1)
@@ -90,8 +104,7 @@ def bootstrap(stages: Stages, process: Any, fit: Fit, count: int, seed: Seed) ->
             f"{troubled} of {count} refits did not converge or were repaired; all are kept.",
             FitWarning,
         )
-    models = _alike(fits)
-    return Models([m.marginal for m in models] if isinstance(fit.model, Marginal) else models)
+    return fits
 
 
 def _pinned(choice: Choice, column: Column) -> Choice:

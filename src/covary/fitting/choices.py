@@ -2,16 +2,16 @@
 
 import inspect
 import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from covary.data.series import Series
 from covary.engine.arrays import as_count, as_real, brief, is_traced
 from covary.engine.limits import MOST_FITTED_LAGS, require_at_most
+from covary.engine.names import per_column
 from covary.errors import CovaryError, DataError
 from covary.fitting.column import Column
-from covary.fitting.data.series import Series
 from covary.fitting.order_statistics import NORMS, SQUARES
 from covary.fitting.orders import highest_order
 from covary.fitting.problem import Family
@@ -64,26 +64,9 @@ class Choice(NamedTuple):
 def choices_for(marginal: Any, bounds: Any, method: str, names: tuple[str, ...]) -> list[Choice]:
     """One for each column."""
     pair = isinstance(bounds, list | tuple | np.ndarray) and not any(map(np.ndim, bounds))
-    marginals = _per_column(marginal, "auto", names, "marginal")
-    limits = [bounds] * len(names) if pair else _per_column(bounds, None, names, "bounds")
+    marginals = per_column(marginal, "auto", names, "marginal")
+    limits = [bounds] * len(names) if pair else per_column(bounds, None, names, "bounds")
     return [Choice.of(*own, method) for own in zip(marginals, limits, strict=True)]
-
-
-def _per_column(given: Any, default: Any, names: tuple[str, ...], argument: str) -> list[Any]:
-    if isinstance(given, Mapping):
-        named = {str(name): choice for name, choice in given.items()}
-        if unknown := named.keys() - set(names):
-            raise CovaryError(
-                f"{argument} names no column {unknown.pop()!r}; they are {brief(names)}."
-            )
-        return [named.get(name, default) for name in names]
-    if not isinstance(given, list | tuple):
-        return [given] * len(names)
-    if len(given) != len(names):
-        raise CovaryError(
-            f"{argument} needs one choice for each of {len(names)} columns; found {len(given)}."
-        )
-    return list(given)
 
 
 def _as_bounds(bounds: Any) -> Bounds:

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+from covary.data.observations import Observations
 from covary.engine.progress import progress
 from covary.errors import DataError
 from covary.fitting.bootstrap import bootstrap, fit_stages
-from covary.fitting.data.observations import Observations
 from covary.fitting.patterns import warn_of_patterns
 from covary.fitting.result import Fit
 from covary.fitting.stages import Stages

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from covary.data.series import Series
 from covary.engine.threads import map_on_cores
 from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.fitting.artafit import fit_order_statistics
 from covary.fitting.choices import families_for, method_for, order_for, require_density
-from covary.fitting.data.series import Series
 from covary.fitting.estimate import Estimate
 from covary.fitting.likelihood import maximise_likelihood
 from covary.fitting.problem import Family, Problem

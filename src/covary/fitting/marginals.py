@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
+from covary.data.series import FEWEST_OBSERVATIONS, Series
 from covary.errors import DataError
 from covary.fitting.choices import ARTAFIT, Choice
 from covary.fitting.column import Column, Rival, cdf_of, score_intervals, tabulated
-from covary.fitting.data.series import FEWEST_OBSERVATIONS, Series
 from covary.fitting.estimate import Estimate
 from covary.fitting.result import Fit, checked
 from covary.fitting.screening.choice import choose, fit_again

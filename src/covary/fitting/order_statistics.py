@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from covary.data.series import as_column
 from covary.engine.arrays import as_real, brief, is_traced
 from covary.errors import CovaryError, DataError
-from covary.fitting.data.series import as_column
 from covary.numerics import Array, autoregression, normal
 from covary.processes.arta import ARTA
 

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from covary.fitting.data.series import Series
+from covary.data.series import Series
 from covary.numerics import Array
 
 _HIGHEST_TRIED = 30

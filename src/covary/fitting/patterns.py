@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from covary.data.observations import Observations
+from covary.data.series import Series, unbroken
 from covary.engine.calendar import DAY
 from covary.errors import CovaryError, FitWarning, warn
-from covary.fitting.data.observations import Observations
-from covary.fitting.data.series import Series, unbroken
 from covary.fitting.dependence.scores import correlation, lagged_correlation
 from covary.fitting.orders import burg, highest_usual, schwarz_order
 from covary.numerics import Array

@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from covary.data.series import Series
 from covary.engine.arrays import compute
 from covary.engine.parameters import fields_of, replace
 from covary.errors import DataError
-from covary.fitting.data.series import Series
 from covary.marginals.base import Marginal, Span
 from covary.numerics import Array
 from covary.processes.stationarity import partials_from_free

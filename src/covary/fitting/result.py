@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from covary.data.series import Series
 from covary.engine.model import Model
 from covary.engine.parameters import assemble
 from covary.engine.seeds import Seed
 from covary.errors import CovaryError, DataError
 from covary.fitting.column import Column
-from covary.fitting.data.series import Series
 from covary.fitting.dependence.base import Base
 from covary.fitting.estimate import Estimate
 from covary.fitting.summary import describe
@@ -95,7 +95,7 @@ class Fit:
         `model` holds them all, with a leading axis for `jax.vmap`.
         """
         if self.refit is None:
-            raise CovaryError("bootstrap needs a result of fit or fit_marginal, not of fit_many.")
+            raise CovaryError("A result of fit_many has no bootstrap. Use fit for one row.")
         return self.refit(self, count, seed)
 
     @property

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from covary.data.series import Series
 from covary.engine.threads import map_on_cores
 from covary.errors import DataError, InfeasibleError
 from covary.fitting.artafit import fit_order_statistics
-from covary.fitting.data.series import Series
 from covary.fitting.estimate import Estimate
 from covary.fitting.likelihood import likelihood_of, maximise_likelihood
 from covary.fitting.orders import burg, highest_tried, rank_scores, schwarz_order

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from covary.data.observations import Observations
+from covary.data.seasons import Seasons
 from covary.engine.progress import progress
 from covary.errors import DataError, FitWarning, warn
 from covary.fitting.choices import ARTAFIT, Choice, choices_for, method_for, order_for
 from covary.fitting.column import Column
-from covary.fitting.data.observations import Observations
 from covary.fitting.dependence.base import Base
 from covary.fitting.dependence.evidence import Evidence, memory_of
 from covary.fitting.dependence.fidelity import Targets
@@ -21,7 +22,6 @@ from covary.fitting.marginals import fit_column, misfit_of
 from covary.fitting.screening.histogram import Histogram
 from covary.fitting.screening.traits import Traits
 from covary.numerics import Array
-from covary.processes.seasons import Seasons
 
 _FEWEST_IN_SEASON = 3
 _LIKELIHOOD_ERROR = 0.003  # for each row, beyond which a log-likelihood is not given

@@ -9,6 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from covary.engine.arrays import brief
+from covary.engine.names import check_names
+from covary.errors import CovaryError
+from covary.marginals.base import Marginal
 from covary.numerics import Array
 
 _MOST_IN_TURN = 16  # beyond this, copying each column's table costs more than a batched lookup
@@ -53,3 +57,11 @@ class Columns(eqx.Module):
 
     def log_prob(self, x: Array) -> Array:
         return self.map(lambda marginal, x: marginal._log_prob(x), x)
+
+
+def check_columns(marginals: Any, names: Any) -> None:
+    """Refuse a model's fields unless they hold a marginal and a name for each column."""
+    listed = isinstance(marginals, tuple) and marginals
+    if not listed or not all(isinstance(marginal, Marginal) for marginal in marginals):
+        raise CovaryError(f"marginals must be a list of marginals; found {brief(marginals)}.")
+    check_names(names, len(marginals))

@@ -17,6 +17,7 @@ from covary.numerics.intervals import score_of_tails
 from covary.numerics.quadrature import legendre
 from covary.numerics.splines import LinearBeyond, take
 
+KINDS = ("step", "linear", "smooth")
 _MOST_PIECES = 128
 
 
@@ -42,7 +43,7 @@ class Empirical(WithAtoms):
         self.has_ties = is_traced(values) or np.unique(values).size < values.size
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
-        yield self.kind in ("step", "linear", "smooth"), "kind must be 'step', 'linear' or 'smooth'"
+        yield self.kind in KINDS, "kind must be 'step', 'linear' or 'smooth'"
         if self.kind != "step":
             yield self.data.min() < self.data.max(), "the data must vary, unless kind is 'step'"
 

@@ -1,20 +1,15 @@
 """Student's t distribution."""
 
-import math
 from typing import Self, final
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters import POSITIVE, SHAPE, parameter, replace
 from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, Moments, ScoreMap, within
-from covary.numerics import Array, incomplete_beta, normal
-from covary.numerics.elementary import arcsinh, log, log1p, sinh, softplus
+from covary.numerics import Array, student
+from covary.numerics.elementary import arcsinh, sinh
 from covary.numerics.quantile_tables import QuantileTable
-from covary.numerics.roots import solve_increasing
-
-_LOG_2 = math.log(2)
 
 
 @final
@@ -28,7 +23,7 @@ class StudentT(Marginal):
     _closed_under = "affine"
 
     def _sampler(self) -> ScoreMap:
-        return _TabulatedT(_angles(self.df), self.loc, self.scale * jnp.sqrt(self.df))
+        return _TabulatedT(student.angles(self.df), self.loc, self.scale * jnp.sqrt(self.df))
 
     def _from_normal(self, z: Array) -> Array:
         return self._sampler()._from_normal(z)
@@ -37,19 +32,19 @@ class StudentT(Marginal):
         return replace(self, loc=0.0)._from_normal(z)
 
     def _angle(self, x: Array) -> Array:
-        """asinh(T/√df), whose density is proportional to cosh^−df."""
         return arcsinh((x - self.loc) / (self.scale * jnp.sqrt(self.df)))
 
     def _to_normal(self, x: Array) -> Array:
         def score(x: Array) -> Array:
-            return _score(self.df, self._angle(x))
+            return student.score(self.df, self._angle(x))
 
         return within(x, -jnp.inf, jnp.inf, self.loc, score, SCORE_ENDS)
 
     def _log_prob(self, x: Array) -> Array:
         def inside(x: Array) -> Array:
             w = self._angle(x)
-            return _log_density(self.df, w) - _log_cosh(w) - jnp.log(self.scale * jnp.sqrt(self.df))
+            unit = self.scale * jnp.sqrt(self.df)
+            return student.log_density(self.df, w) - student.log_cosh(w) - jnp.log(unit)
 
         return within(x, -jnp.inf, jnp.inf, self.loc, inside, NO_DENSITY)
 
@@ -78,36 +73,3 @@ class _TabulatedT(ScoreMap):
 
     def _from_normal(self, z: Array) -> Array:
         return self.loc + self.reach * sinh(self.angles(z))
-
-
-def _log_cosh(w: Array) -> Array:
-    small = jnp.abs(w) < 1
-    near = log1p(2 * sinh(jnp.where(small, w, 0) / 2) ** 2)
-    return jnp.where(small, near, softplus(2 * w) - w - _LOG_2)
-
-
-def _log_density(df: Array, w: Array) -> Array:
-    return -df * _log_cosh(w) - incomplete_beta.log_beta(df / 2, jnp.full_like(df, 0.5))
-
-
-def _score(df: Array, w: Array) -> Array:
-    """An angle's score: df/(df + T²) is a beta variable, whose logit is −2 log|sinh w|."""
-    central = jnp.abs(w) * jnp.sqrt(df + 1) < jnp.finfo(w.dtype).eps ** 0.4
-    size = jnp.abs(jnp.where(central, 1, w))
-    logit = -2 * (size + log(-jnp.expm1(-2 * size)) - _LOG_2)
-    tail, outer = incomplete_beta.log_tail(df / 2, jnp.full_like(df, 0.5), logit)
-    both_tails = jnp.where(outer, tail, log1p(-jnp.exp(jnp.where(outer, -1, tail))))
-    tangent = w * jnp.exp(_log_density(df, jnp.zeros(())) + normal.LOG_SQRT_2PI)
-    return jnp.where(central, tangent, -jnp.sign(w) * normal.quantile_of_log(both_tails - _LOG_2))
-
-
-@jax.jit
-def _angles(df: Array) -> QuantileTable:
-    def quantile(z: Array) -> Array:
-        # cosh w ≥ eʷ/2 bounds the tail.
-        peak = _log_density(df, jnp.zeros(()))
-        most = _LOG_2 + (peak - jnp.log(df) - normal.log_cdf(-jnp.abs(z))) / df
-        guess = jnp.clip(z / jnp.sqrt(df) * jnp.sqrt(1 + z * z / (4 * df)), -most, most)
-        return solve_increasing(lambda w: _score(df, w) - z, -most - 1, most + 1, guess)
-
-    return QuantileTable.of(quantile, lambda w: _log_density(df, w))

@@ -105,3 +105,12 @@ def softplus(x: Array) -> Array:
 
 
 softplus.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(x))
+
+
+@jax.custom_jvp
+def log_expm1(x: Array) -> Array:
+    """log(eˣ − 1), the inverse of `softplus`."""
+    return x + log(-jnp.expm1(-x))
+
+
+log_expm1.defjvps(lambda tangent, _, x: tangent / -jnp.expm1(-x))

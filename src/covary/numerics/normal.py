@@ -92,3 +92,9 @@ def quantile_of_log(log_u: Array) -> Array:
 
 
 quantile_of_log.defjvps(lambda tangent, z, log_u: tangent * jnp.exp(log_u - log_density(z)))
+
+
+def quantile_of_sides(below: Array, above: Array) -> Array:
+    """The score with these probabilities on each side, from the smaller."""
+    z = quantile(jnp.where(below < above, below, above))
+    return jnp.where(below < above, z, -z)

@@ -10,8 +10,9 @@ import numpy as np
 from covary.engine.arrays import is_traced
 from covary.engine.sampler import Sampler
 from covary.marginals.base import Marginal
+from covary.marginals.known import score_intervals
 from covary.numerics import Array
-from covary.vectors.conditioning import Conditional, score_intervals
+from covary.vectors.conditioning import Conditional
 
 # The last p scores are all that matter, but an atom leaves its score unknown, and then earlier
 # values tell more of it.

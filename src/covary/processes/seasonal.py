@@ -13,6 +13,7 @@ from covary.correlation.bases import pairs_of
 from covary.correlation.matching import match
 from covary.correlation.matrices import CORRELATIONS, off_diagonal, require_symmetric
 from covary.correlation.pairs import Pairs
+from covary.data.seasons import Seasons
 from covary.engine.arrays import as_count, as_real, brief, compute, is_traced
 from covary.engine.calendar import Calendar, as_dates
 from covary.engine.frames import dates_in
@@ -31,7 +32,6 @@ from covary.numerics.factors import is_semidefinite, product
 from covary.processes.history import resumed
 from covary.processes.lags import as_lags
 from covary.processes.seasonal_filter import Cycle, by_season
-from covary.processes.seasons import Seasons
 from covary.processes.stationarity import CONTRACTIONS
 from covary.vectors.multivariate import log_densities
 

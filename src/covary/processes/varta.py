@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 
 from covary.correlation.bases import Repair, delivered, matched_base
-from covary.correlation.matrices import COVARIANCE, require_symmetric
+from covary.correlation.matrices import COVARIANCE, as_matrix, require_symmetric
 from covary.engine.arrays import as_real, brief, compute, is_traced
 from covary.engine.calendar import Calendar
 from covary.engine.limits import require_size
@@ -27,7 +27,7 @@ from covary.numerics.factors import factor, product
 from covary.processes.history import resumed
 from covary.processes.lags import as_lags
 from covary.processes.stationarity import STATIONARY_MATRICES
-from covary.vectors.multivariate import Multivariate, as_matrix
+from covary.vectors.multivariate import Multivariate
 
 _MOST_UNROLLED = 48  # coefficients; up to this, multiply-adds beat a matrix product
 _MOST_ENTRIES = 1 << 27  # of the correlations up to a lag, which are worked out in turn

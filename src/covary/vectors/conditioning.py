@@ -5,15 +5,13 @@ from collections.abc import Sequence
 from typing import final
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.scipy.linalg import solve_triangular
 
 from covary.engine.arrays import compute, is_traced
-from covary.errors import DataError, warn
-from covary.marginals.base import Marginal
+from covary.errors import warn
 from covary.numerics import Array
 from covary.numerics.factors import factor, product
 from covary.numerics.intervals import into_interval
@@ -21,28 +19,6 @@ from covary.numerics.intervals import into_interval
 _FORGOTTEN = 1e-4  # how much of its start the Gibbs sampler may remember
 _MOST_SWEEPS = 1000
 _TRACED_SWEEPS = 64
-
-
-def score_intervals(marginal: Marginal, x: Array, name: str) -> Array:
-    """The lowest and highest scores of each value, stacked. Concrete values must be possible."""
-    ends = compute(_score_intervals, marginal, x)
-    if not is_traced(ends):
-        low, high = ends
-        point = np.isfinite(low) & (marginal._support != "discrete")
-        if (bad := np.asarray(x)[~((low < high) | point)]).size:
-            rule = "inside its support, and not at an end of it that has no probability"
-            if marginal._support == "discrete":
-                rule = "exactly one of its own, as its ppf gives them"
-            raise DataError(
-                f"{name} holds {bad[0]:.15g}, which {marginal!r} does not give. A value must be "
-                f"{rule}."
-            )
-    return ends
-
-
-@jax.jit
-def _score_intervals(marginal: Marginal, x: Array) -> Array:
-    return jnp.stack(marginal._score_interval(x))
 
 
 @final

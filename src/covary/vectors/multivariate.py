@@ -7,13 +7,11 @@ import equinox as eqx
 import jax.numpy as jnp
 
 from covary.correlation.bases import Repair
-from covary.correlation.matrices import as_square
-from covary.engine.arrays import as_count, as_real, brief, is_traced
+from covary.engine.arrays import as_count, as_real, is_traced
 from covary.engine.model import Model
-from covary.engine.names import by_name, check_names
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal
-from covary.marginals.columns import Columns
+from covary.marginals.columns import Columns, check_columns
 from covary.numerics import Array
 from covary.numerics.factors import is_semidefinite
 
@@ -48,12 +46,7 @@ class Multivariate(Model):
         return (as_count(n, "n"), len(self.marginals))
 
     def _check(self) -> None:
-        listed = isinstance(self.marginals, tuple) and self.marginals
-        if not listed or not all(isinstance(marginal, Marginal) for marginal in self.marginals):
-            raise CovaryError(
-                f"marginals must be a list of marginals; found {brief(self.marginals)}."
-            )
-        check_names(self.names, len(self.marginals))
+        check_columns(self.marginals, self.names)
         super()._check()
 
     def _require_inverse(self, call: str, covariance: Array) -> None:
@@ -62,17 +55,6 @@ class Multivariate(Model):
             marginal._require_density(call)
         if not is_traced(covariance) and not is_semidefinite(as_real(covariance, ""), 1e-12):
             raise CovaryError(f"{call} is undefined: the base is singular, so there is no density.")
-
-
-def as_matrix(matrix: Any, names: tuple[str, ...], argument: str) -> Array:
-    """A square matrix with a row for each of `names`, in their order if it is labelled."""
-    values = as_square(by_name(matrix, names, argument, square=True), argument)
-    if len(values) != len(names):
-        raise CovaryError(
-            f"{argument} must be {len(names)} by {len(names)}, for that many marginals; found "
-            f"shape {values.shape}."
-        )
-    return values
 
 
 def log_densities(scores: Array, own: Array, whiten: Any) -> Array:

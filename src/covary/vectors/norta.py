@@ -10,19 +10,20 @@ import numpy as np
 from jax.scipy.linalg import solve_triangular
 
 from covary.correlation.bases import Repair, delivered, matched_base
-from covary.correlation.matrices import CORRELATION, off_diagonal, require_symmetric
-from covary.engine.arrays import as_real, brief, is_traced
-from covary.engine.names import names_for
+from covary.correlation.matrices import CORRELATION, as_matrix, off_diagonal, require_symmetric
+from covary.engine.arrays import is_traced
+from covary.engine.names import given_values, names_for
 from covary.engine.parameters import parameter
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns
 from covary.marginals.foreign import as_marginals
+from covary.marginals.known import score_intervals
 from covary.numerics import Array
 from covary.numerics.factors import factor, is_semidefinite, product
-from covary.vectors.conditioning import Conditional, score_intervals
-from covary.vectors.multivariate import Multivariate, as_matrix
+from covary.vectors.conditioning import Conditional
+from covary.vectors.multivariate import Multivariate
 
 
 @final
@@ -89,11 +90,7 @@ class NORTA(Multivariate):
         return _Mixed(Columns.of(self.marginals).samplers(), factor(_base(self)))
 
     def _given(self, sampler: Any, given: Any) -> Sampler:
-        if not hasattr(given, "items"):
-            raise CovaryError(f"given must be a dict of columns and values; found {brief(given)}.")
-        values = {self._column(key): as_real(x, f"given[{key!r}]") for key, x in given.items()}
-        if len(values) < len(given) or any(value.ndim for value in values.values()):
-            raise CovaryError(f"given must hold one number for each column; found {brief(given)}.")
+        values = given_values(given, self.names)
         if not values:
             return sampler
         known, base = list(values), self._evaluate(_base)
@@ -110,13 +107,6 @@ class NORTA(Multivariate):
         xp = jnp if is_traced(ends) else np
         law = Conditional.of(base, known, atoms)
         return _Given(sampler.columns, law, xp.stack(ends, axis=1), xp.stack(list(values.values())))
-
-    def _column(self, key: Any) -> int:
-        if str(key) in self.names:
-            return self.names.index(str(key))
-        if isinstance(key, int | np.integer) and 0 <= key < len(self.names):
-            return int(key)
-        raise CovaryError(f"given names no column {key!r}. The columns are {brief(self.names)}.")
 
     def _admit(self, call: str) -> None:
         self._require_inverse(call, self.base_correlation)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covary.fitting.data.series import unbroken
+from covary.data.series import unbroken
 from covary.numerics import Array, lattice
 from covary.numerics.vector_autoregression import block_toeplitz, side_by_side
 

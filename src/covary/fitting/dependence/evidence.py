@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from covary.data.series import unbroken
 from covary.errors import DataError
-from covary.fitting.data.series import unbroken
 from covary.fitting.dependence.base import Base
 from covary.fitting.dependence.pairwise import pairwise_correlation
 from covary.fitting.dependence.scores import Scores, lagged_correlation, rows_by_season

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covary.fitting.data.observations import Observations
+from covary.data.observations import Observations
 from covary.fitting.dependence.base import Base
 from covary.fitting.dependence.scores import correlation, lagged_correlation
 from covary.fitting.screening.histogram import Histogram, implied

@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from covary.data.observations import Observations
 from covary.engine.arrays import in_float64
 from covary.engine.compiling import kernel
-from covary.fitting.data.observations import Observations
 from covary.fitting.lbfgs import Minimum, minimise
 from covary.fitting.likelihood import ACCEPTED_GAIN, SOUGHT_GAIN, delta_method
 from covary.fitting.problem import Problem

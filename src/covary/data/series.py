@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from covary.data.roles import as_numbers
 from covary.engine.arrays import as_real, brief, is_traced
 from covary.errors import CovaryError, DataError
-from covary.fitting.data.roles import as_numbers
 from covary.numerics import Array
 
 FEWEST_OBSERVATIONS = 10

@@ -8,22 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from covary.engine.arrays import brief, is_traced
-from covary.engine.calendar import Calendar, as_dates
-from covary.engine.limits import MOST_FITTED_COLUMNS, require_at_most
-from covary.engine.names import check_names, default_names
-from covary.errors import CovaryError, DataError
-from covary.fitting.data.roles import (
+from covary.data.roles import (
     as_numbers,
     is_counter,
     run_column_in,
     why_not_measured,
     years_in,
 )
-from covary.fitting.data.series import Series, as_column, as_values, runs_of
-from covary.fitting.data.times import Timing, index_dates
+from covary.data.seasons import Seasons
+from covary.data.series import Series, as_column, as_values, runs_of
+from covary.data.times import Timing, index_dates
+from covary.engine.arrays import brief, is_traced
+from covary.engine.calendar import Calendar, as_dates
+from covary.engine.limits import MOST_FITTED_COLUMNS, require_at_most
+from covary.engine.names import check_names, default_names
+from covary.errors import CovaryError, DataError
 from covary.numerics import Array
-from covary.processes.seasons import Seasons
 
 
 class Run(NamedTuple):

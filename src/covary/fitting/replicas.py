@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from covary.data.observations import Observations
 from covary.engine.model import Model
 from covary.engine.seeds import Seed
 from covary.errors import DataError
-from covary.fitting.data.observations import Observations
 from covary.numerics import Array
 from covary.processes.seasonal import SeasonalVARTA
 

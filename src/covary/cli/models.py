@@ -1,0 +1,47 @@
+"""The models that `covary fit --model` chooses among."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from covary.copulas.vines.foreign import FAMILIES
+from covary.data.observations import Observations
+from covary.engine.arrays import as_count
+from covary.errors import CovaryError
+from covary.fitting.copulas.fit import fit_copula
+from covary.fitting.copulas.series import fit_empirical_series
+from covary.fitting.fit import fit
+from covary.fitting.result import Fit
+
+
+def _series(data: Observations, order: Any = "auto", **options: Any) -> Fit:
+    window = 2 if order == "auto" else as_count(order, "--order", 1) + 1
+    return fit_empirical_series(data, window=window, **options)
+
+
+def _copula(family: str, *flags: str) -> tuple[Callable[..., Fit], tuple[str, ...]]:
+    return partial(fit_copula, family=family, marginal="auto"), ("marginal", "bounds", *flags)
+
+
+#: Each one's function, and the flags that it takes.
+MODELS: dict[str, tuple[Callable[..., Fit], tuple[str, ...]]] = {
+    "auto": (fit, ("order", "marginal", "method", "season", "bounds")),
+    "empirical-series": (_series, ("order", "marginal", "bounds", "bins")),
+    "empirical-copula": _copula("empirical", "bins"),
+    "copula": _copula("auto"),
+    **{family: _copula(family) for family in (*FAMILIES, "vine")},
+}
+
+
+def fit_model(name: str, data: Observations, **flags: Any) -> Fit:
+    """A flag that was not given is None."""
+    if name.lower() not in MODELS:
+        raise CovaryError(f"--model must be one of {', '.join(MODELS)}; found {name!r}.")
+    function, taken = MODELS[name.lower()]
+    given = {flag: value for flag, value in flags.items() if value is not None}
+    for flag in given.keys() - set(taken):
+        if given.pop(flag) != "auto":
+            raise CovaryError(
+                f"--{flag} does not apply to --model {name}, which takes --{', --'.join(taken)}."
+            )
+    return function(data, **given)

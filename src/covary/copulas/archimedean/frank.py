@@ -1,0 +1,106 @@
+"""Frank's copula."""
+
+from collections.abc import Iterator
+from typing import final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from covary.copulas.archimedean.base import Archimedean
+from covary.copulas.archimedean.generator import Generator, triangle
+from covary.engine.parameters import SIGNED_SHAPE, parameter
+from covary.numerics import Array, normal
+from covary.numerics.elementary import log, log_expm1, polynomial, softplus
+from covary.numerics.quadrature import legendre
+from covary.numerics.roots import solve_increasing
+
+_TAU_SERIES = (1 / 9, -1 / 900, 1 / 52920, -1 / 2721600, 1 / 131725440)  # odd powers of θ
+
+
+@final
+class FrankCopula(Archimedean):
+    """ψ(t) = −log(1 − (1 − e^−θ) e^−t)/θ: dependence that fades in both tails (Frank 1979).
+
+    Args:
+        theta: The strength, which is not 0. It may be negative for a pair.
+        dimension: The number of columns.
+        rotation: 180 reflects every column. For a pair, 90 reflects the first and 270 the second.
+        names: The columns' names.
+    """
+
+    theta: Array = parameter(SIGNED_SHAPE)
+    rotation: int = eqx.field(static=True)
+    names: tuple[str, ...] = eqx.field(static=True)
+
+    __init__ = Archimedean.__init__
+
+    @classmethod
+    def _takes_negative(cls, dimension: int) -> bool:
+        return dimension == 2
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        yield from Archimedean._requirements(self)
+        yield (self.theta > 0) | (self.dimension == 2), "beyond 2 columns, theta must be above 0"
+
+    def _generator(self) -> Generator:
+        return _Frank(jnp.abs(self.theta))
+
+    def _signs(self) -> Array:
+        return Archimedean._signs(self).at[0].multiply(jnp.sign(self.theta))
+
+    def _upright_kendall(self) -> Array:
+        return jnp.sign(self.theta) * _tau(jnp.abs(self.theta))
+
+    @staticmethod
+    @jax.jit
+    def _theta_for(tau: Array) -> Array:
+        size = jnp.where(tau == 0, 0.5, jnp.abs(tau))
+        low, high = jnp.log(8 * size), jnp.log(9 * size / (1 - size))
+        root = solve_increasing(lambda s: _tau(jnp.exp(s)) / size - 1, low, high, (low + high) / 2)
+        return jnp.sign(tau) * jnp.exp(root)
+
+
+def _tau(theta: Array) -> Array:
+    """4/θ² times the integral to θ of (t/2) coth(t/2) − 1, whose far part has a closed form."""
+    (nodes, weights), middle = legendre(64), jnp.clip(theta, 0.5, 40)
+    half, small = middle * nodes / 2, jnp.minimum(theta, 0.5)
+    between = 4 / middle * jnp.sum(weights * (half / jnp.tanh(half) - 1))
+    far = 1 - (4 - 2 * np.pi**2 / 3 / jnp.maximum(theta, 40)) / jnp.maximum(theta, 40)
+    near = small * polynomial(_TAU_SERIES, small**2)
+    return jnp.select([theta <= 0.5, theta >= 40], [near, far], between)
+
+
+@final
+class _Frank(Generator):
+    """The level is −logit((1 − e^−θ) e^−t), and the lift log(e^φ − 1)."""
+
+    def first(self, z: Array) -> Array:
+        return -log_expm1(self.theta * normal.cdf(z))
+
+    def lift(self, z: Array) -> Array:
+        return log(-jnp.expm1(-self.theta * normal.cdf(-z))) + self.first(z)
+
+    def score(self, lift: Array) -> Array:
+        theta = self.theta
+        larger = lift > -theta
+        total = jnp.where(larger, lift, -theta) + softplus(
+            jnp.where(larger, -1, 1) * (lift + theta)
+        )
+        below = softplus(jnp.log(-jnp.expm1(-theta)) - total)
+        above = softplus(log_expm1(theta) - softplus(-lift))
+        return normal.quantile_of_sides(below / theta, above / theta)
+
+    def anchor(self, level: Array) -> Array:
+        return -softplus(-level)
+
+    def terms(self, count: int) -> tuple[Array, Array]:
+        logs = triangle(1 / self.theta, count, lambda _, j: (j, j - 1))
+        return logs, jnp.broadcast_to(jnp.arange(1.0, count + 1), logs.shape)
+
+    def log_slope(self, z: Array) -> Array:
+        return jnp.log(self.theta) + self.first(z)
+
+    def cdf(self, level: Array) -> Array:
+        return softplus(-level) / self.theta

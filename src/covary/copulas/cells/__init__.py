@@ -1,0 +1,1 @@
+"""Copulas that are uniform within each cell of a grid."""

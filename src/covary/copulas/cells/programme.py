@@ -1,0 +1,68 @@
+"""The chessboard's linear programme, by column generation.
+
+It has a variable for each of K^d cells, and only dK + d(d − 1)/2 constraints. HiGHS solves it over
+a few cells at a time, and the dual prices say which others would help.
+"""
+
+import numpy as np
+import scipy
+
+from covary.errors import CovaryError
+from covary.numerics import Array
+
+_TOLERANCE = 1e-9
+
+
+def solve(target: Array, size: int) -> tuple[Array, Array, float]:
+    """Cells, their masses, and the least sum of errors in the correlations: 0 if they are met."""
+    columns = len(target)
+    pairs = np.triu_indices(columns, 1)
+    centres = np.sqrt(12) * ((np.arange(size) + 0.5) / size - 0.5)
+    wanted = np.append(np.full(columns * size, 1 / size), target[pairs])
+    errors = scipy.sparse.eye_array(len(wanted), len(pairs[0]), k=-columns * size)
+    boxes = np.repeat(np.arange(size)[:, None], columns, axis=1)  # the diagonal has the marginals
+    while True:
+        rows = (boxes + size * np.arange(columns)).ravel()
+        owners = np.repeat(np.arange(len(boxes)), columns)
+        margins = scipy.sparse.coo_array((np.ones(boxes.size), (rows, owners)))
+        products = (centres[boxes[:, pairs[0]]] * centres[boxes[:, pairs[1]]]).T
+        matrix = scipy.sparse.hstack([scipy.sparse.vstack([margins, products]), errors, -errors])
+        costs = np.arange(matrix.shape[1]) >= len(boxes)
+        options = dict.fromkeys(
+            ("primal_feasibility_tolerance", "dual_feasibility_tolerance"), 1e-10
+        )
+        found = scipy.optimize.linprog(costs, A_eq=matrix, b_eq=wanted, options=options)
+        if not found.success:
+            raise CovaryError(f"The chessboard's linear programme failed: {found.message}")
+        if found.fun < _TOLERANCE:
+            break
+        fresh = _best_cells(found.eqlin.marginals, centres, columns)
+        more = np.unique(np.vstack([boxes, fresh]), axis=0)
+        if len(more) == len(boxes):
+            break
+        boxes = more
+    weights = found.x[: len(boxes)]
+    kept = weights > 1e-13
+    return boxes[kept], weights[kept] / weights[kept].sum(), found.fun * (found.fun >= _TOLERANCE)
+
+
+def _best_cells(prices: Array, centres: Array, columns: int) -> Array:
+    """For each bin of each column, the cell there that would most lower the error, if any would."""
+    size = len(centres)
+    own, between = prices[: columns * size].reshape(columns, size), np.zeros((columns, columns))
+    between[np.triu_indices(columns, 1)] = prices[columns * size :]
+    gains = own[0]
+    for j in range(1, columns):
+        slopes = between[0, j] * centres
+        for i in range(1, j):
+            slopes = np.add.outer(slopes, between[i, j] * centres)
+        gains = np.multiply.outer(slopes, centres) + gains[..., None]
+        gains += own[j]
+    found = []
+    for axis in range(columns):
+        slices = np.moveaxis(gains, axis, 0).reshape(size, -1)
+        best = slices.argmax(axis=1)
+        others = np.array(np.unravel_index(best, (size,) * (columns - 1)))
+        cells = np.insert(others, axis, np.arange(size), axis=0).T
+        found.append(cells[slices[np.arange(size), best] > _TOLERANCE])
+    return np.vstack(found)

@@ -1,0 +1,92 @@
+"""What the parametric families share."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from covary.copulas import measures
+from covary.copulas.chained import Chained
+from covary.engine.arrays import as_real, brief, compute, is_traced
+from covary.errors import InfeasibleError
+from covary.marginals.base import Marginal
+from covary.numerics import Array
+
+
+class Family(Chained):
+    """A copula whose pairs are of its own kind, and exchangeable but for a rotation."""
+
+    @abstractmethod
+    def _pair(self, i: int, j: int) -> Self:
+        """The copula of two columns, for i < j."""
+
+    @abstractmethod
+    def _kendall(self) -> Array:
+        """τ: one number for all pairs, or a matrix."""
+
+    @abstractmethod
+    def _tails(self) -> tuple[Array, Array]:
+        """The lower and the upper coefficient, likewise."""
+
+    @classmethod
+    @abstractmethod
+    def from_kendall(cls, tau: Any, **options: Any) -> Self:
+        """The member with this Kendall's τ. The other arguments are the constructor's."""
+
+    def _upright(self) -> tuple[Self, tuple[int, ...]]:
+        """The copula without its rotation, and the sign that this gives each column's score."""
+        return self, (1,) * self.dimension
+
+    def tail_dependence(self) -> tuple[Array, Array]:
+        """Two matrices: the limits of P(Uⱼ < q | Uᵢ < q) at 0, and of P(Uⱼ > q | Uᵢ > q) at 1."""
+        return self._evaluate(_tail_matrices)
+
+    def _correlation(self, marginals: Sequence[Marginal], measure: str) -> Array:
+        if measure == "kendall" and all(m._support == "continuous" for m in marginals):
+            return self._evaluate(_kendall_matrix)
+        profiles = measures.profiles_of(self, marginals, self.names, measure)
+        if measure == "kendall":
+            return measures.by_sampling(self, profiles, measure)
+        once, matrix = cache(_integrated), np.eye(self.dimension)
+        for i, j in zip(*np.triu_indices(self.dimension, 1), strict=True):
+            matrix[i, j] = matrix[j, i] = once(self._pair(i, j), profiles[i], profiles[j])
+        return matrix
+
+
+def as_tau(tau: Any, family: type, *, ndim: int = 0, closed: bool = False) -> Array:
+    """`tau` as an array of at most `ndim` axes. Unless `closed`, ±1 is out of reach."""
+    value = as_real(tau, "tau")
+    if value.ndim > ndim or not (is_traced(value) or np.all(abs(value) < 1 + closed * 1e-12)):
+        raise InfeasibleError(
+            f"{family.__name__}: tau must be {'a matrix or ' * bool(ndim)}one number, "
+            f"{'from -1 to 1' if closed else 'above -1 and below 1'}; found {brief(tau)}."
+        )
+    return value
+
+
+def _as_matrix(copula: Family, value: Array) -> Array:
+    return jnp.where(np.eye(copula.dimension, dtype=bool), 1.0, value)
+
+
+@jax.jit
+def _kendall_matrix(copula: Family) -> Array:
+    return _as_matrix(copula, copula._kendall())
+
+
+@jax.jit
+def _tail_matrices(copula: Family) -> tuple[Array, Array]:
+    lower, upper = copula._tails()
+    return _as_matrix(copula, lower), _as_matrix(copula, upper)
+
+
+@jax.jit
+def _chain_of(pair: Family) -> Any:
+    return pair._chain((0, 1))
+
+
+def _integrated(pair: Family, a: Any, b: Any) -> float:
+    return measures.by_quadrature(compute(_chain_of, pair), a, b)

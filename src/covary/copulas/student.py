@@ -1,0 +1,113 @@
+"""Student's copula."""
+
+from collections.abc import Sequence
+from typing import Any, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from covary.copulas.base import representable
+from covary.copulas.chained import Chain, Order
+from covary.copulas.gaussian import Correlated, Mix
+from covary.correlation.matrices import CORRELATION
+from covary.engine.parameters import AtLeast, parameter
+from covary.numerics import Array, normal, student
+from covary.numerics.elementary import arcsinh, log1p
+from covary.numerics.incomplete_beta import log_beta
+from covary.numerics.quantile_tables import QuantileTable
+
+
+@final
+class StudentCopula(Correlated):
+    """The copula of a multivariate t. Its extremes come together, in every corner.
+
+    Args:
+        correlation: The t's matrix, kept as `base_correlation`; for two columns, a number.
+        df: The degrees of freedom. With many, it is the Gaussian copula.
+        names: The columns' names.
+    """
+
+    base_correlation: Array = parameter(CORRELATION)
+    df: Array = parameter(AtLeast(0.2))
+    names: tuple[str, ...] = eqx.field(static=True)
+
+    def __init__(self, correlation: Any, df: Any, *, names: Sequence[str] | None = None) -> None:
+        self.base_correlation, self.names = self._named(correlation, names)
+        self.df = df
+
+    def _chain(self, order: Order) -> Chain:
+        def tables(df: Array) -> tuple[QuantileTable, student.ScoreTable]:
+            return student.angles(df), student.ScoreTable.of(df)
+
+        return _Chain(self._mix(order), self.df, *lax.map(tables, self.df + jnp.arange(len(order))))
+
+    def _log_density(self, scores: Array) -> Array:  # with one table, of the chain's many
+        angles = student.angles(self.df)(representable(scores)[:, None])
+        return _log_density(self._mix(self._order()), self.df, angles)[0]
+
+    def _tails(self) -> tuple[Array, Array]:
+        opposed = (rho := self._between()) == -1
+        angle = arcsinh(jnp.sqrt((1 - rho) / jnp.where(opposed, 1, 1 + rho)))
+        both = jnp.where(opposed, 0, 2 * normal.cdf(-student.score(self.df + 1, angle)))
+        return both, both
+
+
+@final
+class _Chain(Chain):
+    """Given k others, an entry of a spherical t is a scaled t with df + k degrees of freedom.
+
+    In angles, Yₖ/√df = sinh wₖ · Π_{i<k} cosh wᵢ. Each draw's scale is kept as a logarithm.
+    """
+
+    mix: Mix
+    df: Array
+    angles: QuantileTable  # for df, df + 1, …
+    scores: student.ScoreTable  # likewise
+
+    def colour(self, noise: Array) -> Array:
+        w = _each(self.angles, noise)
+        scales = _running(student.log_cosh(w))
+        mixed = self.mix.colour(jnp.tanh(w) * jnp.exp(scales - scales[-1:]))[1:]
+        held = jnp.minimum(scales[-1:], 600.0 if w.dtype == jnp.float64 else 70.0)
+        angles = arcsinh(mixed * jnp.exp(held)) + jnp.sign(mixed) * (scales[-1:] - held)
+        return jnp.concatenate([noise[:1], _part(self.scores, 0)(angles)])
+
+    def whiten(self, scores: Array) -> Array:
+        y, scale = _spherical(self.mix, _part(self.angles, 0)(scores))
+        squares = jnp.exp(-2 * scale)[None] + _running(y[:-1] ** 2) + jnp.finfo(y.dtype).tiny
+        later = _each(_part(self.scores, slice(1, None)), arcsinh(y[1:] * lax.rsqrt(squares)))
+        return jnp.concatenate([scores[:1], later])
+
+    def log_density(self, scores: Array) -> Array:
+        return _log_density(self.mix, self.df, _part(self.angles, 0)(scores))
+
+
+def _part(tables: Any, index: int | slice) -> Any:
+    return jax.tree.map(lambda leaf: leaf[index], tables)
+
+
+def _each(tables: Any, rows: Array) -> Array:
+    """Each row through its own table."""
+    return lax.map(lambda pair: pair[0](pair[1]), (tables, rows))
+
+
+def _running(rows: Array) -> Array:
+    """Cumulative sums, in one pass."""
+    return lax.scan(lambda total, row: (total + row,) * 2, jnp.zeros_like(rows[0]), rows)[1]
+
+
+def _spherical(mix: Mix, angles: Array) -> tuple[Array, Array]:
+    """Y/√df divided by a scale, and that scale's logarithm."""
+    sizes = student.log_cosh(angles)
+    scale = lax.stop_gradient(sizes.max(axis=0))
+    return mix.whiten(jnp.tanh(angles) * jnp.exp(sizes - scale[None])), scale
+
+
+def _log_density(mix: Mix, df: Array, angles: Array) -> Array:
+    y, scale = _spherical(mix, angles)
+    betas = log_beta((df + jnp.arange(len(y))) / 2, jnp.full(len(y), 0.5))
+    radial = scale + log1p(jnp.expm1(-2 * scale) + jnp.sum(y * y, axis=0)) / 2
+    own = (df + 1) * jnp.sum(student.log_cosh(angles), axis=0)
+    return jnp.sum(betas[0] - betas) - mix.log_determinant - (df + len(y)) * radial + own

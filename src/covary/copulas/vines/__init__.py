@@ -1,0 +1,1 @@
+"""Copulas built from a cascade of bivariate ones (Bedford and Cooke 2002)."""

@@ -1,0 +1,1 @@
+"""Fitting copulas, and the process that is made of one."""

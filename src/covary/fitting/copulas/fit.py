@@ -1,0 +1,229 @@
+"""Fitting a copula to independent observations."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import scipy
+
+from covary.copulas.base import Copula
+from covary.copulas.cells.empirical import EmpiricalCopula
+from covary.copulas.family import Family
+from covary.copulas.vines.foreign import FAMILIES
+from covary.copulas.vines.vine import Vine
+from covary.data.observations import Observations
+from covary.data.series import FEWEST_OBSERVATIONS
+from covary.engine.arrays import brief
+from covary.engine.progress import progress
+from covary.errors import CovaryError, DataError, FitWarning, warn
+from covary.fitting.copulas.likelihood import Trial, maximised, starts
+from covary.fitting.copulas.marginals import listed, marginals_for
+from covary.fitting.copulas.vine import fitted_vine
+from covary.fitting.described import DescribedFit
+from covary.fitting.result import Candidate, Fit
+from covary.fitting.summary import paragraph, table
+from covary.numerics import Array
+from covary.vectors.joint import Joint
+
+COPULAS = (*FAMILIES, "vine", "empirical")
+
+_HEAVY_TIES = 0.05  # the chance that two observations are equal
+_EDGES_SHOWN = 30
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CopulaFit(DescribedFit):
+    """Its `log_likelihood`, `bic` and `aic` are the copula's alone, at the data's ranks.
+
+    Attributes:
+        copula: The copula, whether or not `model` joins it to marginals.
+        aic: Akaike's criterion, 2k − 2 `log_likelihood`. None for an empirical copula.
+    """
+
+    copula: Copula
+    aic: float | None = None
+
+
+def fit_copula(
+    data: Any,
+    family: Any = "auto",
+    *,
+    marginal: Any = None,
+    bins: int | None = None,
+    bounds: Any = None,
+) -> Fit:
+    """Fit a copula to the ranks of independent observations.
+
+    Args:
+        data: Of shape ``(n, k)``, or a table, as for `fit`. Rows with a gap are left out.
+        family: "gaussian", "student", "gumbel", "clayton" or "frank", or its class; "auto" for the
+            one of least AIC; "vine", which needs pyvinecopulib; or "empirical". Rotations are
+            compared too.
+        marginal: Without it, the result's `model` is the copula. With it, that is a `Joint`. It is
+            as for `fit`, or "step", "linear" or "smooth" for that kind of `Empirical`.
+        bins: For the empirical copula.
+        bounds: For the marginals, as for `fit`.
+
+    Warns:
+        FitWarning: If the search does not converge, or ties make a parametric fit unreliable.
+    """
+    name = _name_of(family)
+    if bins is not None and name != "empirical":
+        raise CovaryError(f"bins applies only to the empirical copula, not to {name!r}.")
+    if bounds is not None and marginal is None:
+        raise CovaryError("bounds applies to marginals, so it needs marginal=, such as 'auto'.")
+    record = Observations.of(
+        data, asked=list(map(str, marginal)) if isinstance(marginal, Mapping) else ()
+    )
+    rows, notes = _complete(record)
+    marginals = None if marginal is None else marginals_for(record, marginal, bounds, in_time=False)
+    if name == "empirical":
+        copula: Any = EmpiricalCopula(rows, bins, names=record.names)
+        method, fields, parts = "binning", {}, [_cells(copula)]
+    else:
+        _warn_of_ties(record, rows)
+        trials = _trials(name, scipy.stats.rankdata(rows, axis=0) / (len(rows) + 1), record.names)
+        copula, method, fields = trials[0].copula, "mle", _evidence(trials, len(rows))
+        parts = [_edges(copula) if name == "vine" else _parameters(copula), _comparison(trials)]
+    title = (
+        f"{type(copula).__name__} of {copula.dimension} columns, fitted to {len(rows):,} "
+        f"observations{' by the likelihood of their ranks' * (method == 'mle')}."
+    )
+    model = copula if marginals is None else Joint(copula, marginals)
+    parts.append(listed(record, marginals) if marginals else "")
+    again = partial(fit_copula, family=type(copula), marginal=marginal, bins=bins, bounds=bounds)
+    fields |= {"notes": notes, "copula": copula}
+    return CopulaFit.made(model, method, record, title, parts, again=again, **fields)
+
+
+def _name_of(family: Any) -> str:
+    classes = FAMILIES | {"vine": Vine, "empirical": EmpiricalCopula}
+    for name in ("auto", *COPULAS):
+        if family is classes.get(name, name) or str(family).lower() == name:
+            return name
+    raise CovaryError(f"family must be auto, {', '.join(COPULAS)}; found {brief(family)}.")
+
+
+def _complete(record: Observations) -> tuple[Array, list[str]]:
+    if len(record.names) < 2:
+        raise DataError(f"A copula needs at least 2 columns; found only {record.names[0]!r}.")
+    gaps = np.isnan(record.values)
+    rows = record.values[~gaps.any(axis=1)]
+    if len(rows) < FEWEST_OBSERVATIONS or not np.ptp(rows, axis=0).all():
+        raise DataError(
+            f"A copula needs at least {FEWEST_OBSERVATIONS} rows without a gap, in which every "
+            f"column varies; found {len(rows)}."
+        )
+    lost = len(record) - len(rows)
+    return rows, [f"Rows with a gap, which the copula leaves out: {lost:,}."] * bool(lost)
+
+
+def _warn_of_ties(record: Observations, rows: Array) -> None:
+    for label, column in zip(record.labels, rows.T, strict=True):
+        counts = np.unique(column, return_counts=True)[1]
+        if (share := counts @ (counts - 1) / (len(rows) * (len(rows) - 1))) > _HEAVY_TIES:
+            warn(
+                f"In {label}, {share:.0%} of pairs are tied. Their ranks weaken the dependence and "
+                "distort its shape: use the empirical copula, or fit with order=0.",
+                FitWarning,
+            )
+
+
+def _trials(name: str, u: Array, names: tuple[str, ...]) -> list[Trial]:
+    """The best first."""
+    if name == "vine":
+        return [fitted_vine(u, names)]
+    scores, trials = scipy.special.ndtri(u), []
+    families = FAMILIES.values() if name == "auto" else [FAMILIES[name]]
+    members = [start for family in families for start in starts(family, scores, names)]
+    with progress("Fitting copulas", len(members)) as advance:
+        for start in members:
+            trials.append(maximised(start, scores))
+            advance(1)
+    trials.sort(key=lambda trial: (not trial.converged, trial.aic))
+    if not trials[0].converged:
+        warn(f"The fit of {trials[0].family} did not converge. Try another family.", FitWarning)
+    return trials
+
+
+def _evidence(trials: Sequence[Trial], size: int) -> dict[str, Any]:
+    candidates = tuple(
+        Candidate(
+            t.family,
+            0,
+            t.log_likelihood,
+            t.size * math.log(size) - 2 * t.log_likelihood,
+            t.aic,
+            None if t.converged else "the search did not converge",
+        )
+        for t in trials
+    )
+    return {
+        "converged": trials[0].converged,
+        "log_likelihood": trials[0].log_likelihood,
+        "aic": trials[0].aic,
+        "bic": candidates[0].bic,
+        "candidates": candidates if len(trials) > 1 else None,
+    }
+
+
+def _comparison(trials: Sequence[Trial]) -> str:
+    rows = [
+        (
+            t.family + " (not converged)" * (not t.converged),
+            str(t.size),
+            f"{t.log_likelihood:.2f}",
+            f"{t.aic:.2f}",
+        )
+        for t in trials
+    ]
+    return table(("Family", "Parameters", "Log-likelihood", "AIC"), rows)
+
+
+def _own_numbers(pair: Any) -> str:
+    found = [f"{name} {getattr(pair, name):.4g}" for name in ("theta", "df") if hasattr(pair, name)]
+    return ", ".join(
+        found + [f"rotated {getattr(pair, 'rotation', 0)}°"] * bool(getattr(pair, "rotation", 0))
+    )
+
+
+def _parameters(copula: Family) -> str:
+    matrices = copula.correlation(measure="kendall"), *copula.tail_dependence()
+    pairs = sorted(combinations(range(copula.dimension), 2), key=lambda p: -abs(matrices[0][p]))
+    rows = [
+        (f"{copula.names[i]} with {copula.names[j]}", *(f"{m[i, j]:.3f}" for m in matrices))
+        for i, j in pairs[:_EDGES_SHOWN]
+    ]
+    if hasattr(copula, "theta"):
+        rows = [("Every pair", *rows[0][1:])] if len(rows) > 1 else rows
+    own = _own_numbers(copula)
+    return f"With {own}:\n" * bool(own) + table(
+        ("", "Kendall's tau", "Lower tail", "Upper tail"), rows
+    )
+
+
+def _edges(vine: Vine) -> str:
+    rows = []
+    for (first, second, given), pair in list(zip(vine.edges, vine.pairs, strict=True))[
+        :_EDGES_SHOWN
+    ]:
+        conditions = f" given {', '.join(vine.names[i] for i in given)}" * bool(given)
+        kind = type(pair).__name__.removesuffix("Copula") if pair else "Independent"
+        tau = pair.correlation(measure="kendall")[0, 1] if pair else 0
+        label = f"{vine.names[first]} with {vine.names[second]}{conditions}"
+        rows.append((label, ", ".join(filter(None, [kind, _own_numbers(pair)])), f"{tau:.3f}"))
+    return table((f"{len(rows)} of {len(vine.edges)} edges", "Copula", "Kendall's tau"), rows)
+
+
+def _cells(copula: EmpiricalCopula) -> str:
+    return paragraph(
+        [
+            f"With {copula.bins} bins to a column, {len(copula.weights):,} cells have mass.",
+            f"{copula.repetition:.0%} of draws repeat an observation that has a cell to itself,",
+            f"moved by up to {1 / copula.bins:.2g} in each column's probability.",
+        ]
+    )

@@ -1,0 +1,32 @@
+"""The scores of values that a user fixes, in `given=` or `history=`."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.arrays import compute, is_traced
+from covary.errors import DataError
+from covary.marginals.base import Marginal
+from covary.numerics import Array
+
+
+def score_intervals(marginal: Marginal, x: Array, name: str) -> Array:
+    """The lowest and highest scores of each value, stacked. Concrete values must be possible."""
+    ends = compute(_score_intervals, marginal, x)
+    if not is_traced(ends):
+        low, high = ends
+        point = np.isfinite(low) & (marginal._support != "discrete")
+        if (bad := np.asarray(x)[~((low < high) | point)]).size:
+            rule = "inside its support, and not at an end of it that has no probability"
+            if marginal._support == "discrete":
+                rule = "exactly one of its own, as its ppf gives them"
+            raise DataError(
+                f"{name} holds {bad[0]:.15g}, which {marginal!r} does not give. A value must be "
+                f"{rule}."
+            )
+    return ends
+
+
+@jax.jit
+def _score_intervals(marginal: Marginal, x: Array) -> Array:
+    return jnp.stack(marginal._score_interval(x))

@@ -1,0 +1,1 @@
+"""The moving-window process of Strelen and Nassaj (2007)."""

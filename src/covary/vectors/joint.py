@@ -1,0 +1,138 @@
+"""A copula with marginals (Sklar 1959)."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, final
+
+import jax.numpy as jnp
+
+from covary.copulas.base import Copula, Mapped, conditioned
+from covary.copulas.matching import matched_copula
+from covary.engine.arrays import brief
+from covary.engine.model import Model
+from covary.engine.names import default_names, names_for
+from covary.engine.parameters import replace
+from covary.engine.sampler import Sampler
+from covary.errors import CovaryError
+from covary.marginals.base import Marginal
+from covary.marginals.columns import Columns, check_columns
+from covary.marginals.foreign import as_marginals
+from covary.numerics import Array
+
+
+@final
+class Joint(Model):
+    """Xᵢ = Fᵢ⁻¹(Uᵢ), where U comes from `copula`.
+
+    Pathwise gradients are right as far as each marginal's are, and for a parametric copula where no
+    marginal jumps.
+
+    Args:
+        copula: The dependence.
+        marginals: A list, or a dict by column name, which is matched to any names of the copula's.
+        names: The columns' names. By default, the dict's or the copula's.
+    """
+
+    copula: Copula
+    marginals: tuple[Marginal, ...]
+
+    def __init__(
+        self, copula: Copula, marginals: Any, *, names: Sequence[str] | None = None
+    ) -> None:
+        _require_copula(copula)
+        if len(own := as_marginals(marginals)) != copula.dimension:
+            raise CovaryError(
+                f"The copula's {copula.dimension} columns need a marginal each; found {len(own)}."
+            )
+        labelled = isinstance(marginals, Mapping)
+        found = names_for(marginals, names, None) if labelled or names is not None else copula.names
+        by_name = dict(zip(found, own, strict=True))
+        if labelled and copula.names != default_names(copula.dimension):
+            if set(found) != set(copula.names):
+                raise CovaryError(
+                    f"The copula's columns are {brief(copula.names)}, and the marginals' are "
+                    f"{brief(found)}. Use the same names, or a list."
+                )
+            found = copula.names
+        self.copula = replace(copula, names=found)
+        self.marginals = tuple(by_name[name] for name in found)
+
+    @classmethod
+    def from_correlation(
+        cls,
+        family: type[Copula],
+        marginals: Any,
+        correlation: Any,
+        *,
+        measure: str = "pearson",
+        names: Sequence[str] | None = None,
+        **options: Any,
+    ) -> "Joint":
+        """The member of a parametric `family` that gives these marginals a target correlation.
+
+        Args:
+            family: A class, such as `GumbelCopula`.
+            marginals: A list, or a dict by column name.
+            correlation: One number for every pair, or a matrix.
+            measure: "pearson", "spearman" or "kendall".
+            names: The columns' names.
+            options: The family's other arguments: `df` or `rotation`.
+
+        Raises:
+            InfeasibleError: If no member gives the target. The message has the range.
+        """
+        own, found = as_marginals(marginals), names_for(marginals, names, correlation)
+        return cls(matched_copula(family, own, found, correlation, measure, options), own)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The columns' names."""
+        return self.copula.names
+
+    def correlation(self, *, measure: str = "pearson") -> Array:
+        """The correlation matrix that the model delivers."""
+        self._check()
+        return self.copula._correlation(self.marginals, measure)
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        _require_copula(self.copula)
+        check_columns(self.marginals, self.names)
+        yield from ()
+
+    @property
+    def _value_shape(self) -> tuple[int, ...]:
+        return (len(self.marginals),)
+
+    @property
+    def _column_names(self) -> tuple[str, ...]:
+        return self.names
+
+    @property
+    def _event_ndim(self) -> int:
+        return 1
+
+    def _sampler(self) -> Sampler:
+        return Mapped(self.copula._scores(), Columns.of(self.marginals).samplers())
+
+    def _given(self, sampler: Any, given: Any) -> Sampler:
+        return conditioned(self.copula, self.marginals, sampler.columns, given) or sampler
+
+    def _admit(self, call: str) -> None:
+        self.copula._admit(call)
+        for marginal in self.marginals:
+            marginal._require_density(call)
+
+    def _to_noise(self, x: Array) -> Array:
+        return self.copula._whiten(Columns.of(self.marginals).to_normal(x))
+
+    def _log_prob(self, x: Array) -> Array:
+        columns = Columns.of(self.marginals)
+        outside = jnp.isinf(scores := columns.to_normal(x))
+        dependence = self.copula._log_density(jnp.where(outside, 0, scores))
+        return jnp.where(outside.any(), -jnp.inf, dependence + jnp.sum(columns.log_prob(x)))
+
+
+def _require_copula(copula: Any) -> None:
+    if not isinstance(copula, Copula):
+        raise CovaryError(
+            f"copula must be a copula, such as GumbelCopula(2); found {brief(copula)}."
+        )
