@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import fitting, generation, multivariate, processes, simulation
+from benchmarks import copulas, fitting, generation, multivariate, processes, simulation
 from benchmarks.harness import HEADER, hardware
 
 WORKLOADS = {
@@ -12,6 +12,8 @@ WORKLOADS = {
     "G3": multivariate.g3,
     "G4": generation.g4,
     "G5": multivariate.g5,
+    "G7": copulas.g7,
+    "G8": copulas.g8,
     "M1": multivariate.m1,
     "M2": multivariate.m2,
     "F1": fitting.f1,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from scipy import stats
+from statsmodels.distributions.copula import api as copulas
 from statsmodels.tsa.arima_process import arma_acf
 from statsmodels.tsa.vector_ar.var_model import VARProcess
 
@@ -99,6 +100,44 @@ def truncated_normal(m):
     return stats.truncnorm((m.low - loc) / scale, (m.high - loc) / scale, loc, scale).moment(2)
 
 
+def product(x):
+    return jnp.mean(x[..., 0] * x[..., 1], axis=1)
+
+
+def hoeffding(family):
+    """E[UV], which is the integral of the copula."""
+
+    def expectation(model):
+        nodes, weights = np.polynomial.legendre.leggauss(80)
+        u = np.stack(np.meshgrid(*[(nodes + 1) / 2] * 2), axis=-1).reshape(-1, 2)
+        return family(float(model.theta)).cdf(u) @ np.outer(weights, weights).ravel() / 4
+
+    return expectation
+
+
+def normal_product(rho):
+    return 1 / 4 + np.arcsin(rho / 2) / (2 * np.pi)
+
+
+def student_product(model):
+    """That of a normal pair, averaged over the three mixing variables."""
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    a, b, c = np.meshgrid(*[1 / stats.chi2(model.df).ppf((nodes + 1) / 2)] * 3)
+    rho = 2 * model.base_correlation[0, 1] * a / np.sqrt((a + b) * (a + c))
+    return normal_product(rho) @ weights @ weights @ weights / 8
+
+
+def cell_product(model):
+    bins, shares = model.boxes.T.astype(int), model.weights / model.weights.sum()
+    widths = [np.bincount(own, shares) for own in bins]
+    first, second = ((np.cumsum(w) - w / 2)[own] for w, own in zip(widths, bins, strict=True))
+    return shares @ (first * second)
+
+
+def of_cells(model):
+    return Example(model, product, cell_product, smooth=(), invertible=False)
+
+
 PAIR = {"x": cv.Lognormal(0.1, 0.5), "y": cv.Normal(1.0, 2.0)}
 
 
@@ -179,6 +218,31 @@ EXAMPLES = [
         cv.SeasonalVARTA([cv.Normal(1.0, 2.0), cv.Normal(-1.0, 1.0)], [[0.6, 0.1], [-0.3, 0.2]]),
         lambda x: jnp.mean(x[:, 1::2] * x[:, ::2], axis=1),
         second_with_first,
+    ),
+    Example(cv.GaussianCopula(0.5), product, lambda m: normal_product(m.base_correlation[0, 1])),
+    Example(cv.StudentCopula(0.5, 4), product, student_product, smooth=("base_correlation",)),
+    Example(cv.GumbelCopula(2), product, hoeffding(copulas.GumbelCopula)),
+    Example(cv.ClaytonCopula(2), product, hoeffding(copulas.ClaytonCopula)),
+    Example(cv.FrankCopula(4), product, hoeffding(copulas.FrankCopula)),
+    Example(cv.EllipticalCopula(0.5), product, lambda m: 1 / 4 + m.rho / 12),
+    of_cells(cv.EmpiricalCopula([[1, 2], [2, 1], [3, 3], [4, 5], [5, 4], [6, 7], [7, 6]], 3)),
+    of_cells(cv.Chessboard([[1, 0.5], [0.5, 1]])),
+    Example(
+        cv.Vine([(0, 2, [], cv.GaussianCopula(0.7)), (2, 1, [], cv.GaussianCopula(0.6))]),
+        product,
+        lambda m: normal_product(np.prod([pair.base_correlation[0, 1] for pair in m.pairs])),
+    ),
+    Example(
+        cv.Joint(cv.GaussianCopula(0.5), PAIR),
+        product,
+        lambda m: cross_product(m, m.copula.base_correlation[0, 1]),
+    ),
+    Example(  # it stays on one side of the median with probability ⅔
+        cv.EmpiricalSeries([1, 2, 3, 7, 8, 9, 4, 5, 6, 10, 12, 11], 2, 2, marginal=cv.Normal(1, 2)),
+        neighbours,
+        lambda m: m.marginal.loc**2 + m.marginal.scale**2 * 2 / np.pi / 3,
+        smooth=("marginals",),
+        invertible=False,
     ),
     Example(MovingSum(1.0, 0.5), neighbours, lambda m: m.level**2 + m.weight, invertible=False),
     Example(Cubed(0.5), squares, lambda m: m.scale**2 * (1 + 2 + 15 / 9)),

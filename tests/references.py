@@ -49,3 +49,10 @@ def assert_mean(draws, expected):
     """Independent draws, along the first axis, average within 4.5 standard errors of `expected`."""
     error = np.std(draws, axis=0, ddof=1) / np.sqrt(len(draws))
     np.testing.assert_array_less(np.abs(np.mean(draws, axis=0) - expected), 4.5 * error)
+
+
+#: Rank correlations that three uniforms can have, though not through a normal base.
+BEYOND_A_NORMAL_BASE = (
+    np.array([[1, -0.4, 0.2], [-0.4, 1, 0.8], [0.2, 0.8, 1]]),
+    1.49 * np.eye(3) - 0.49,
+)

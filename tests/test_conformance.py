@@ -22,6 +22,7 @@ SINGLE = {"rtol": 2e-4, "atol": 2e-5}  # float32, through a recursion and a quan
 
 # Each compile of these builds a table. The suite's other tests trace the same code.
 TABULATED = "Beta StudentT Poisson Binomial NegativeBinomial Mixture Truncated Tabulated"
+TABULATED += " StudentCopula"
 OF_EACH_KIND = "Weibull NORTA SeasonalVARTA Inputs"
 
 
@@ -177,7 +178,9 @@ def test_to_noise_inverts_transform_or_says_that_it_cannot(example):
 
 
 @pytest.mark.parametrize(
-    "example", list(cases(slow="StudentT Binomial NegativeBinomial Tabulated")), indirect=True
+    "example",
+    list(cases(slow="StudentT StudentCopula Binomial NegativeBinomial Tabulated")),
+    indirect=True,
 )
 def test_gradients_match_the_derivative_of_a_known_expectation(example):
     params, build = cv.unconstrained(example.model)

@@ -154,3 +154,17 @@ def test_a_name_that_is_a_formula_stays_text(run):
     assert run("sample", "model.json", "-n", 3, "--seed", 1, "-o", "out.csv")[0] == 0
     assert Path("out.csv").read_text().startswith("step,'=1+1,<script>\n")
     assert list(cv.read_table("out.csv")) == ["step", "=1+1", "<script>"]
+
+
+def test_other_models_are_fitted_saved_and_sampled(run):
+    flags = "--model", "empirical-series", "--order", 2, "--bins", 3, "-o", "series.json"
+    assert run("fit", DATA / "nile.csv", *flags)[0] == 0
+    expected = cv.EmpiricalSeries(column("nile"), 3, 3).sample(20, seed=5)
+    assert run("sample", "series.json", "-n", 20, "--seed", 5, "-o", "out.npy")[0] == 0
+    np.testing.assert_array_equal(np.load("out.npy"), expected)
+    flags = "--model", "empirical-copula", "--columns", "wind,temp_max", "--marginal", "step"
+    assert run("fit", DATA / "seattle_weather.csv", *flags, "-o", "copula.json")[0] == 0
+    assert cv.load("copula.json").names == ("wind", "temp_max")
+    status, _, error = run("fit", DATA / "nile.csv", "--model", "gumbel", "--season", 4)
+    assert status == 2
+    assert "--season does not apply" in error

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cache
+from itertools import combinations
 from typing import Any, Self
 
 import jax
@@ -52,7 +53,7 @@ class Family(Chained):
         if measure == "kendall":
             return measures.by_sampling(self, profiles, measure)
         once, matrix = cache(_integrated), np.eye(self.dimension)
-        for i, j in zip(*np.triu_indices(self.dimension, 1), strict=True):
+        for i, j in combinations(range(self.dimension), 2):
             matrix[i, j] = matrix[j, i] = once(self._pair(i, j), profiles[i], profiles[j])
         return matrix
 

@@ -45,7 +45,7 @@ class Correlated(Family):
         if value.ndim == 2:
             value, options["names"] = cls._named(tau, options.get("names"))
         base = (jnp if is_traced(value) else np).sin(np.pi / 2 * value)
-        return cls(base, *arguments, **options)  # type: ignore[call-arg]
+        return cls(base, *arguments, **options)
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         yield len(self.base_correlation) == self.dimension, "each column needs one row"

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Sequence
 from functools import cache
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ def matched_copula(
     def solved(a: Marginal, b: Marginal, wanted: float) -> float:
         return _tau_for(family, a, b, wanted, measure, options)
 
-    pairs = list(zip(*np.triu_indices(size, 1), strict=True))
+    pairs = combinations(range(size), 2)
     taus = [solved(marginals[i], marginals[j], float(target[i, j])) for i, j in pairs]
     if issubclass(family, Correlated):
         matrix = scipy.spatial.distance.squareform(taus) + np.eye(size)

@@ -21,7 +21,7 @@ def complete_rows(data: Any) -> tuple[Array, tuple[str, ...]]:
         named = any(isinstance(key, str) for key in keys)
         names = tuple(map(str, keys)) if named else default_names(len(keys))
         check_names(names, len(keys))
-        columns = [as_numbers(data[key], str(key)) for key in keys]
+        columns: list[Any] = [as_numbers(data[key], str(key)) for key in keys]
     else:
         values = as_values(data, "data")
         columns = list(values.T) if values.ndim == 2 else []

@@ -35,8 +35,9 @@ class DescribedFit(Fit):
         """`again` fits a model of the same form to other data, for `bootstrap`."""
         observed = tuple(map(Observed.of, data.series))
         absent = ("log_likelihood", "bic", "objective", "standard_errors", "candidates")
+        defaults: dict[str, Any] = dict.fromkeys(absent) | {"converged": True, "base_held": False}
         return cls(
-            **dict.fromkeys(absent) | {"converged": True, "base_held": False} | fields,
+            **defaults | fields,
             model=model,
             method=method,
             observed=observed if len(observed) > 1 else observed[0],

@@ -14,6 +14,7 @@ from covary.copulas.base import names_of, representable
 from covary.copulas.chained import Chain, Order
 from covary.copulas.family import Family, as_tau
 from covary.engine.arrays import as_count, compute, is_traced
+from covary.engine.identity import show
 from covary.engine.limits import require_at_most
 from covary.engine.names import default_names
 from covary.engine.parameters import replace
@@ -28,8 +29,8 @@ _MOST_CORNERS = 12  # reflected columns: the cdf sums over 2 to this power
 class Archimedean(Family):
     """Every pair of columns has the same dependence."""
 
-    theta: eqx.AbstractVar[Array]
     rotation: eqx.AbstractVar[int]
+    theta: eqx.AbstractVar[Array]
 
     def __init__(
         self,
@@ -39,8 +40,8 @@ class Archimedean(Family):
         rotation: int = 0,
         names: Sequence[str] | None = None,
     ) -> None:
-        self.theta, self.names = theta, names_of(dimension, names)  # type: ignore[misc]
-        self.rotation = as_count(rotation, "rotation")  # type: ignore[misc]
+        self.theta, self.names = theta, names_of(dimension, names)
+        self.rotation = as_count(rotation, "rotation")
 
     @abstractmethod
     def _generator(self) -> Generator: ...
@@ -104,6 +105,12 @@ class Archimedean(Family):
     def _tails(self) -> tuple[Array, Array]:
         lower, upper = self._upright_tails()
         return {0: (lower, upper), 180: (upper, lower)}.get(self.rotation, (0.0, 0.0))
+
+    def __repr__(self) -> str:
+        turned = f", rotation={self.rotation}" * bool(self.rotation)
+        return (
+            f"{type(self).__name__}(theta={show(self.theta)}, dimension={self.dimension}{turned})"
+        )
 
     def _cdf(self, u: Array) -> Array:
         """The generator's copula gives a box its mass, by a signed sum over the corners."""

@@ -23,9 +23,9 @@ class ClaytonCopula(Archimedean):
         names: The columns' names.
     """
 
-    theta: Array = parameter(SHAPE)
     rotation: int = eqx.field(static=True)
     names: tuple[str, ...] = eqx.field(static=True)
+    theta: Array = parameter(SHAPE)
 
     __init__ = Archimedean.__init__
 

@@ -30,9 +30,9 @@ class FrankCopula(Archimedean):
         names: The columns' names.
     """
 
-    theta: Array = parameter(SIGNED_SHAPE)
     rotation: int = eqx.field(static=True)
     names: tuple[str, ...] = eqx.field(static=True)
+    theta: Array = parameter(SIGNED_SHAPE)
 
     __init__ = Archimedean.__init__
 

@@ -23,9 +23,9 @@ class GumbelCopula(Archimedean):
         names: The columns' names.
     """
 
-    theta: Array = parameter(AtLeast(1))
     rotation: int = eqx.field(static=True)
     names: tuple[str, ...] = eqx.field(static=True)
+    theta: Array = parameter(AtLeast(1))
 
     __init__ = Archimedean.__init__
 

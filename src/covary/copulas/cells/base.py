@@ -32,9 +32,9 @@ class Cells(Copula):
     so their pathwise gradient is biased.
     """
 
+    bins: eqx.AbstractVar[int]
     boxes: eqx.AbstractVar[Array]
     weights: eqx.AbstractVar[Array]
-    bins: eqx.AbstractVar[int]
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         boxes = self.boxes

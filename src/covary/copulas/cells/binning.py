@@ -1,6 +1,5 @@
 """Putting observations into bins by rank, and choosing how many."""
 
-import math
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
@@ -15,6 +14,7 @@ from covary.numerics import Array
 
 _MOST_PAIRS = 28
 _MOST_CHOSEN = 1024
+_MOST_ALONE = 0.05
 
 
 def mid_ranks(values: Array) -> Array:
@@ -37,16 +37,17 @@ def as_bins(bins: Any, size: int) -> int:
 
 
 def chosen_bins(ranks: Array) -> int:
-    """The count that least-squares cross-validation (Rudemo 1982) favours for pairs of columns.
+    """The most at which few observations are alone in their cell, taking columns two at a time.
 
-    It is at least 2n^¼, since K bins weaken a rank correlation by about 1/K² of itself.
+    Coarser bins blur the dependence, most of all in the tails. Finer ones only memorise the data.
     """
-    size, pairs = len(ranks), _pairs(ranks)
-    fewest = min(math.ceil(2 * size**0.25), size)
-    most = max(min(size // 4, _MOST_CHOSEN), fewest)
-    choices = np.unique(np.rint(np.geomspace(fewest, most, 24)).astype(int))
-    risks = [sum(_risk(binned(ranks[:, pair], bins), bins) for pair in pairs) for bins in choices]
-    return int(choices[np.argmin(np.round(risks, 9))])
+    pairs, most = _pairs(ranks), min(max(len(ranks) // 4, 2), _MOST_CHOSEN)
+    for bins in np.unique(np.rint(np.geomspace(2, most, 64)).astype(int))[::-1].tolist():
+        labels = binned(ranks, bins)
+        counts = (np.bincount(labels[:, i] * bins + labels[:, j]) for i, j in pairs)
+        if np.mean([np.count_nonzero(own == 1) for own in counts]) < _MOST_ALONE * len(ranks):
+            break
+    return bins
 
 
 def _pairs(ranks: Array) -> Sequence[tuple[int, int]]:
@@ -56,14 +57,3 @@ def _pairs(ranks: Array) -> Sequence[tuple[int, int]]:
         return pairs
     strength = np.abs(np.corrcoef(ranks.T))[np.triu_indices(ranks.shape[1], 1)]
     return [pairs[i] for i in np.argsort(strength)[-_MOST_PAIRS:]]
-
-
-def _risk(labels: Array, bins: int) -> float:
-    """The integrated squared error of a pair's density, but for a constant."""
-    size = len(labels)
-    cells, counts = np.unique(labels[:, 0] * bins + labels[:, 1], return_counts=True)
-    first, second = (np.bincount(column) / size for column in labels.T)
-    shares, others = counts / size, (counts - 1) / (size - 1)
-    return float(
-        np.sum(shares * (shares - 2 * others) / (first[cells // bins] * second[cells % bins]))
-    )

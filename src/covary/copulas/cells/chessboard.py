@@ -36,10 +36,10 @@ class Chessboard(Cells):
         CovaryError: If none was found at the sizes tried, or the grid is too large to solve.
     """
 
-    boxes: Array = parameter(INDEX_ROWS)
-    weights: Array = parameter(WEIGHTS)
     bins: int = eqx.field(static=True)
     names: tuple[str, ...] = eqx.field(static=True)
+    boxes: Array = parameter(INDEX_ROWS)
+    weights: Array = parameter(WEIGHTS)
 
     def __init__(
         self, spearman: Any, cells: int | None = None, *, names: Sequence[str] | None = None

@@ -24,15 +24,16 @@ class EmpiricalCopula(Cells):
 
     Args:
         data: Independent observations, of shape ``(n, k)``, or a table.
-        bins: How many to a column, from 1 to n. By default, as cross-validation chooses.
+        bins: How many to a column, from 1 to n. By default, the most at which under 5% of the
+            observations are alone in their cell of a pair of columns.
         names: The columns' names. By default, a table's.
     """
 
+    bins: int = eqx.field(static=True)
+    observations: int = eqx.field(static=True, kw_only=True)
+    names: tuple[str, ...] = eqx.field(static=True)
     boxes: Array = parameter(INDEX_ROWS)
     weights: Array = parameter(WEIGHTS)
-    bins: int = eqx.field(static=True)
-    observations: int = eqx.field(static=True)
-    names: tuple[str, ...] = eqx.field(static=True)
 
     def __init__(
         self, data: Any, bins: int | None = None, *, names: Sequence[str] | None = None

@@ -72,7 +72,7 @@ class Cascade(Chain):
         steps, tops = [], []
         rows: dict[Any, Hashable] = {(i, frozenset()): i for i, _ in self.turns}
         for column, numbers in self.turns:
-            own, back = [], []
+            own, back = list[_Step](), list[_Step]()
             top = rows[column, frozenset()]
             for n in numbers:
                 other, given = partner(self.edges[n], column), frozenset(self.edges[n][2])

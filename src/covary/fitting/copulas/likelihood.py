@@ -42,12 +42,12 @@ class Trial(NamedTuple):
         return type(self.copula).__name__ + f", rotated {rotation}°" * bool(rotation)
 
 
-def starts(family: type[Family], scores: Array, names: tuple[str, ...]) -> Iterator[Family]:
+def starts(family: Any, scores: Array, names: tuple[str, ...]) -> Iterator[Family]:
     """A member near the data, for each rotation that has the sign of their dependence."""
     size = len(names)
     matrix = 0.99 * np.corrcoef(scores.T) + 0.01 * np.eye(size)
     if not issubclass(family, Archimedean):
-        yield family(matrix, *[_FIRST_DF] * (family is StudentCopula), names=names)  # type: ignore[call-arg]
+        yield family(matrix, *[_FIRST_DF] * (family is StudentCopula), names=names)
         return
     tau = np.mean(2 / np.pi * np.arcsin(matrix[np.triu_indices(size, 1)]))
     negative = size == 2 and tau < 0
@@ -77,7 +77,7 @@ def maximised(start: Family, scores: Array) -> Trial:
     )
     copula = build(compute(rebuild, found.x))
     pairs = start.dimension * (start.dimension - 1) // 2
-    size = {GaussianCopula: pairs, StudentCopula: pairs + 1}.get(type(start), 1)  # type: ignore[arg-type]
+    size = {GaussianCopula: pairs, StudentCopula: pairs + 1}.get(type(start), 1)
     if isinstance(start, Archimedean):
         copula = replace(copula, rotation=start.rotation)
     converged = bool(np.isfinite(found.fun) and (found.success or abs(found.jac).max() < _FLAT))

@@ -40,25 +40,23 @@ def fit_empirical_series(
         marginal = marginals_for(record, marginal or "auto", bounds, in_time=True)
     model = EmpiricalSeries(record, window, bins, marginal=marginal)
     size = len(model.following)
-    joins = np.count_nonzero(model.following != np.arange(1, size + 1))
+    joins = int(np.count_nonzero(model.following != np.arange(1, size + 1)))
     title = f"EmpiricalSeries with a window of {model.window}, from {size:,} observations."
-    how = paragraph(
-        [
-            f"With {model.bins} bins to a column, {model.repetition:.1%} of steps have only one way",
-            "on, and so replay the data.",
-            *[f"Rows with a gap, which are left out: {len(record) - size:,}."]
-            * (size < len(record)),
-            *[f"{joins:,} stretches end, and each goes on at a start like its sequel."]
-            * (joins > 1),
-        ]
-    )
+    how = [
+        f"With {model.bins} bins to a column, {model.repetition:.1%} of steps have only one way",
+        "on, and so replay the data.",
+    ]
+    if size < len(record):
+        how.append(f"Rows with a gap, which are left out: {len(record) - size:,}.")
+    if joins > 1:
+        how.append(f"The end of each of {joins:,} stretches leads to a start that resembles it.")
     delivered = np.diagonal(np.atleast_2d(model.correlation(1, measure="spearman")))
     rows = [
         (name, f"{_ranked(series).autocorrelation(1)[0]:.3f}", f"{own:.3f}")
         for name, series, own in zip(record.names, record.series, delivered, strict=True)
     ]
     parts = [
-        how,
+        paragraph(how),
         listed(record, model.marginals),
         table(("Spearman at lag 1", "Data", "Model"), rows),
     ]

@@ -55,11 +55,11 @@ class EmpiricalSeries(Model):
     """
 
     marginals: tuple[Marginal, ...]
-    boxes: Array = parameter(INDEX_ROWS)  # each observation's bins
-    following: Array = parameter(INDEXES)  # the place of the one after it
     window: int = eqx.field(static=True)
     bins: int = eqx.field(static=True)
     names: tuple[str, ...] = eqx.field(static=True)
+    boxes: Array = parameter(INDEX_ROWS)  # each observation's bins
+    following: Array = parameter(INDEXES)  # the place of the one after it
     calendar: Calendar | None = eqx.field(static=True, default=None)
 
     def __init__(

@@ -66,8 +66,8 @@ def closed(ranks: Array, starts: Array) -> Array:
 def bins_for(ranks: Array, following: Array, window: int) -> int:
     """Those that suit neighbouring steps, or fewer if the chain would then replay the record."""
     bins = chosen_bins(np.hstack([ranks, ranks[following]]))
-    while (
-        bins > _FEWEST_BINS and forced_share(binned(ranks, bins), following, window) >= _MOST_FORCED
-    ):
+    while bins > _FEWEST_BINS:
+        if forced_share(binned(ranks, bins), following, window) < _MOST_FORCED:
+            break
         bins -= 1 + bins // 10
     return bins
