@@ -38,6 +38,7 @@ def with_next(x):
 def calls(path, n):
     log = pd.read_csv(path).query("outcome == 'AGENT'")
     log = log.assign(time=pd.to_timedelta(log["vru_entry"]).dt.total_seconds())
+    log = log[log["time"] >= 7 * 3600]  # one night's gap would outweigh all the rest
     log = log.sort_values(["date", "time"]).assign(gap=lambda d: d.groupby("date")["time"].diff())
     return with_next(log[["gap", "ser_time"]].dropna().to_numpy()[:n])
 

@@ -1,6 +1,7 @@
 """Noise that is spread evenly across replications, or across independent draws."""
 
 import math
+from abc import abstractmethod
 from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple, final
 
@@ -12,7 +13,7 @@ from jax import lax
 
 from covary.engine import shuffles
 from covary.engine.arrays import brief
-from covary.engine.noise import Lanes, Noise, fold_bits, progression, steps_from
+from covary.engine.noise import Lanes, Noise, fold_bits, own_pass, progression, steps_from
 from covary.engine.sampler import Sampler
 from covary.engine.threefry import Words, threefry
 from covary.errors import CovaryError
@@ -32,6 +33,14 @@ class _Spread(Noise):
     table: Array | None
     over_draws: bool = eqx.field(static=True)
     groups: int = eqx.field(static=True)  # independent randomisations, which take points in turn
+
+    @abstractmethod
+    def _spread(self, lanes: Lanes, step: Array, count: int) -> Array:
+        """The design's `tails`."""
+
+    def tails(self, lanes: Lanes, step: Array, count: int) -> Array:
+        shape = count, *lanes.keys[0].shape
+        return own_pass(lambda: self._spread(lanes, step, count), step, shape, float)
 
     def _points(self, of_lanes: Array, lanes: Lanes, step: Array, count: int) -> Words:
         """Each point's group, and its index there."""
@@ -63,7 +72,7 @@ class _Antithetic(_Spread):
     def _keyed_by(self, places: Array) -> Array:
         return self.numbered(places) & ~np.uint32(1)
 
-    def tails(self, lanes: Lanes, step: Array, count: int) -> Array:
+    def _spread(self, lanes: Lanes, step: Array, count: int) -> Array:
         high, low = steps_from(step, count, lanes.keys[0].ndim)
         odd = self._points(self.numbered(lanes.places), lanes, step, count)[1] & 1
         tails = fold_bits(lanes.bits((high, low - odd if self.over_draws else low)))
@@ -76,7 +85,7 @@ class _Latin(_Spread):
 
     _tag = 0xFFFF_FFFF
 
-    def tails(self, lanes: Lanes, step: Array, count: int) -> Array:
+    def _spread(self, lanes: Lanes, step: Array, count: int) -> Array:
         group, index = self._points(lanes.places, lanes, step, count)
         size = (self.size - 1 - group) // self.groups + 1
         keys = self._coordinate_keys(self._group_keys(group, self.numbers[0]), lanes, step, count)
@@ -98,7 +107,7 @@ class _Sobol(_Spread):
 
     _tag = 0xFFFF_FFFE
 
-    def tails(self, lanes: Lanes, step: Array, count: int) -> Array:
+    def _spread(self, lanes: Lanes, step: Array, count: int) -> Array:
         shape, steps = lanes.keys[0].shape[:-1], steps_from(step, count, lanes.keys[0].ndim)
         group, index = self._points(self.numbered(lanes.places), lanes, step, count)
         keys = self._group_keys(group)

@@ -6,7 +6,6 @@ from typing import Any, final
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from covary.engine.noise import Lanes, Noise, normals
 from covary.engine.sampler import Sampler, advance_lanes, start_lanes
@@ -33,19 +32,9 @@ class Job(eqx.Module):
             noise = normals(self.noise.tails(lanes, np.zeros(2, np.uint32), rows))
         return lanes, start_lanes(self.sampler, noise, known)
 
-    def _tails(self, lanes: Lanes, row: Array, steps: int) -> Array:
-        """Noise for so many steps, from a `row` in two words."""
-        # The branch is always taken, since no path has 2⁶³ steps. It keeps the generator and the
-        # quantile in separate passes: fused, they make a chain too long for a CPU to overlap.
-        return lax.cond(
-            row[0] >> 31 == 0,
-            lambda: self.noise.tails(lanes, row, steps),
-            lambda: jnp.zeros((steps, *lanes.keys[0].shape)),
-        )
-
     def _advance(self, begun: Begun, row: Array, steps: int) -> tuple[Begun, Array]:
         lanes, state = begun
-        state, values = advance_lanes(self.sampler, state, self._tails(lanes, row, steps))
+        state, values = advance_lanes(self.sampler, state, self.noise.tails(lanes, row, steps))
         return (lanes, state), values if self.validity is None else values * self.validity
 
 

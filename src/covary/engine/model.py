@@ -7,8 +7,9 @@ from functools import lru_cache, partial
 from typing import Any, ClassVar, Self
 
 import jax
+import numpy as np
 
-from covary.engine.arrays import as_count, as_real, brief, compute, is_traced
+from covary.engine.arrays import as_count, as_real, brief, compute, in_float64, is_traced, widened
 from covary.engine.calendar import Calendar
 from covary.engine.compiling import settled
 from covary.engine.frames import dates_in, paths_in, rows_in, tidy
@@ -335,7 +336,8 @@ def _sampler_of(model: Model) -> Sampler:
 
 @lru_cache(maxsize=16)
 def _kept(snapshot: Snapshot) -> Sampler:
-    return compute(_sampler_of, snapshot.model)
+    with in_float64():  # views of JAX's own buffers, which it takes back without a copy
+        return jax.tree.map(np.asarray, _sampler_of(widened(snapshot.model)))
 
 
 @partial(jax.jit, static_argnames=("method", "ndim"))

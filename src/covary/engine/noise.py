@@ -11,13 +11,15 @@ replications.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from covary.engine.compiling import on_cpu
 from covary.engine.threefry import Words, threefry
 from covary.numerics import Array
 from covary.numerics.elementary import log_of_positive
@@ -65,7 +67,25 @@ class Noise(eqx.Module):
 
         Folding the upper half keeps all 64 bits in both tails, in float32 as in float64.
         """
-        return fold_bits(lanes.bits(steps_from(step, count, lanes.keys[0].ndim)))
+        steps = steps_from(step, count, lanes.keys[0].ndim)
+        if not on_cpu():
+            return fold_bits(lanes.bits(steps))
+
+        # A pass has one result, and its widest type sets how many lanes a vector holds. As the
+        # parts of a complex number, the two words make one result that is 32 bits wide.
+        def packed() -> Array:
+            return lax.complex(*(word.view(jnp.float32) for word in lanes.bits(steps)))
+
+        both = own_pass(packed, step, (count, *lanes.keys[0].shape), jnp.complex64)
+        return fold_bits((both.real.view(jnp.uint32), both.imag.view(jnp.uint32)))
+
+
+def own_pass(function: Callable[[], Array], step: Array, shape: Any, dtype: Any) -> Array:
+    """`function()`, not fused with what follows: the chain would be too long for a CPU to overlap.
+
+    The branch is always taken, since no path has 2⁶³ steps.
+    """
+    return lax.cond(step[0] >> 31 == 0, function, lambda: jnp.zeros(shape, dtype))
 
 
 def steps_from(step: Array, count: int, ndim: int) -> Words:
@@ -78,9 +98,12 @@ def steps_from(step: Array, count: int, ndim: int) -> Words:
 def fold_bits(bits: Words) -> Array:
     """The signed tail probability that 64 random bits stand for."""
     upper = lax.bitcast_convert_type(bits[0], jnp.int32) >> 31
-    mask = lax.bitcast_convert_type(upper, jnp.uint32)
-    high, low = ((word ^ mask).astype(float) for word in bits)
-    size = high * 2.0**-31 + (low + 0.5) * 2.0**-63
+    high, low = (lax.bitcast_convert_type(word, jnp.int32) ^ upper for word in bits)
+    if jnp.result_type(float) == jnp.float64:  # AVX2 converts only signed words at speed
+        rest = (low ^ np.int32(-(2**31))).astype(float) + (2.0**31 + 0.5)
+    else:
+        rest = lax.bitcast_convert_type(low, jnp.uint32).astype(float) + 0.5
+    size = high.astype(float) * 2.0**-31 + rest * 2.0**-63
     return jnp.where(upper < 0, -size, size)
 
 

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from covary.engine.arrays import as_real, compute, is_traced
-from covary.engine.identity import identity, show
+from covary.engine.identity import identity, once_if_frozen, show
 from covary.engine.parameters import constraints_of, fields_of, replace
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError
@@ -72,6 +72,7 @@ class Parametric(Sampler):
         for holds, demand in self._requirements():
             yield holds, partial("{}; found {!r}".format, demand, self)
 
+    @once_if_frozen
     def _check(self) -> None:
         """Validate what is concrete. Each call does, since `tree_at` and optimisers skip it."""
         for model in _models_in(fields_of(self)):

@@ -3,7 +3,8 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
 from typing import Any, TypeVar
 
 import jax
@@ -19,6 +20,12 @@ def core_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Starting a thread takes as long as a small request. A forked process needs its own."""
+    return ThreadPoolExecutor(os.cpu_count(), "covary")
 
 
 def map_on_cores(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
@@ -40,10 +47,11 @@ def map_on_cores(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[
         finally:
             stop.set()
 
-    helpers = min(core_count(), len(tasks)) - 1
-    with ThreadPoolExecutor(max(helpers, 1)) as pool:
-        futures = [pool.submit(drain) for _ in range(helpers)]
+    futures = [_pool(os.getpid()).submit(drain) for _ in range(min(core_count(), len(tasks)) - 1)]
+    try:
         drain()
-    for future in futures:
+    finally:  # a helper that has not begun may be queued behind this very call
+        wait(begun := [future for future in futures if not future.cancel()])
+    for future in begun:
         future.result()
     return results

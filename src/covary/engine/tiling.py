@@ -23,7 +23,8 @@ from covary.numerics import Array
 
 _CPU_TILE = 1 << 16  # values: half a megabyte, within a core's cache
 _ACCELERATOR_TILE = 1 << 22
-_TILES_PER_CALL = 8  # each call hands work to another thread and back, which is slow
+_TILES_PER_CALL = 16  # each call hands work to another thread and back, which is slow
+_WORTH_PLACING = 1 << 22  # values, beyond which it pays to hand JAX the arrays once for all calls
 _LANE_CHOICES = (256, 64, 1, 16, 1024, 4096, 16384, 65536)  # in order of preference
 
 # Costs, in units of one value's work.
@@ -79,11 +80,13 @@ class Tiles:
 
     def __init__(self, job: Job, count: int, steps: int, dtype: np.dtype[Any]) -> None:
         """`steps` is how many will be taken at a time, which decides the shape of a tile."""
-        with in_float64():
-            self.job = jax.device_put(Job(job.sampler, job.noise, (), None))
+        self.job = Job(job.sampler, job.noise, (), None)
         self.sampler, self.known, self.count, self.dtype = job.sampler, job.known, count, dtype
         width = max(math.prod(job.sampler._row_shape), math.prod(job.sampler._value_shape))
         self.tile = choose_tile(count, steps, width)
+        if not on_cpu() or count * steps * width > _WORTH_PLACING:
+            with in_float64():
+                self.job = jax.device_put(self.job)
         self.paused: dict[int, Begun] = {}
         self.done = 0
 
@@ -93,7 +96,7 @@ class Tiles:
         groups = range(0, self.count, self.tile.lanes)
         span = self.tile.steps * self.tile.per_call
         # Without a state to hand on, the steps of one replication can be shared out too.
-        if len(groups) < core_count() and steps > self.tile.steps and self._is_stateless():
+        if 0 < len(groups) < core_count() and steps > self.tile.steps and self._is_stateless():
             shares = math.ceil(steps / (span * core_count())) * core_count()
             span = math.ceil(steps / (shares * self.tile.steps)) * self.tile.steps
         else:
@@ -117,8 +120,11 @@ class Tiles:
         return _start(self.job, np.uint32(group), known, lanes=self.tile.lanes)
 
     def _is_stateless(self) -> bool:
+        """It begins the groups, which the threads would otherwise each do again."""
         with in_float64():
-            return not jax.tree.leaves(self._begin(0)[1])
+            for group in range(0, self.count, self.tile.lanes):
+                self.paused[group] = self.paused.get(group) or self._begin(group)
+        return not jax.tree.leaves(self.paused[0][1])
 
     def _fill(self, block: Array, lanes: Lanes, state: Any, step: int) -> Any:
         tile, span = self.tile, self.tile.steps * self.tile.per_call
