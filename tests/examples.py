@@ -138,6 +138,45 @@ def of_cells(model):
     return Example(model, product, cell_product, smooth=(), invertible=False)
 
 
+def of_linear(model, lag_one, smooth=None):
+    """E[XₜXₜ₋₁], for a process with a gamma or an exponential marginal."""
+
+    def expectation(m):
+        return m.average**2 * (1 + lag_one(m) / getattr(m, "shape", 1))
+
+    return Example(model, neighbours, expectation, smooth, invertible=False)
+
+
+def hyperexponential_moments(m):
+    return [np.average(m.scales**k, weights=m.weights) * k for k in (1, 2)]
+
+
+def mixed_neighbours(m):
+    first, second = hyperexponential_moments(m.marginal)
+    return first**2 + m.alpha * m.beta * (second - first**2)
+
+
+def tes_neighbours(m):
+    """By the midpoint rule over the point and the innovation, for a uniform marginal."""
+    u, within = (np.arange(2000) + 0.5) / 2000, (np.arange(400) + 0.5) / 400
+    moves = m.edges[:-1, None] + np.outer(np.diff(m.edges), within)
+
+    def value(u):
+        return np.interp(
+            u % 1, [0, m.stitching, 1], [m.marginal.low, m.marginal.high, m.marginal.low]
+        )
+
+    return np.average(
+        np.mean(value(u) * value(u + moves[..., None]), axis=(1, 2)), weights=m.weights
+    )
+
+
+def coupled_product(m):
+    first, second = np.array([[delay == 0 for delay in own] for own in m.delays]).T
+    shared = m.shapes @ (first & second)
+    return np.prod(m.scales) * ((m.shapes @ first) * (m.shapes @ second) + shared)
+
+
 PAIR = {"x": cv.Lognormal(0.1, 0.5), "y": cv.Normal(1.0, 2.0)}
 
 
@@ -243,6 +282,45 @@ EXAMPLES = [
         lambda m: m.marginal.loc**2 + m.marginal.scale**2 * 2 / np.pi / 3,
         smooth=("marginals",),
         invertible=False,
+    ),
+    Example(
+        cv.Hyperexponential([1, 3], [0.6, 0.4]), squares, lambda m: hyperexponential_moments(m)[1]
+    ),
+    Example(
+        cv.TES(cv.Uniform(1, 3), [-0.1, 0.05, 0.3], [0.6, 0.4], 0.7),
+        neighbours,
+        tes_neighbours,
+        ("marginal", "edges"),
+        invertible=False,
+    ),
+    of_linear(cv.GammaAR(2.5, 2, 0.6), lambda m: m.rho),
+    of_linear(cv.GammaMA(2.5, 2, 0.15), lambda m: m.rho),
+    of_linear(
+        cv.GammaARMA(2.5, 2, 0.6, 0.7),
+        lambda m: m.theta**2 * m.phi + m.theta * (1 - m.theta) * (1 - m.phi),
+    ),
+    of_linear(cv.GaverLewisAR(2.5, 2, 0.6), lambda m: m.rho),
+    of_linear(cv.EAR(2, 0.6), lambda m: m.rho, ("average",)),
+    of_linear(cv.NEAR(2, 0.7, 0.8), lambda m: m.alpha * m.beta, ("average",)),
+    of_linear(cv.EMA(2, 0.2), lambda m: m.rho, ("average",)),
+    of_linear(
+        cv.EARMA(2, 0.7, 0.4),
+        lambda m: ((1 - m.beta) * (m.beta * (1 - m.phi) + (1 - m.beta) * m.phi))[0],
+        ("average",),
+    ),
+    Example(
+        cv.NMEAR(cv.Hyperexponential([1, 4], [0.6, 0.4]), 0.8, 0.15),
+        neighbours,
+        mixed_neighbours,
+        (),
+        False,
+    ),
+    Example(
+        cv.CoupledGamma([cv.Gamma(2), cv.Exponential(3)], [[[1, 0.4], [0.4, 1]]]),
+        product,
+        coupled_product,
+        ("scales", "shapes"),
+        False,
     ),
     Example(MovingSum(1.0, 0.5), neighbours, lambda m: m.level**2 + m.weight, invertible=False),
     Example(Cubed(0.5), squares, lambda m: m.scale**2 * (1 + 2 + 15 / 9)),

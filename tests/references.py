@@ -45,10 +45,10 @@ def autocorrelation(paths, lag):
     return np.sum(centred[..., lag:] * centred[..., :-lag], -1) / np.sum(centred**2, -1)
 
 
-def assert_mean(draws, expected):
-    """Independent draws, along the first axis, average within 4.5 standard errors of `expected`."""
+def assert_mean(draws, expected, errors=4.5):
+    """Independent draws, along the first axis, average within so many standard errors of it."""
     error = np.std(draws, axis=0, ddof=1) / np.sqrt(len(draws))
-    np.testing.assert_array_less(np.abs(np.mean(draws, axis=0) - expected), 4.5 * error)
+    np.testing.assert_array_less(np.abs(np.mean(draws, axis=0) - expected), errors * error)
 
 
 #: Rank correlations that three uniforms can have, though not through a normal base.

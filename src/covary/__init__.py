@@ -39,6 +39,7 @@ from covary.fitting.copulas.series import fit_empirical_series
 from covary.fitting.fit import fit, fit_marginal
 from covary.fitting.many import fit_many
 from covary.fitting.order_statistics import artafit_objective
+from covary.fitting.processes import fit_gamma_ar, fit_tes
 from covary.fitting.result import Fit
 from covary.marginals.base import Marginal
 from covary.marginals.beta import Beta
@@ -55,6 +56,7 @@ from covary.marginals.empirical_spline import EmpiricalSpline
 from covary.marginals.exponential import Exponential
 from covary.marginals.foreign import as_marginal
 from covary.marginals.gamma import Gamma
+from covary.marginals.hyperexponential import Hyperexponential
 from covary.marginals.johnson.moments import johnson_from_moments
 from covary.marginals.johnson.sb import JohnsonSB
 from covary.marginals.johnson.sl import JohnsonSL
@@ -68,16 +70,28 @@ from covary.marginals.uniform import Uniform
 from covary.marginals.weibull import Weibull
 from covary.processes.arta import ARTA
 from covary.processes.empirical.series import EmpiricalSeries
+from covary.processes.lewis.coupled import CoupledGamma
+from covary.processes.lewis.earma import EARMA, EMA
+from covary.processes.lewis.gamma import GammaAR, GammaARMA, GammaMA
+from covary.processes.lewis.gaver_lewis import GaverLewisAR
+from covary.processes.lewis.switching import EAR, NEAR, NMEAR
 from covary.processes.seasonal import SeasonalVARTA
+from covary.processes.tes.process import TES
 from covary.processes.varta import VARTA
 from covary.vectors.joint import Joint
 from covary.vectors.norta import NORTA
 
 __all__ = [
     "ARTA",
+    "EAR",
+    "EARMA",
+    "EMA",
+    "NEAR",
+    "NMEAR",
     "NORTA",
     "POSITIVE",
     "REAL",
+    "TES",
     "VARTA",
     "Bernoulli",
     "Beta",
@@ -85,6 +99,7 @@ __all__ = [
     "Chessboard",
     "ClaytonCopula",
     "Copula",
+    "CoupledGamma",
     "CovaryError",
     "DataError",
     "Discrete",
@@ -98,8 +113,13 @@ __all__ = [
     "FitWarning",
     "FrankCopula",
     "Gamma",
+    "GammaAR",
+    "GammaARMA",
+    "GammaMA",
     "GaussianCopula",
+    "GaverLewisAR",
     "GumbelCopula",
+    "Hyperexponential",
     "InfeasibleError",
     "Inputs",
     "JohnsonSB",
@@ -136,8 +156,10 @@ __all__ = [
     "fit",
     "fit_copula",
     "fit_empirical_series",
+    "fit_gamma_ar",
     "fit_many",
     "fit_marginal",
+    "fit_tes",
     "implied_correlation",
     "johnson_from_moments",
     "load",

@@ -165,6 +165,11 @@ def test_other_models_are_fitted_saved_and_sampled(run):
     flags = "--model", "empirical-copula", "--columns", "wind,temp_max", "--marginal", "step"
     assert run("fit", DATA / "seattle_weather.csv", *flags, "-o", "copula.json")[0] == 0
     assert cv.load("copula.json").names == ("wind", "temp_max")
+    assert (
+        "GammaAR with shape"
+        in run("fit", DATA / "nile.csv", "--model", "gamma-ar", "-o", "g.json")[1]
+    )
+    assert cv.load("g.json").mean() == pytest.approx(column("nile").mean())
     status, _, error = run("fit", DATA / "nile.csv", "--model", "gumbel", "--season", 4)
     assert status == 2
     assert "--season does not apply" in error

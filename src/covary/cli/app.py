@@ -25,7 +25,6 @@ from covary.files.models import load, save
 from covary.files.samples import Sample, write_csv, write_sample
 from covary.fitting.choices import METHODS
 from covary.fitting.summary import paragraph
-from covary.processes.arta import ARTA
 
 app = typer.Typer(
     help="Fit dependent inputs for stochastic simulation, and generate replications of them.",
@@ -111,7 +110,7 @@ def fit_command(
     )
     print(result)
     if output is not None:
-        chosen = columns is not None and isinstance(result.model, ARTA)
+        chosen = columns is not None and hasattr(result.model, "column")
         save(
             replace(result.model, column=observations.names[0]) if chosen else result.model, output
         )

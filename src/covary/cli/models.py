@@ -11,12 +11,17 @@ from covary.errors import CovaryError
 from covary.fitting.copulas.fit import fit_copula
 from covary.fitting.copulas.series import fit_empirical_series
 from covary.fitting.fit import fit
+from covary.fitting.processes import fit_gamma_ar, fit_tes
 from covary.fitting.result import Fit
 
 
 def _series(data: Observations, order: Any = "auto", **options: Any) -> Fit:
     window = 2 if order == "auto" else as_count(order, "--order", 1) + 1
     return fit_empirical_series(data, window=window, **options)
+
+
+def _tes(data: Observations, order: Any = "auto", **options: Any) -> Fit:
+    return fit_tes(data, lags=None if order == "auto" else as_count(order, "--order", 1), **options)
 
 
 def _copula(family: str, *flags: str) -> tuple[Callable[..., Fit], tuple[str, ...]]:
@@ -26,6 +31,8 @@ def _copula(family: str, *flags: str) -> tuple[Callable[..., Fit], tuple[str, ..
 #: Each one's function, and the flags that it takes.
 MODELS: dict[str, tuple[Callable[..., Fit], tuple[str, ...]]] = {
     "auto": (fit, ("order", "marginal", "method", "season", "bounds")),
+    "tes": (_tes, ("order", "marginal", "bounds")),
+    "gamma-ar": (fit_gamma_ar, ()),
     "empirical-series": (_series, ("order", "marginal", "bounds", "bins")),
     "empirical-copula": _copula("empirical", "bins"),
     "copula": _copula("auto"),
@@ -41,7 +48,6 @@ def fit_model(name: str, data: Observations, **flags: Any) -> Fit:
     given = {flag: value for flag, value in flags.items() if value is not None}
     for flag in given.keys() - set(taken):
         if given.pop(flag) != "auto":
-            raise CovaryError(
-                f"--{flag} does not apply to --model {name}, which takes --{', --'.join(taken)}."
-            )
+            listed = f", which takes --{', --'.join(taken)}" * bool(taken)
+            raise CovaryError(f"--{flag} does not apply to --model {name}{listed}.")
     return function(data, **given)

@@ -62,11 +62,10 @@ def settled(x: Array) -> Array:
 
     XLA may copy the work into each user and round the copies differently. The derivative of a
     maximum looks for the entry that equals it, and then finds none. A CPU drops
-    `optimization_barrier` before it copies, so this is a loop that never runs.
+    `optimization_barrier` before it copies, so the barrier only hides that a loop never runs.
     """
-    if not x.size:
-        return x
-    return lax.while_loop(lambda x: x[(0,) * x.ndim] < -jnp.inf, jnp.negative, x)
+    turns = lax.optimization_barrier(jnp.int32(0))
+    return lax.fori_loop(0, turns, lambda _, x: -x, x)
 
 
 settled.defjvps(lambda tangent, *_: tangent)

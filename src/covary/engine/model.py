@@ -70,7 +70,7 @@ class Model(Parametric):
 
     def _log_prob(self, x: Array) -> Array:
         """The log density of one path of a process, or of one draw of anything else."""
-        raise CovaryError(f"{type(self).__name__} has no density, so log_prob is undefined.")
+        raise CovaryError(f"{type(self).__name__} has no density in closed form, so no log_prob.")
 
     def _admit(self, call: str) -> None:
         """Refuse "to_noise" or "log_prob", if these parameters leave it undefined."""

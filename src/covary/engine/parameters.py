@@ -3,7 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -22,6 +22,8 @@ class Constraint(ABC):
     description: str
     #: The number of axes of an allowed value.
     ndim: int = 0
+    #: What a value that does not hold raises.
+    error: ClassVar[type[CovaryError]] = CovaryError
 
     @abstractmethod
     def holds(self, value: Array) -> Array:
@@ -162,6 +164,24 @@ class _Weights(Constraint):
 
     def from_free(self, free: Array, anchor: Array) -> Array:
         return jax.nn.softmax(free)
+
+
+class Each(Constraint):
+    """A list of numbers, each under one constraint."""
+
+    ndim = 1
+
+    def __init__(self, one: Constraint) -> None:
+        self.one, self.description = one, f"each {one.description}"
+
+    def holds(self, value: Array) -> Array:
+        return self.one.holds(value).all()
+
+    def to_free(self, value: Array) -> Array:
+        return self.one.to_free(value)
+
+    def from_free(self, free: Array, anchor: Array) -> Array:
+        return self.one.from_free(free, anchor)
 
 
 @dataclasses.dataclass(frozen=True)

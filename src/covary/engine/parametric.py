@@ -52,14 +52,14 @@ class Parametric(Sampler):
         """1, or NaN if a traced parameter is invalid: it cannot be made to raise an error."""
         valid: Array = True
         if is_traced(self):
-            for holds, _ in self._conditions():
+            for holds, *_ in self._conditions():
                 valid = valid & holds
             for model in _models_in(fields_of(self)):
                 valid = valid & (model._validity() == 1)
             return jnp.where(valid, 1.0, jnp.nan)
         return 1.0
 
-    def _conditions(self) -> Iterator[tuple[Array, Callable[[], str]]]:
+    def _conditions(self) -> Iterator[tuple[Array, Callable[[], str], type[CovaryError]]]:
         for name, constraint in constraints_of(self).items():
             value = as_real(getattr(self, name), f"{type(self).__name__}: {name}")
             if value.ndim != constraint.ndim:
@@ -68,19 +68,23 @@ class Parametric(Sampler):
                     f"{type(self).__name__}: {name} must {wanted}; found shape {value.shape}. "
                     "For a batch of models, index the fit or use jax.vmap."
                 )
-            yield constraint.holds(value), partial(constraint.complaint, name, value)
+            yield (
+                constraint.holds(value),
+                partial(constraint.complaint, name, value),
+                constraint.error,
+            )
         for holds, demand in self._requirements():
-            yield holds, partial("{}; found {!r}".format, demand, self)
+            yield holds, partial("{}; found {!r}".format, demand, self), CovaryError
 
     @once_if_frozen
     def _check(self) -> None:
         """Validate what is concrete. Each call does, since `tree_at` and optimisers skip it."""
         for model in _models_in(fields_of(self)):
             model._check()
-        for holds, complaint in self._conditions():
+        for holds, complaint, error in self._conditions():
             # Under `grad` a comparison is concrete, though the values that it compared are not.
             if not is_traced(holds, self if isinstance(holds, jax.Array) else ()) and not holds:
-                raise CovaryError(f"{type(self).__name__}: {complaint()}.")
+                raise error(f"{type(self).__name__}: {complaint()}.")
 
     def __check_init__(self) -> None:
         self._check()

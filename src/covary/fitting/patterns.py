@@ -8,7 +8,7 @@ from covary.data.observations import Observations
 from covary.data.series import Series, unbroken
 from covary.engine.calendar import DAY
 from covary.errors import CovaryError, FitWarning, warn
-from covary.fitting.dependence.scores import correlation, lagged_correlation
+from covary.fitting.dependence.scores import Scores, correlation, lagged_correlation
 from covary.fitting.orders import burg, highest_usual, schwarz_order
 from covary.numerics import Array
 
@@ -39,6 +39,12 @@ def warn_of_patterns(data: Observations, scores: list[Array], *, seasonal: bool)
         messages.append(f"In {', '.join(names[:_NAMED])}{more}, {problem}")
         warn(messages[-1], FitWarning)
     return tuple(messages)
+
+
+def warn_of_patterns_in(data: Observations) -> tuple[str, ...]:
+    """`warn_of_patterns`, for a model that has no seasons."""
+    scores = [Scores.of(column, np.zeros(len(data), int)).points for column in data.values.T]
+    return warn_of_patterns(data, scores, seasonal=False)
 
 
 def _scattered(series: Series) -> str | None:

@@ -31,7 +31,7 @@ class Beta(Marginal):
     _fits_between = (0.0, 1.0)
 
     def _sampler(self) -> ScoreMap:
-        return _TabulatedBeta(_logits(self.a, self.b))
+        return _TabulatedBeta(logit_quantiles(self.a, self.b))
 
     def _from_normal(self, z: Array) -> Array:
         return self._sampler()._from_normal(z)
@@ -78,7 +78,9 @@ class _TabulatedBeta(ScoreMap):
 
 
 @jax.jit
-def _logits(a: Array, b: Array) -> QuantileTable:
+def logit_quantiles(a: Array, b: Array) -> QuantileTable:
+    """The logit of the value at each score."""
+
     def quantile(z: Array) -> Array:
         # The logit's density is below e^(ay) / B and below e^(−by) / B.
         low = (normal.log_cdf(z) + jnp.log(a) + incomplete_beta.log_beta(a, b)) / a

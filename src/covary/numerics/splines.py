@@ -1,11 +1,13 @@
 """An increasing function stored as cubic pieces between uneven knots."""
 
+import math
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from covary.numerics import Array
+from covary.numerics import Array, normal
 from covary.numerics.roots import solve_increasing
 
 
@@ -39,6 +41,18 @@ class Spline(eqx.Module):
         """From strictly increasing knots and their slopes, limited where a cubic would turn."""
         chords = jnp.diff(y) / jnp.diff(x)
         return cls(x, y, jnp.minimum(slopes[:-1] / chords, 3), jnp.minimum(slopes[1:] / chords, 3))
+
+    @classmethod
+    def of_quantiles(cls, z: Array, x: Array, log_densities: Array) -> "Spline":
+        """From scores to values, with the density at the start and the end of each piece."""
+        limits, z = jnp.finfo(z.dtype), z + lax.stop_gradient(lax.cummax(z) - z)
+        run, rise = jnp.diff(z), jnp.diff(x)
+        curved = (run > limits.eps**0.6) & (rise > limits.tiny**0.4)
+        log_chord = jnp.log(jnp.where(curved, rise, 1)) - jnp.log(jnp.where(curved, run, 1))
+        log_ratios = (
+            normal.log_density(jnp.stack([z[:-1], z[1:]])) - log_densities - log_chord[None]
+        )
+        return cls(z, x, *jnp.exp(jnp.where(curved[None], jnp.minimum(log_ratios, math.log(3)), 0)))
 
     def _piece(self, knots: Array, value: Array) -> tuple[Array, Array]:
         """The piece that holds a value, and how far along its chord that lies."""

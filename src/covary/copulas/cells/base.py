@@ -1,5 +1,6 @@
 """What the empirical and the chessboard copula share."""
 
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any, final
@@ -35,6 +36,10 @@ class Cells(Copula):
     bins: eqx.AbstractVar[int]
     boxes: eqx.AbstractVar[Array]
     weights: eqx.AbstractVar[Array]
+
+    @abstractmethod
+    def __repr__(self) -> str:
+        """A summary, since there may be thousands of cells."""
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         boxes = self.boxes

@@ -20,8 +20,8 @@ from covary.data.series import FEWEST_OBSERVATIONS
 from covary.engine.arrays import brief
 from covary.engine.progress import progress
 from covary.errors import CovaryError, DataError, FitWarning, warn
+from covary.fitting.alone import listed, marginals_for
 from covary.fitting.copulas.likelihood import Trial, maximised, starts
-from covary.fitting.copulas.marginals import listed, marginals_for
 from covary.fitting.copulas.vine import fitted_vine
 from covary.fitting.described import DescribedFit
 from covary.fitting.result import Candidate, Fit

@@ -10,10 +10,9 @@ import scipy
 
 from covary.data.observations import Observations
 from covary.data.series import Series
-from covary.fitting.copulas.marginals import listed, marginals_for
-from covary.fitting.dependence.scores import Scores
+from covary.fitting.alone import listed, marginals_for
 from covary.fitting.described import DescribedFit
-from covary.fitting.patterns import warn_of_patterns
+from covary.fitting.patterns import warn_of_patterns_in
 from covary.fitting.result import Fit
 from covary.fitting.summary import paragraph, table
 from covary.processes.empirical.series import EmpiricalSeries
@@ -34,8 +33,7 @@ def fit_empirical_series(
     again = partial(
         fit_empirical_series, window=window, bins=bins, marginal=marginal, bounds=bounds
     )
-    points = [Scores.of(column, np.zeros(len(record), int)).points for column in record.values.T]
-    notes = warn_of_patterns(record, points, seasonal=False)
+    notes = warn_of_patterns_in(record)
     if marginal is not None or bounds is not None:
         marginal = marginals_for(record, marginal or "auto", bounds, in_time=True)
     model = EmpiricalSeries(record, window, bins, marginal=marginal)

@@ -128,19 +128,11 @@ def _spline(mixture: Mixture) -> Spline:
     if mixture._support != "continuous":  # each value twice: an atom is a level piece
         x, high = jnp.repeat(x, 2), jnp.stack([low, high], axis=1).ravel()
     z = jnp.clip(high, -_REACH, _REACH)
-    z = z + lax.stop_gradient(lax.cummax(z) - z)
-    run, rise = jnp.diff(z), jnp.diff(x)
-    curved = (run > limits.eps**0.6) & (rise > limits.tiny**0.4)
-    log_chord = jnp.log(jnp.where(curved, rise, 1)) - jnp.log(jnp.where(curved, run, 1))
     # Densities are taken just inside each piece, since they may jump at a knot.
-    inset = rise * limits.eps**0.5
+    inset = jnp.diff(x) * limits.eps**0.5
     inside = jnp.stack([x[:-1] + inset, x[1:] - inset])
     dense = np.array([m._support != "discrete" for m in mixture.marginals])[:, None, None]
-    log_slopes = normal.log_density(jnp.stack([z[:-1], z[1:]])) - mixture._log_sum(inside, dense)
-    ratios = jnp.exp(
-        jnp.where(curved[None], jnp.minimum(log_slopes - log_chord[None], math.log(3)), 0)
-    )
-    return Spline(z, x, *ratios)
+    return Spline.of_quantiles(z, x, mixture._log_sum(inside, dense))
 
 
 @final

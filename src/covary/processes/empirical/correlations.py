@@ -1,17 +1,12 @@
 """The correlations of a chain on a record."""
 
-from itertools import product
-
 import numpy as np
-import scipy
 
 from covary.engine.limits import require_at_most
-from covary.engine.model import Model
 from covary.numerics import Array
 from covary.processes.empirical.trace import States
 
 _MOST_LAG = 100_000
-_STEPS = 1 << 18
 
 
 def exact(means: Array, states: States, following: Array, lags: Array) -> Array:
@@ -29,18 +24,3 @@ def exact(means: Array, states: States, following: Array, lags: Array) -> Array:
         if lag in wanted:
             found[lag] = ahead.T @ means / len(means)
     return np.array([found[lag] if lag >= 0 else found[-lag].T for lag in lags])
-
-
-def sampled_kendall(model: Model, lags: Array) -> Array:
-    """A matrix for each lag, estimated from one long path with a fixed seed."""
-    require_at_most(most := int(np.abs(lags).max(initial=0)), _MOST_LAG, "The largest lag")
-    path = model.sample(_STEPS + 2 * most, seed=0, source="correlation").reshape(
-        _STEPS + 2 * most, -1
-    )
-    columns = range(path.shape[1])
-    return np.array(
-        [
-            scipy.stats.kendalltau(path[most:, i][:_STEPS], path[most - lag :, j][:_STEPS])[0]
-            for lag, i, j in product(lags, columns, columns)
-        ]
-    )

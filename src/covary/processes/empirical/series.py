@@ -29,6 +29,7 @@ from covary.processes.empirical import correlations
 from covary.processes.empirical.trace import States, bins_for, closed, forced_share
 from covary.processes.empirical.walk import Walk, log_chance, nearest_states
 from covary.processes.lags import as_lags
+from covary.processes.sampled import sampled_correlation
 
 _MOST_STATE = 200
 
@@ -121,12 +122,11 @@ class EmpiricalSeries(Model):
         self._check()
         lags, profiles = as_lags(lags), profiles_of(self, self.marginals, self.names, measure)
         if measure == "kendall":
-            found = correlations.sampled_kendall(self, lags.ravel())
-        else:
-            boxes, following = np.asarray(self.boxes, int), np.asarray(self.following, int)
-            means = cell_means(profiles, compute(_edges, self), boxes)
-            states = States.of(boxes, following, self.window)
-            found = correlations.exact(means, states, following, lags.ravel())
+            return sampled_correlation(self, lags, measure)
+        boxes, following = np.asarray(self.boxes, int), np.asarray(self.following, int)
+        means = cell_means(profiles, compute(_edges, self), boxes)
+        states = States.of(boxes, following, self.window)
+        found = correlations.exact(means, states, following, lags.ravel())
         return found.reshape(lags.shape + self._value_shape * 2)[()]
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:

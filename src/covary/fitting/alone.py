@@ -1,4 +1,4 @@
-"""The marginals that go with a fitted copula, each found by itself."""
+"""Marginals for a model without a normal base, each found by itself."""
 
 from typing import Any
 

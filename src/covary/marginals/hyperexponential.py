@@ -1,0 +1,51 @@
+"""The hyperexponential distribution."""
+
+from collections.abc import Iterator
+from typing import final
+
+from covary.engine.parameters import POSITIVE, WEIGHTS, Each, assemble, parameter, require_unit_sum
+from covary.marginals.base import Marginal, Moments, ScoreMap
+from covary.marginals.derived.mixture import Mixture
+from covary.marginals.exponential import Exponential
+from covary.numerics import Array
+
+
+@final
+class Hyperexponential(Marginal):
+    """An exponential whose mean is one of `scales`, chosen by `weights`."""
+
+    scales: Array = parameter(Each(POSITIVE))
+    weights: Array = parameter(WEIGHTS)
+
+    def __check_init__(self) -> None:
+        self._check()
+        require_unit_sum(self.weights, "Hyperexponential: weights")
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        yield len(self.scales) == len(self.weights), "each scale needs one weight"
+
+    @property
+    def _mixture(self) -> Mixture:
+        parts = tuple(map(Exponential._unchecked, self.scales))
+        return assemble(Mixture, {"marginals": parts, "weights": self.weights})
+
+    def _sampler(self) -> ScoreMap:
+        return self._mixture._sampler()
+
+    def _from_normal(self, z: Array) -> Array:
+        return self._mixture._from_normal(z)
+
+    def _deviations(self, z: Array) -> Array:
+        return self._mixture._deviations(z)
+
+    def _to_normal(self, x: Array) -> Array:
+        return self._mixture._to_normal(x)
+
+    def _log_prob(self, x: Array) -> Array:
+        return self._mixture._log_prob(x)
+
+    def _corners(self, window: int) -> Array:
+        return self._mixture._corners(window)
+
+    def _moments(self) -> Moments:
+        return self._mixture._moments()

@@ -1,0 +1,1 @@
+"""Random linear combinations with exact gamma and exponential marginals (Lewis 1981)."""

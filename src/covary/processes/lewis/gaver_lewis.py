@@ -1,0 +1,116 @@
+"""The gamma autoregression of Gaver and Lewis (1980)."""
+
+from typing import Any, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.scipy.special import logsumexp
+
+from covary.engine.parameters import POSITIVE, SHAPE, parameter
+from covary.engine.sampler import Sampler
+from covary.marginals.base import ScoreMap
+from covary.marginals.gamma import Gamma
+from covary.numerics import Array
+from covary.numerics.incomplete_beta import log_beta
+from covary.numerics.incomplete_gamma import log_density_of_log
+from covary.numerics.intervals import score_of_tails
+from covary.numerics.quadrature import legendre
+from covary.numerics.splines import Spline
+from covary.processes.lewis.base import Reachable, from_last, power, recurrence
+from covary.processes.lewis.gamma import WithGamma
+
+_TERMS = 80
+_DEPTH = 60.0  # the table covers all but about exp(−60) of each tail
+
+
+@final
+class GaverLewisAR(WithGamma):
+    """Xₜ = ρXₜ₋₁ + εₜ, with a gamma marginal and an autocorrelation of ρʰ at lag h.
+
+    At unit scale ε is ρ · Gamma(N), where N is negative binomial (shape, ρ). It is 0 with
+    probability ρ^shape, so paths fall in geometric runs. Pathwise gradients are right.
+
+    Args:
+        shape, mean: Those of the gamma marginal.
+        rho: The autocorrelation at lag 1, from 0 to below 1.
+    """
+
+    shape: Array = parameter(SHAPE)
+    average: Array = parameter(POSITIVE)
+    rho: Array = parameter(Reachable())
+
+    def __init__(self, shape: Any, mean: Any, rho: Any) -> None:
+        self.shape, self.average, self.rho = shape, mean, rho
+
+    def _pearson(self, lags: Array) -> Array:
+        return power(self.rho, jnp.abs(lags))
+
+    def _sampler(self) -> Sampler:
+        scale, least = self.average / self.shape, jnp.finfo(jnp.result_type(float)).eps ** 0.6
+        innovation = _quantiles(self.shape, jnp.maximum(self.rho, least))
+        marginal = Gamma._unchecked(self.shape, scale)._sampler()
+        return _Shrinking(marginal, innovation, scale, self.rho, self.rho < least)
+
+    def _resumed(self, sampler: Any, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
+        return from_last(sampler, history)
+
+
+@final
+class _Shrinking(Sampler):
+    marginal: ScoreMap
+    innovation: Spline
+    scale: Array
+    rho: Array
+    independent: Array
+
+    _start_rows = 1
+
+    def _start(self, noise: Array, *known: Array) -> Any:
+        return self.marginal._from_normal(noise[0])
+
+    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        fresh = lax.cond(
+            self.independent,
+            self.marginal._from_normal,
+            lambda z: self.scale * self.innovation(z),
+            noise,
+        )
+        return recurrence(state, jnp.broadcast_to(self.rho, fresh.shape), fresh)
+
+
+def _log_density(shape: Array, rho: Array, x: Array) -> Array:
+    """The innovation's, above 0: a sum over N, in strides that are short beside its spread."""
+    y = x * (1 - rho) / rho
+    peak = lax.stop_gradient((y + jnp.sqrt(y) * jnp.sqrt(y + 4 * shape)) / 2)
+    stride = jnp.maximum(jnp.floor(jnp.sqrt(peak) / 2), 1)
+    first = jnp.maximum(jnp.floor(peak) - stride * (_TERMS // 2), 1)
+    n = first[None] + jnp.tensordot(np.arange(_TERMS), stride, 0)
+    counts = (
+        shape * jnp.log(rho)
+        + n * jnp.log1p(-rho)
+        - jnp.log(n)
+        - log_beta(n, jnp.full_like(n, shape))
+    )
+    terms = counts + log_density_of_log(n, jnp.log(x / rho)[None])
+    return logsumexp(terms, axis=0) + jnp.log(stride / x)
+
+
+@jax.jit
+def _quantiles(shape: Array, rho: Array) -> Spline:
+    """The innovation at each score, by integrating its density between knots."""
+    k, r = lax.stop_gradient((shape, rho))
+    mean, sd = k * (1 - r), jnp.sqrt(k * (1 - r) * (1 + r))
+    top, least = mean + 11 * sd + _DEPTH, r / (1 + k) * 1e-9
+    bulk = jnp.linspace(jnp.maximum(mean - 11 * sd, top / 500), top, 384, endpoint=False)
+    x = jnp.sort(jnp.hstack([0, jnp.exp(jnp.linspace(jnp.log(least), jnp.log(top), 639)), bulk]))
+    (nodes, weights), widths = legendre(4), jnp.maximum(jnp.diff(x), least * 1e-9)
+    inside = x[None, :-1] + jnp.outer(np.hstack([1e-7, nodes, 1 - 1e-7]), widths)
+    logs = _log_density(shape, rho, inside)
+    masses = logsumexp(logs[1:-1], axis=0, b=weights[:, None]) + jnp.log(widths)
+    masses += jnp.log(-jnp.expm1(atom := shape * jnp.log(rho))) - logsumexp(masses)
+    below = lax.cumlogsumexp(jnp.append(atom, masses))
+    above = lax.cumlogsumexp(jnp.append(masses, masses[-1]), reverse=True)
+    z = jnp.clip(score_of_tails(below, above), -38, 38)
+    return Spline.of_quantiles(z, x, logs[np.array([0, -1])])

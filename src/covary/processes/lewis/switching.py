@@ -1,0 +1,198 @@
+"""Exponential autoregressions: a step keeps a part of the last value, or none of it."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any, Self, final
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.arrays import brief, is_traced
+from covary.engine.parameters import POSITIVE, parameter, replace
+from covary.engine.sampler import Sampler, UniformSampler
+from covary.errors import CovaryError
+from covary.marginals.exponential import Exponential
+from covary.marginals.hyperexponential import Hyperexponential
+from covary.numerics import Array, normal
+from covary.numerics.elementary import log, log1p
+from covary.numerics.splines import count_below, take
+from covary.processes.lewis.base import Linear, Reachable, from_last, power, recurrence
+
+
+class WithExponential(Linear):
+    """Its `average` is the constructor's `mean`."""
+
+    average: eqx.AbstractVar[Array]
+
+    @property
+    def marginal(self) -> Exponential:
+        """The distribution of every step."""
+        return Exponential(self.average)
+
+    def mean(self) -> Array:
+        """The expected value of every step."""
+        return self.marginal.mean()
+
+
+class Switching(Linear):
+    """Xₜ = εₜ + βXₜ₋₁ with probability α, and otherwise εₜ. At lag h the autocorrelation is (αβ)ʰ.
+
+    Paths jump with every parameter but a common scale, so only that has a right pathwise gradient.
+    """
+
+    @abstractmethod
+    def _parts(self) -> tuple[Array, Array, Array, Array]:
+        """The marginal's scales and weights, α and β."""
+
+    def _pearson(self, lags: Array) -> Array:
+        *_, alpha, beta = self._parts()
+        return power(alpha * beta, jnp.abs(lags))
+
+    def _sampler(self) -> Sampler:
+        scales, weights, alpha, beta = self._parts()
+        own, shares = _innovation(scales, weights, alpha, beta)
+        shares = jnp.maximum(shares, 0)  # rounding only
+        outcomes = jnp.cumsum(jnp.outer(jnp.stack([1 - alpha, alpha]), shares).ravel())
+        return _Switched(scales, jnp.cumsum(weights), own, outcomes / outcomes[-1], beta)
+
+    def _resumed(self, sampler: Any, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
+        return from_last(sampler, history)
+
+
+@final
+class EAR(Switching, WithExponential):
+    """Xₜ = ρXₜ₋₁, plus an exponential with probability 1 − ρ (Gaver and Lewis 1980).
+
+    Args:
+        mean: That of the exponential marginal.
+        rho: The autocorrelation at lag 1, from 0 to below 1. At lag h it is ρʰ.
+    """
+
+    average: Array = parameter(POSITIVE)
+    rho: Array = parameter(Reachable())
+
+    def __init__(self, mean: Any, rho: Any) -> None:
+        self.average, self.rho = mean, rho
+
+    def _parts(self) -> tuple[Array, Array, Array, Array]:
+        return jnp.reshape(self.average, 1), jnp.ones(1), jnp.ones(()), self.rho
+
+
+@final
+class NEAR(Switching, WithExponential):
+    """The new exponential autoregression of Lawrance and Lewis (1981).
+
+    Args:
+        mean: That of the exponential marginal.
+        alpha: The probability that a step keeps a part of the last value. With 1 it is `EAR`.
+        beta: That part. With 1, paths rise in runs. At lag h the autocorrelation is (αβ)ʰ.
+    """
+
+    average: Array = parameter(POSITIVE)
+    alpha: Array = parameter(Reachable(closed=True))
+    beta: Array = parameter(Reachable(closed=True))
+
+    def __init__(self, mean: Any, alpha: Any, beta: Any) -> None:
+        self.average, self.alpha, self.beta = mean, alpha, beta
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        yield self.alpha * self.beta < 1, "alpha and beta must not both be 1"
+
+    def _parts(self) -> tuple[Array, Array, Array, Array]:
+        return jnp.reshape(self.average, 1), jnp.ones(1), self.alpha, self.beta
+
+
+@final
+class NMEAR(Switching):
+    """`NEAR` with a mixed exponential marginal (after Lawrance and Lewis 1982).
+
+    Args:
+        marginal: A `Hyperexponential`.
+        alpha: The probability that a step keeps a part of the last value.
+        beta: That part. It may always be 1, or at most the least scale over the greatest. Between
+            those, the innovation must still be a mixture of exponentials.
+    """
+
+    marginal: Hyperexponential
+    alpha: Array = parameter(Reachable(closed=True))
+    beta: Array = parameter(Reachable(closed=True), default=1.0)
+
+    def mean(self) -> Array:
+        """The expected value of every step."""
+        return self.marginal.mean()
+
+    def _parts(self) -> tuple[Array, Array, Array, Array]:
+        weights = self.marginal.weights
+        return self.marginal.scales, weights / weights.sum(), self.alpha, self.beta
+
+    def _is_mixture(self) -> Array:
+        shares = _innovation(*self._parts())[1]
+        return (self.beta == 1) | (shares > -(np.finfo(shares.dtype).eps ** 0.6)).all()
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        if not isinstance(self.marginal, Hyperexponential):
+            raise CovaryError(
+                f"NMEAR: marginal must be a Hyperexponential; found {brief(self.marginal)}."
+            )
+        yield self.alpha * self.beta < 1, "alpha and beta must not both be 1"
+        demand = (
+            "no mixture of exponentials keeps this marginal, so beta must be 1, or at most the "
+            "least scale over the greatest. With 1, alpha gives any correlation from 0 to below 1"
+        )
+        yield self._is_mixture(), demand
+
+    def _from_free(self, free: dict[str, Any]) -> Self:
+        model = Switching._from_free(self, free)
+        alpha = jnp.minimum(model.alpha, 1 - jnp.finfo(model.alpha.dtype).eps)
+        return replace(model, alpha=alpha, beta=jnp.where(model._is_mixture(), model.beta, 1))
+
+
+def _innovation(scales: Array, weights: Array, alpha: Array, beta: Array) -> tuple[Array, Array]:
+    """The scales and weights of ε, by partial fractions of L(s) / (1 − α + αL(βs)).
+
+    The zeros of that denominator are the eigenvalues of a diagonal matrix less one of rank one.
+    """
+    xp: Any = jnp if is_traced(scales, weights, alpha, beta) else np
+    v = xp.sqrt(weights * scales)
+    zeros, vectors = xp.linalg.eigh(xp.diag(scales) - alpha * xp.outer(v, v))
+    zeros, pulls = (
+        beta * xp.maximum(zeros, 0),
+        alpha * beta * (vectors * v[:, None]).sum(axis=0) ** 2,
+    )
+    gaps = scales[:, None] - zeros[None]
+    apart = abs(gaps) > 8 * np.finfo(gaps.dtype).eps * scales.max()
+    moved = xp.where(apart, weights[:, None] * pulls[None] / xp.where(apart, gaps, 1), 0)
+    return xp.append(zeros, scales), xp.append(moved.sum(axis=0), weights - moved.sum(axis=1))
+
+
+def unit_exponential(below: Array, above: Array) -> Array:
+    """−log(1 − u), from the side that keeps its digits."""
+    near = below < 0.25
+    return -jnp.where(near, log1p(-jnp.where(near, below, 0)), log(above))
+
+
+@final
+class _Switched(UniformSampler):
+    """A row of noise has one number for the exponential, and one that picks an outcome."""
+
+    first_scales: Array
+    first_totals: Array
+    scales: Array
+    totals: Array  # of the outcomes: each scale without the last value, and then each with it
+    beta: Array
+
+    _row_shape = (2,)
+    _start_rows = 1
+
+    def _start(self, noise: Array, *known: Array) -> Any:
+        scale = take(self.first_scales, count_below(self.first_totals, normal.cdf(noise[0, 1])))
+        return -scale * normal.log_cdf(-noise[0, 0])
+
+    def _from_uniforms(self, state: Any, below: Array, above: Array) -> tuple[Any, Array]:
+        outcome, count = count_below(self.totals, below[:, 1]), len(self.scales)
+        kept = outcome >= count
+        fresh = take(self.scales, outcome - count * kept) * unit_exponential(
+            below[:, 0], above[:, 0]
+        )
+        return recurrence(state, jnp.where(kept, self.beta, 0), fresh)

@@ -1,0 +1,1 @@
+"""Transform–expand–sample processes (Melamed 1991)."""
