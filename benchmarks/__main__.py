@@ -12,6 +12,7 @@ WORKLOADS = {
     "G3": multivariate.g3,
     "G4": generation.g4,
     "G5": multivariate.g5,
+    "G6": generation.g6,
     "G7": copulas.g7,
     "G8": copulas.g8,
     "M1": multivariate.m1,

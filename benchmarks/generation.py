@@ -126,6 +126,24 @@ def marginals():
     )
 
 
+def g6():
+    shape, mean, rho = 2.5, 10.0, 0.6
+    model = cv.GammaAR(shape, mean, rho)
+
+    def baseline():
+        rng = np.random.default_rng(1)
+        shares = rng.beta(rho * shape, (1 - rho) * shape, (STEPS, REPLICATIONS))
+        x = rng.gamma((1 - rho) * shape, mean / shape, (STEPS, REPLICATIONS))
+        for t in range(1, STEPS):
+            x[t] += shares[t] * x[t - 1]
+        return x.T  # a view, which spares it the transpose
+
+    def ours():
+        return model.sample(STEPS, seed=1, replications=REPLICATIONS)
+
+    yield speed_up("G6", "Gamma AR(1), 4096 × 2048", ours, "NumPy", baseline, 2)
+
+
 def growth():
     model = process(2)
     series = model.sample(200_000, seed=1)

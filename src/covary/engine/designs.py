@@ -124,7 +124,7 @@ class _Sobol(_Spread):
         return fold_bits((high, lanes.bits(steps)[1]))
 
 
-_SPREAD = {"antithetic": _Antithetic, "latin": _Latin, "sobol": _Sobol}
+_SPREAD: dict[str, Any] = {"antithetic": _Antithetic, "latin": _Latin, "sobol": _Sobol}
 
 
 class Design(NamedTuple):

@@ -20,7 +20,9 @@ _FEWEST_PAIRS = 5
 _NAMED = 4
 
 
-def warn_of_patterns(data: Observations, scores: list[Array], *, seasonal: bool) -> tuple[str, ...]:
+def warn_of_patterns(
+    data: Observations, scores: list[Array], *, seasonal: bool, aside: str = ""
+) -> tuple[str, ...]:
     """Warn once of each kind of pattern, and return the warnings. `scores` are by season."""
     cycles = {} if seasonal else _calendar_cycles(data)
     found: dict[str, list[str]] = {}
@@ -36,7 +38,9 @@ def warn_of_patterns(data: Observations, scores: list[Array], *, seasonal: bool)
     messages = []
     for problem, names in found.items():
         more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-        messages.append(f"In {', '.join(names[:_NAMED])}{more}, {problem}")
+        messages.append(
+            f"In {', '.join(names[:_NAMED])}{more}, {problem}{aside * ('season=' in problem)}"
+        )
         warn(messages[-1], FitWarning)
     return tuple(messages)
 
@@ -44,7 +48,7 @@ def warn_of_patterns(data: Observations, scores: list[Array], *, seasonal: bool)
 def warn_of_patterns_in(data: Observations) -> tuple[str, ...]:
     """`warn_of_patterns`, for a model that has no seasons."""
     scores = [Scores.of(column, np.zeros(len(data), int)).points for column in data.values.T]
-    return warn_of_patterns(data, scores, seasonal=False)
+    return warn_of_patterns(data, scores, seasonal=False, aside=" Only fit's models have seasons.")
 
 
 def _scattered(series: Series) -> str | None:

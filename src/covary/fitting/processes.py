@@ -86,7 +86,7 @@ def fit_gamma_ar(data: Any, *, runs: bool = False) -> Fit:
         InfeasibleError: If lag 1 is negative by more than its sampling error explains.
     """
     record = _one_series(data, runs, "GammaAR")
-    [series], notes = record.series, list(warn_of_patterns_in(record))
+    [series] = record.series
     if series.ordered[0] <= 0:
         raise DataError(
             f"A gamma marginal is positive, and {series.name} holds {series.ordered[0]:g}. Use fit."
@@ -97,6 +97,7 @@ def fit_gamma_ar(data: Any, *, runs: bool = False) -> Fit:
             f"Lag 1 of {series.name} is {sample[0]:.3g}, and GammaAR reaches from 0 to below 1. "
             "Use ARTA, by fit with marginal='gamma'."
         )
+    notes = list(warn_of_patterns_in(record))
     if sample[0] < 0:
         notes.append(f"Lag 1 is {sample[0]:.2g}, within its sampling error of 0, so rho is 0.")
     mean = series.values.mean()

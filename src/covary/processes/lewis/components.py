@@ -73,9 +73,9 @@ def _refuse_pairs(shapes: Array, targets: Array) -> None:
     outside[1:] |= np.diag(np.diagonal(targets[-1]) >= 1)
     for h, i, j in np.argwhere(outside)[:1]:
         raise InfeasibleError(
-            f"correlations[{h}][{i}][{j}] is {targets[h, i, j]:g}, and with shapes of {shapes[i]:g} "
-            f"and {shapes[j]:g} shared components reach from 0 to {'below ' * bool(i == j)}"
-            f"{most[i, j]:.4g}. For other correlations, use VARTA with the same marginals."
+            f"correlations[{h}][{i}][{j}] is {targets[h, i, j]:g}, and with shapes of "
+            f"{shapes[i]:g} and {shapes[j]:g} shared components reach from 0 to "
+            f"{'below ' * bool(i == j)}{most[i, j]:.4g}. For others, use VARTA."
         )
 
 

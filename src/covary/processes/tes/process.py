@@ -151,7 +151,7 @@ class TES(Model):
         yield len(self.edges) == len(self.weights) + 1, "there must be one more edge than weights"
         yield type(self.sign) is int and abs(self.sign) == 1, "sign must be 1 or -1"
 
-    def _sampler(self) -> Sampler:
+    def _sampler(self) -> Circle:
         totals = jnp.append(0, jnp.cumsum(self.weights))
         return Circle(
             self.marginal._sampler(), self.edges, totals / totals[-1], self.stitching, self.sign < 0

@@ -71,7 +71,8 @@ def nearest(integral: Integral, target: Array) -> Found:
             break
     _, x, sign = min(trials, key=lambda trial: trial[0])
     x = descend(x, sign, TERMS, 60)[1]
-    return Found(*compute(_unpacked, x), int(sign))
+    edges, weights, stitching = compute(_unpacked, x)
+    return Found(edges, weights, stitching, int(sign))
 
 
 def _start(stitching: float, centre: float, width: float) -> Array:
@@ -98,4 +99,6 @@ _loss_and_slopes = jax.jit(jax.value_and_grad(_loss), static_argnames="terms")
 
 @jax.jit
 def _losses(starts: Array, reflected: Array, integral: Integral, target: Array) -> Array:
-    return lax.map(lambda own: _loss(*own, integral, target, _COARSE), (starts, reflected))
+    return lax.map(
+        lambda own: _loss(own[0], own[1], integral, target, _COARSE), (starts, reflected)
+    )
