@@ -14,7 +14,5 @@ print(f"Lag 0:\n{found[:, :2].round(2)}\nLag 1:\n{found[:, 2:].round(2)}")
 
 independent = sum(cv.Inputs(**MARGINALS).sample(50, seed=1, replications=20_000).values())
 for name, cycles in (("Coupled", x.sum(axis=2)), ("Independent", independent)):
-    totals = cycles.sum(axis=1)
-    print(
-        f"{name}: 50 cycles take {totals.mean():.0f} s, and 1% over {np.quantile(totals, 0.99):.0f}."
-    )
+    long = np.quantile(totals := cycles.sum(axis=1), 0.99)
+    print(f"{name}: 50 cycles take {totals.mean():.0f} s, and 1% over {long:.0f} s.")

@@ -77,7 +77,7 @@ class _Chain(Chain):
     def whiten(self, scores: Array) -> Array:
         y, scale = _spherical(self.mix, _part(self.angles, 0)(scores))
         squares = jnp.exp(-2 * scale)[None] + _running(y[:-1] ** 2) + jnp.finfo(y.dtype).tiny
-        later = _each(_part(self.scores, slice(1, None)), arcsinh(y[1:] * lax.rsqrt(squares)))
+        later = _each(_part(self.scores, slice(1, None)), arcsinh(y[1:] * jnp.sqrt(1 / squares)))
         return jnp.concatenate([scores[:1], later])
 
     def log_density(self, scores: Array) -> Array:

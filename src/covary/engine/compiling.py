@@ -1,14 +1,12 @@
-"""Steering the compiler."""
+"""Compiling the functions that the host calls in a loop."""
 
 from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any
 
 import jax
-import jax.numpy as jnp
-from jax import lax
 
-from covary.numerics import Array
+from covary.numerics.passes import IN_CPU_KERNEL
 
 # XLA allows options on an outermost `jit` only.
 _CPU_OPTIONS = {
@@ -34,13 +32,25 @@ def _options() -> dict[str, Any] | None:
     return _CPU_OPTIONS
 
 
-def kernel(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def kernel(
+    *static: str, donated: str | None = None
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """`jax.jit` with the names of static arguments, for a function that is never traced."""
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         @cache
         def compiled() -> Any:  # at the first call, since asking for the backend starts it
-            return jax.jit(function, static_argnames=static, compiler_options=_options())
+            return jax.jit(
+                traced, static_argnames=static, donate_argnames=donated, compiler_options=_options()
+            )
+
+        @wraps(function)
+        def traced(*arguments: Any, **keywords: Any) -> Any:
+            token = IN_CPU_KERNEL.set(_options() is not None)
+            try:
+                return function(*arguments, **keywords)
+            finally:
+                IN_CPU_KERNEL.reset(token)
 
         @wraps(function)
         def call(*arguments: Any, **keywords: Any) -> Any:
@@ -54,18 +64,3 @@ def kernel(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
 def on_cpu() -> bool:
     """Whether JAX computes on the CPU by default."""
     return jax.default_backend() == "cpu"
-
-
-@jax.custom_jvp
-def settled(x: Array) -> Array:
-    """`x`, worked out once for all that use it.
-
-    XLA may copy the work into each user and round the copies differently. The derivative of a
-    maximum looks for the entry that equals it, and then finds none. A CPU drops
-    `optimization_barrier` before it copies, so the barrier only hides that a loop never runs.
-    """
-    turns = lax.optimization_barrier(jnp.int32(0))
-    return lax.fori_loop(0, turns, lambda _, x: -x, x)
-
-
-settled.defjvps(lambda tangent, *_: tangent)

@@ -10,13 +10,13 @@ import numpy as np
 from jax.sharding import Mesh
 
 from covary.engine.arrays import in_float64, widened
-from covary.engine.compiling import settled
 from covary.engine.devices import on_each, share_of
 from covary.engine.job import Job
 from covary.engine.request import Request
 from covary.engine.seeds import split_words
 from covary.engine.tiling import tiled_chunks
 from covary.numerics import Array
+from covary.numerics.passes import settled
 
 
 def generate(jobs: Any, request: Request) -> Iterator[Any]:

@@ -11,7 +11,6 @@ import numpy as np
 
 from covary.engine.arrays import as_count, as_real, brief, compute, in_float64, is_traced, widened
 from covary.engine.calendar import Calendar
-from covary.engine.compiling import settled
 from covary.engine.frames import dates_in, paths_in, rows_in, tidy
 from covary.engine.generation import generate
 from covary.engine.identity import Snapshot
@@ -27,6 +26,7 @@ from covary.engine.seeds import Seed, Source, fold, root_key, source_words
 from covary.engine.stream import Buffers, Stream
 from covary.errors import CovaryError
 from covary.numerics import Array
+from covary.numerics.passes import settled
 
 
 class Model(Parametric):

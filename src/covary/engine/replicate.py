@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 
 from covary.engine.arrays import as_count, brief, in_float64, widened
-from covary.engine.compiling import kernel, on_cpu, settled
+from covary.engine.compiling import kernel, on_cpu
 from covary.engine.devices import on_each, on_host, share_of
 from covary.engine.job import map_jobs
 from covary.engine.memory import require_memory
@@ -26,6 +26,7 @@ from covary.engine.seeds import Seed, Source, fold, root_key, source_words, spli
 from covary.engine.threads import map_on_cores
 from covary.errors import CovaryError
 from covary.numerics import Array
+from covary.numerics.passes import settled
 
 _CPU_TILE, _ACCELERATOR_TILE = 1 << 18, 1 << 26  # input values
 _MOST_CPU_LANES = 4096

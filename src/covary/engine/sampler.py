@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from types import MethodType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -18,6 +18,10 @@ class Sampler(eqx.Module):
 
     Noise has one row per step. Independent draws have no state, and need only `_advance`.
     """
+
+    #: Whether `_advance` works as it is on a state, noise and values with one more axis, the last.
+    #: Under `vmap` a lookup moves that axis first, and each move is a pass through memory.
+    _broadcasts: ClassVar[bool] = False
 
     if not TYPE_CHECKING:
 
@@ -94,4 +98,7 @@ def advance_lanes(sampler: Sampler, state: Any, tails: Array) -> tuple[Any, Arra
     axes = sampler._state_axes
     if isinstance(sampler, UniformSampler):
         return jax.vmap(sampler._from_uniforms, (axes, -1, -1), (axes, 0))(state, *uniforms(tails))
+    if sampler._broadcasts:
+        state, values = sampler._advance(state, normals(tails))
+        return state, jnp.moveaxis(values, -1, 0)
     return jax.vmap(sampler._advance, (axes, -1), (axes, 0))(state, normals(tails))

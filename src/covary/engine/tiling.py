@@ -23,13 +23,15 @@ from covary.numerics import Array
 
 _CPU_TILE = 1 << 16  # values: half a megabyte, within a core's cache
 _ACCELERATOR_TILE = 1 << 22
-_TILES_PER_CALL = 16  # each call hands work to another thread and back, which is slow
+# Each call hands work to another thread and back, which is slow. Many lanes take half as many,
+# since a short path would leave most of their buffer unused.
+_TILES_PER_CALL = 16
 _WORTH_PLACING = 1 << 22  # values, beyond which it pays to hand JAX the arrays once for all calls
 _LANE_CHOICES = (256, 64, 1, 16, 1024, 4096, 16384, 65536)  # in order of preference
 
 # Costs, in units of one value's work.
 _CALL_COST = 20_000
-_TURN_COST = 25  # of a compiled loop across lanes; a single lane compiles to a tight loop
+_TURN_COST = 5  # of a compiled loop across lanes; a single lane compiles to a tight loop
 _ROW_COST = 2  # of starting a row, in a transpose
 
 
@@ -52,7 +54,9 @@ def choose_tile(replications: int, steps: int, width: int) -> Tile:
 
     shapes = [(lanes, rows // lanes) for lanes in _LANE_CHOICES if lanes <= rows]
     shapes.append((1, max(rows // 32, 1)))  # for a loop of small requests
-    return min((Tile(n, t, 1 if steps <= t else _TILES_PER_CALL) for n, t in shapes), key=cost)
+    return min(
+        (Tile(n, t, 1 if steps <= t else _TILES_PER_CALL >> (n > 1)) for n, t in shapes), key=cost
+    )
 
 
 @kernel("lanes")
@@ -60,19 +64,23 @@ def _start(job: Job, first: Array, known: Any, lanes: int) -> Begun:
     return job._begin(first, lanes, known)
 
 
-@kernel("tile")
+@kernel("tile", donated="out")
 def _advance(
-    job: Job, lanes: Lanes, state: Any, rows: Array, count: Array, tile: Tile
+    job: Job, lanes: Lanes, state: Any, rows: Array, count: Array, out: Array, tile: Tile
 ) -> tuple[Any, Array]:
-    """`count` tiles, which begin at `rows` of the noise."""
+    """`count` tiles, which begin at `rows` of the noise, written over `out`."""
 
     def one(i: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
         state, out = carry
         (_, state), values = job._advance((lanes, state), rows[i], tile.steps)
         return state, lax.dynamic_update_slice_in_dim(out, values.astype(float), i * tile.steps, 1)
 
-    out = jnp.empty((tile.lanes, tile.per_call * tile.steps, *job.sampler._value_shape))
     return lax.fori_loop(0, count, one, (state, out))
+
+
+@kernel("shape")
+def _blank(shape: tuple[int, ...]) -> Array:
+    return jnp.zeros(shape)
 
 
 class Tiles:
@@ -88,6 +96,7 @@ class Tiles:
             with in_float64():
                 self.job = jax.device_put(self.job)
         self.paused: dict[int, Begun] = {}
+        self.spares: list[Array] = []
         self.done = 0
 
     def take(self, steps: int, *, last: bool) -> Array:
@@ -134,17 +143,25 @@ class Tiles:
             target = block[:, first : first + span]
             rows = np.array([split_words(row + first + t) for t in range(0, span, tile.steps)])
             count = math.ceil(target.shape[1] / tile.steps)
-            state, values = _advance(self.job, lanes, state, rows, count, tile=tile)
+            state, values = _advance(self.job, lanes, state, rows, count, self._spare(), tile=tile)
             if pending:  # copied while the call just made runs
-                _copy(*pending)
+                self._copy(*pending)
             pending = target, values
         if pending:
-            _copy(*pending)
+            self._copy(*pending)
         return state
 
+    def _spare(self) -> Array:
+        """A buffer for one call. A new one costs as much to clear as a pass does to fill."""
+        try:
+            return self.spares.pop()
+        except IndexError:
+            steps = self.tile.per_call * self.tile.steps
+            return _blank(shape=(self.tile.lanes, steps, *self.sampler._value_shape))
 
-def _copy(target: Array, values: Array) -> None:
-    target[...] = np.asarray(values)[: len(target), : target.shape[1]]
+    def _copy(self, target: Array, values: Array) -> None:
+        target[...] = np.asarray(values)[: len(target), : target.shape[1]]
+        self.spares.append(values)
 
 
 def tiled_chunks(job: Job, count: int, n: int, size: int, dtype: np.dtype[Any]) -> Iterator[Array]:

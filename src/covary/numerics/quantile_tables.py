@@ -1,6 +1,5 @@
 """The quantile of a smooth density, as a table over the normal score."""
 
-import math
 from collections.abc import Callable
 
 import equinox as eqx
@@ -9,15 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.numerics import Array, normal
-from covary.numerics.elementary import arcsinh
 from covary.numerics.tables import Table
 
-_REACH = math.asinh(40.0)  # Φ(−40) is zero in float64
-_PIECES = 1536
+_FARTHEST = 40.0  # Φ(−40) is zero in float64
+_REACH = _FARTHEST / (1 + _FARTHEST**2) ** 0.25
+_PIECES = 2048
 
 
 class QuantileTable(eqx.Module):
-    """Its pieces are even in asinh z, so they crowd the centre, where a U-shaped law turns fast."""
+    """Its pieces are even in z/(1 + z²)^¼: they crowd the centre, where a U-shaped law turns."""
 
     table: Table
 
@@ -26,13 +25,18 @@ class QuantileTable(eqx.Module):
         cls, quantile: Callable[[Array], Array], log_density: Callable[[Array], Array]
     ) -> "QuantileTable":
         """From the quantile at a score and the log density, for a law on the whole line."""
-        z = jnp.asarray(np.sinh(np.linspace(-_REACH, _REACH, _PIECES + 1)), float)
+        s = np.linspace(-_REACH, _REACH, _PIECES + 1)
+        z = s * np.sqrt((s * s + np.sqrt(s**4 + 4)) / 2)
+        pace = (1 + z * z) ** 1.25 / (1 + z * z / 2)  # dz/ds, and below its own derivative
+        change = pace**2 * z * (2.5 / (1 + z * z) - 1 / (1 + z * z / 2))
+        z, pace, change = (jnp.asarray(own, float) for own in (z, pace, change))
         y = quantile(z)
         density, tilt = jax.jvp(log_density, (y,), (jnp.ones_like(y),))
         slope = jnp.exp(normal.log_density(z) - density)
         bend = -slope * (z + slope * tilt)
-        slope, bend = slope * jnp.sqrt(1 + z * z), bend * (1 + z * z) + slope * z
+        slope, bend = slope * pace, bend * pace**2 + slope * change
         return cls(Table.through(y, slope, bend, reach=_REACH, beyond=(-jnp.inf, jnp.inf)))
 
     def __call__(self, z: Array) -> Array:
-        return self.table(arcsinh(z))
+        z = jnp.clip(z, -2 * _FARTHEST, 2 * _FARTHEST)
+        return self.table(z * jnp.sqrt(jnp.sqrt(1 / (1 + z * z))))  # XLA's rsqrt is scalar

@@ -6,6 +6,7 @@ import numpy as np
 
 from covary.numerics import Array
 from covary.numerics.elementary import polynomial
+from covary.numerics.passes import apart
 
 
 class Table(eqx.Module):
@@ -63,6 +64,9 @@ class Table(eqx.Module):
         return cls((constant, *(jnp.pad(power, 1) for power in powers)), reach)
 
     def __call__(self, x: Array) -> Array:
+        return apart(Table._at, self, x)
+
+    def _at(self, x: Array) -> Array:
         pieces = len(self.coefficients[0]) - 2
         density = pieces / (2 * self.reach)
         # Scaled but not shifted, so that the fraction keeps every bit of x.

@@ -6,7 +6,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from covary.correlation.bases import Repair, matched_base
 from covary.correlation.matching import implied_correlation
@@ -20,6 +19,7 @@ from covary.errors import CovaryError
 from covary.marginals.base import Marginal, ScoreMap
 from covary.marginals.foreign import as_marginal
 from covary.numerics import Array, autoregression
+from covary.numerics.passes import tight_scan
 from covary.numerics.vector_autoregression import block_toeplitz
 from covary.processes.history import resumed
 from covary.processes.lags import as_lags, binary_digits
@@ -191,7 +191,7 @@ class _Filter(Sampler):
     def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
         scores = noise
         if self.coefficients.size:
-            state, scores = lax.scan(self._step, state, noise)
+            state, scores = tight_scan(self._step, state, noise)
         return state, self.marginal._from_normal(scores)
 
 

@@ -24,6 +24,7 @@ from covary.marginals.foreign import as_marginals
 from covary.numerics import Array
 from covary.numerics import vector_autoregression as var
 from covary.numerics.factors import factor, product
+from covary.numerics.passes import tight_scan
 from covary.processes.history import resumed
 from covary.processes.lags import as_lags
 from covary.processes.stationarity import STATIONARY_MATRICES
@@ -243,7 +244,7 @@ class _Filter(Sampler):
         if 0 < self.coefficients.size <= _MOST_UNROLLED:
             columns = list(noise.T)
             mixed = [_dot(row, columns[: i + 1]) for i, row in enumerate(self.lower)]
-            state, scores = lax.scan(self._unrolled_step, list(state), mixed)
+            state, scores = tight_scan(self._unrolled_step, list(state), mixed)
             return jnp.stack(state), self.columns.from_normal(jnp.stack(scores).T)
         scores = product(noise, self.lower.T)
         if self.coefficients.size:

@@ -12,6 +12,7 @@ from covary.copulas.cells.grid import Boxes
 from covary.engine.sampler import UniformSampler
 from covary.marginals.columns import Columns
 from covary.numerics import Array
+from covary.numerics.passes import tight_scan
 from covary.numerics.splines import take
 from covary.processes.empirical.trace import States
 
@@ -55,7 +56,7 @@ class Walk(UniformSampler):
             place = first + jnp.minimum((u * count).astype(jnp.int32), count - 1)
             return (take(self.first, place), take(self.count, place)), place
 
-        state, places = lax.scan(step, state, below[:, 0])
+        state, places = tight_scan(step, state, below[:, 0])
         x = self.columns.from_normal(self.boxes.scores(places, below[:, 1:], above[:, 1:]))
         return state, x[:, 0] if self.single else x
 

@@ -14,6 +14,7 @@ from covary.engine.parameters import Constraint, soft_limit
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError, DataError, InfeasibleError
 from covary.numerics import Array
+from covary.numerics.passes import tight_scan
 from covary.processes.lags import as_lags
 from covary.processes.sampled import sampled_correlation
 
@@ -109,7 +110,7 @@ class _Continued(Sampler):
 
 def recurrence(state: Array, slopes: Array, innovations: Array) -> tuple[Array, Array]:
     """Xₜ = slopeₜ · Xₜ₋₁ + innovationₜ: the last value, and all of them."""
-    return jax.lax.scan(lambda x, own: (own[0] * x + own[1],) * 2, state, (slopes, innovations))
+    return tight_scan(lambda x, own: (own[0] * x + own[1],) * 2, state, (slopes, innovations))
 
 
 def smaller_root(rho: Array) -> Array:

@@ -14,6 +14,7 @@ from covary.engine.parameters import POSITIVE, Constraint, Each, parameter, soft
 from covary.engine.sampler import Sampler, UniformSampler
 from covary.errors import CovaryError, InfeasibleError, warn
 from covary.numerics import Array, autoregression, normal
+from covary.numerics.passes import tight_scan
 from covary.numerics.splines import count_below
 from covary.processes.lewis.base import Reachable, Within, smaller_root
 from covary.processes.lewis.switching import WithExponential, unit_exponential
@@ -176,7 +177,7 @@ class _Nested(UniformSampler):
                 value = rho * jnp.sum(jnp.where(np.arange(p) == inputs[0], recent, 0)) + inputs[1]
                 return jnp.append(value, recent[:-1]), value
 
-            own = lax.scan(step, inner[::-1][:p], (lags, jnp.where(below[:, 2] > rho, new, 0)))[1]
+            own = tight_scan(step, inner[::-1][:p], (lags, jnp.where(below[:, 2] > rho, new, 0)))[1]
         inner, fresh = jnp.concatenate([inner, own]), jnp.concatenate([fresh, new])
         reached = jnp.cumprod(jnp.append(1, 1 - self.beta))
         terms = [self.beta[i] * fresh[q - i :][:steps] for i in range(q)]

@@ -136,6 +136,7 @@ class _Mixed(Sampler):
     shares: tuple[Thinning, ...]
 
     _start_rows = 1
+    _broadcasts = True
 
     @classmethod
     def of(cls, model: WithGamma, thetas: Array) -> "_Mixed":

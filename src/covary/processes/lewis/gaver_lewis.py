@@ -66,6 +66,7 @@ class _Shrinking(Sampler):
     independent: Array
 
     _start_rows = 1
+    _broadcasts = True
 
     def _start(self, noise: Array, *known: Array) -> Any:
         return self.marginal._from_normal(noise[0])

@@ -56,6 +56,7 @@ class BetaGamma(Sampler):
 
     _row_shape = (2,)
     _start_rows = 1
+    _broadcasts = True
 
     @classmethod
     def of(cls, shape: Array, scale: Array, rho: Array) -> "BetaGamma":

@@ -11,6 +11,7 @@ from covary.engine.sampler import UniformSampler
 from covary.marginals.base import ScoreMap
 from covary.numerics import Array, normal
 from covary.numerics.intervals import into_interval
+from covary.numerics.passes import tight_scan
 from covary.numerics.splines import count_below, take
 
 
@@ -50,7 +51,7 @@ class Circle(UniformSampler):
         def step(point: Array, move: Array) -> tuple[Array, Array]:
             return (point + move - jnp.floor(point + move),) * 2
 
-        point, u = lax.scan(step, state[0], moves)
+        point, u = tight_scan(step, state[0], moves)
         if self.alternates:
             u = jnp.where((np.arange(len(u)) % 2 == 0) ^ state[1], 1 - u, u)
         end, rising = jnp.minimum(u, 1 - jnp.finfo(u.dtype).epsneg), u < self.stitching

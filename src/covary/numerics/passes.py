@@ -1,0 +1,50 @@
+"""Steering what XLA fuses. Nothing here changes a value."""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+from covary.numerics import Array
+
+#: Whether the code being traced is one of the engine's own kernels for a CPU. Hints apply only
+#: there, since a user's program may be differentiated, or compiled for another device.
+IN_CPU_KERNEL = ContextVar("in_cpu_kernel", default=False)
+
+
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """`function` in a pass of its own. What is fused with a lookup is not vectorised."""
+    if not IN_CPU_KERNEL.get():
+        return function(*arguments)
+    return set_xla_metadata(jax.jit(lambda *own: function(*own))(*arguments), inlineable="false")
+
+
+def tight_scan(step: Callable[[Any, Any], Any], state: Any, inputs: Any) -> tuple[Any, Any]:
+    """`lax.scan` of a step that is only arithmetic and lookups.
+
+    XLA's CPU runtime dispatches each operation of each turn, which costs more than such a step.
+    It compiles the smallest loops whole instead, and this marks ours as one.
+    """
+    if not IN_CPU_KERNEL.get():
+        return lax.scan(step, state, inputs)
+    results = jax.jit(lambda state, inputs: lax.scan(step, state, inputs))(state, inputs)
+    return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+
+
+@jax.custom_jvp
+def settled(x: Array) -> Array:
+    """`x`, worked out once for all that use it.
+
+    XLA may copy the work into each user and round the copies differently. The derivative of a
+    maximum looks for the entry that equals it, and then finds none. A CPU drops
+    `optimization_barrier` before it copies, so the barrier only hides that a loop never runs.
+    """
+    turns = lax.optimization_barrier(jnp.int32(0))
+    return lax.fori_loop(0, turns, lambda _, x: -x, x)
+
+
+settled.defjvps(lambda tangent, *_: tangent)
