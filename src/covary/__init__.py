@@ -37,12 +37,14 @@ from covary.files.tables import read_table
 from covary.fitting.copulas.fit import fit_copula
 from covary.fitting.copulas.series import fit_empirical_series
 from covary.fitting.fit import fit, fit_marginal
+from covary.fitting.johnson import multivariate_johnson
 from covary.fitting.many import fit_many
 from covary.fitting.order_statistics import artafit_objective
 from covary.fitting.processes import fit_gamma_ar, fit_tes
 from covary.fitting.result import Fit
 from covary.marginals.base import Marginal
 from covary.marginals.beta import Beta
+from covary.marginals.bezier.distribution import Bezier
 from covary.marginals.derived.mixture import Mixture
 from covary.marginals.derived.rounded import Rounded
 from covary.marginals.derived.shifted import Shifted
@@ -55,6 +57,7 @@ from covary.marginals.empirical import Empirical
 from covary.marginals.empirical_spline import EmpiricalSpline
 from covary.marginals.exponential import Exponential
 from covary.marginals.foreign import as_marginal
+from covary.marginals.g_and_h import GAndH
 from covary.marginals.gamma import Gamma
 from covary.marginals.hyperexponential import Hyperexponential
 from covary.marginals.johnson.moments import johnson_from_moments
@@ -64,6 +67,7 @@ from covary.marginals.johnson.sn import JohnsonSN
 from covary.marginals.johnson.su import JohnsonSU
 from covary.marginals.lognormal import Lognormal
 from covary.marginals.normal import Normal
+from covary.marginals.pearson import pearson_from_moments
 from covary.marginals.student_t import StudentT
 from covary.marginals.triangular import Triangular
 from covary.marginals.uniform import Uniform
@@ -78,8 +82,14 @@ from covary.processes.lewis.switching import EAR, NEAR, NMEAR
 from covary.processes.seasonal import SeasonalVARTA
 from covary.processes.tes.process import TES
 from covary.processes.varta import VARTA
+from covary.vectors.bezier import BivariateBezier
+from covary.vectors.extremal import ExtremalMixture
+from covary.vectors.gibbs import Gibbs, split_r_hat
 from covary.vectors.joint import Joint
+from covary.vectors.kernel_density import KernelDensity
 from covary.vectors.norta import NORTA
+from covary.vectors.rejection import Rejection
+from covary.vectors.sequential import Sequential
 
 __all__ = [
     "ARTA",
@@ -95,7 +105,9 @@ __all__ = [
     "VARTA",
     "Bernoulli",
     "Beta",
+    "Bezier",
     "Binomial",
+    "BivariateBezier",
     "Chessboard",
     "ClaytonCopula",
     "Copula",
@@ -109,15 +121,18 @@ __all__ = [
     "EmpiricalSeries",
     "EmpiricalSpline",
     "Exponential",
+    "ExtremalMixture",
     "Fit",
     "FitWarning",
     "FrankCopula",
+    "GAndH",
     "Gamma",
     "GammaAR",
     "GammaARMA",
     "GammaMA",
     "GaussianCopula",
     "GaverLewisAR",
+    "Gibbs",
     "GumbelCopula",
     "Hyperexponential",
     "InfeasibleError",
@@ -127,6 +142,7 @@ __all__ = [
     "JohnsonSN",
     "JohnsonSU",
     "Joint",
+    "KernelDensity",
     "Lognormal",
     "Marginal",
     "Mixture",
@@ -134,11 +150,13 @@ __all__ = [
     "NegativeBinomial",
     "Normal",
     "Poisson",
+    "Rejection",
     "RepairWarning",
     "Replications",
     "Report",
     "Rounded",
     "SeasonalVARTA",
+    "Sequential",
     "Shifted",
     "Stream",
     "StudentCopula",
@@ -164,8 +182,10 @@ __all__ = [
     "johnson_from_moments",
     "load",
     "match_correlation",
+    "multivariate_johnson",
     "nearest_correlation",
     "parameter",
+    "pearson_from_moments",
     "plot_correlations",
     "plot_cross_correlations",
     "plot_density",
@@ -177,5 +197,6 @@ __all__ = [
     "read_table",
     "replicate",
     "save",
+    "split_r_hat",
     "unconstrained",
 ]

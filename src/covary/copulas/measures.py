@@ -1,7 +1,6 @@
 """The correlations that a copula gives any marginals, worked out on the host."""
 
 from collections.abc import Sequence
-from itertools import combinations
 from typing import Any
 
 import jax
@@ -11,6 +10,7 @@ import scipy
 from covary.copulas.base import Copula, representable
 from covary.copulas.chained import Chain
 from covary.correlation.bases import pairs_of
+from covary.correlation.matrices import correlation_of
 from covary.correlation.profiles import Profile
 from covary.engine.arrays import compute, is_traced
 from covary.engine.model import Model
@@ -88,12 +88,7 @@ def by_sampling(copula: Copula, profiles: Sequence[Profile], measure: str) -> Ar
     u = copula.sample(_DRAWS, seed=0, source="correlation", design="sobol")
     scores = scipy.special.ndtri(np.minimum(u, np.nextafter(1, 0)))
     columns = [profile(z) for profile, z in zip(profiles, scores.T, strict=True)]
-    if measure != "kendall":
-        return np.corrcoef(columns)
-    matrix = np.eye(len(columns))
-    for i, j in combinations(range(len(columns)), 2):
-        matrix[i, j] = matrix[j, i] = scipy.stats.kendalltau(columns[i], columns[j])[0]
-    return matrix
+    return correlation_of(columns, "kendall" if measure == "kendall" else "pearson")
 
 
 def cell_means(profiles: Sequence[Profile], edges: Array, boxes: Array) -> Array:

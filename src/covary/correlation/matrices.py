@@ -1,10 +1,12 @@
 """Checking the matrices that users give, and the set of correlation matrices."""
 
+from itertools import combinations
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 
 from covary.engine.arrays import as_real, is_traced
 from covary.engine.names import by_name
@@ -56,6 +58,17 @@ def require_symmetric(matrix: Array, name: str, *, unit_diagonal: bool = False) 
     """Raise the `fault` of a concrete matrix, if it has one."""
     if not is_traced(matrix) and (found := fault(matrix, name, unit_diagonal=unit_diagonal)):
         raise CovaryError(f"{found}.")
+
+
+def correlation_of(columns: Any, measure: str) -> Array:
+    """The matrix of a concrete sample, which has a row for each column."""
+    if measure != "kendall":
+        ranked = scipy.stats.rankdata(columns, axis=1) if measure == "spearman" else columns
+        return np.atleast_2d(np.corrcoef(ranked))
+    matrix = np.eye(len(columns))
+    for i, j in combinations(range(len(columns)), 2):
+        matrix[i, j] = matrix[j, i] = scipy.stats.kendalltau(columns[i], columns[j])[0]
+    return matrix
 
 
 def off_diagonal(matrix: Array) -> Array:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +26,15 @@ _TRACED_ERROR = 1e-5  # the most that the series may err by where nothing can ta
 _CHUNKS = (16, 1024)  # pairs to a compiled call
 
 
+def require_measure(measure: Any) -> str:
+    """`measure`, checked."""
+    if not isinstance(measure, str) or measure not in MEASURES:
+        raise CovaryError(
+            f"measure must be 'pearson', 'spearman' or 'kendall'; found {brief(measure)}."
+        )
+    return measure
+
+
 class Pairs:
     """Methods take vectors: the numbers of each pair's marginals, and one correlation for each.
 
@@ -34,10 +44,7 @@ class Pairs:
 
     def __init__(self, marginals: Sequence[Marginal], measure: str, labels: Sequence[str]) -> None:
         """`labels` name the marginals in messages."""
-        if not isinstance(measure, str) or measure not in MEASURES:
-            raise CovaryError(
-                f"measure must be 'pearson', 'spearman' or 'kendall'; found {brief(measure)}."
-            )
+        require_measure(measure)
         distinct: dict[Marginal, int] = {}
         self.numbers = np.array([distinct.setdefault(m, len(distinct)) for m in marginals])
         self.marginals, self.measure, self.traced = list(distinct), measure, is_traced(marginals)

@@ -12,7 +12,7 @@ from covary.errors import DataError
 from covary.numerics import Array
 
 
-def complete_rows(data: Any) -> tuple[Array, tuple[str, ...]]:
+def complete_rows(data: Any, fewest: int = 2) -> tuple[Array, tuple[str, ...]]:
     """Every column of an array or a table, and their names."""
     if is_traced(data):
         raise DataError("data cannot be traced: rank it outside jit, vmap and grad.")
@@ -24,17 +24,18 @@ def complete_rows(data: Any) -> tuple[Array, tuple[str, ...]]:
         columns: list[Any] = [as_numbers(data[key], str(key)) for key in keys]
     else:
         values = as_values(data, "data")
-        columns = list(values.T) if values.ndim == 2 else []
-        names = default_names(len(columns))
-    if len(columns) < 2 or len({np.shape(c) for c in columns if c is not None}) > 1:
-        raise DataError("data must have shape (n, k), with at least 2 columns of one length.")
+        columns = list(np.atleast_2d(values.T)) if values.ndim in (1, 2) else []
+        names = default_names(len(columns)) if len(columns) > 1 else ("value",)
+    if len(columns) < fewest or len({np.shape(c) for c in columns if c is not None}) > 1:
+        raise DataError(
+            f"data must have shape (n, k), with at least {fewest} columns of one length."
+        )
     for name, column in zip(names, columns, strict=True):
         if column is None:
             raise DataError(f"column {name!r} holds text or dates. Leave it out.")
         if np.isnan(own := as_column(column, f"column {name!r}", gaps=True)).any():
             raise DataError(
-                f"column {name!r} has {np.isnan(own).sum():,} missing values. Drop those rows, or "
-                "use fit_copula, which leaves them out and says so."
+                f"column {name!r} has {np.isnan(own).sum():,} missing values. Drop those rows."
             )
         if len(np.unique(own)) < 2:
             raise DataError(f"column {name!r} must have at least 2 different values.")

@@ -14,7 +14,7 @@ from jax import lax
 from covary.engine import shuffles
 from covary.engine.arrays import brief
 from covary.engine.noise import Lanes, Noise, fold_bits, own_pass, progression, steps_from
-from covary.engine.sampler import Sampler
+from covary.engine.sampler import Sampler, require_fixed_noise
 from covary.engine.threefry import Words, threefry
 from covary.errors import CovaryError
 from covary.numerics import Array
@@ -154,6 +154,7 @@ class Design(NamedTuple):
         """The noise for `n` steps of a sampler."""
         if self.name == "random":
             return Noise(key, progression(numbers))
+        require_fixed_noise(sampler, f"design={self.name!r}")
         if self.over_draws and process:
             raise CovaryError(
                 f"design={self.name!r} spreads replications of a process, and cannot spread the "

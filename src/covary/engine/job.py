@@ -7,8 +7,8 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.noise import Lanes, Noise, normals
-from covary.engine.sampler import Sampler, advance_lanes, start_lanes
+from covary.engine.noise import Lanes, Noise, normals, steps_from
+from covary.engine.sampler import KeyedSampler, Sampler, advance_lanes, start_lanes
 from covary.numerics import Array
 
 #: Replications that have begun, and their state.
@@ -27,6 +27,9 @@ class Job(eqx.Module):
         lanes = self.noise.lanes(first, count, self.sampler._row_shape)
         if known is None:
             known = tuple(jnp.take(part, lanes.places, axis=0, mode="clip") for part in self.known)
+        if isinstance(self.sampler, KeyedSampler):
+            first, second = lanes.bits(steps_from(np.zeros(2, np.uint32), 1, 1))
+            return lanes, self.sampler._start_from_keys((first[0], second[0]), *known)
         noise = jnp.zeros((0, *lanes.keys[0].shape))
         if rows := self.sampler._start_rows:
             noise = normals(self.noise.tails(lanes, np.zeros(2, np.uint32), rows))
@@ -34,7 +37,10 @@ class Job(eqx.Module):
 
     def _advance(self, begun: Begun, row: Array, steps: int) -> tuple[Begun, Array]:
         lanes, state = begun
-        state, values = advance_lanes(self.sampler, state, self.noise.tails(lanes, row, steps))
+        if isinstance(self.sampler, KeyedSampler):
+            state, values = self.sampler._from_keys(state, lanes.bits(steps_from(row, steps, 1)))
+        else:
+            state, values = advance_lanes(self.sampler, state, self.noise.tails(lanes, row, steps))
         return (lanes, state), values if self.validity is None else values * self.validity
 
 

@@ -21,7 +21,7 @@ from covary.engine.names import by_name, default_names, labels_in
 from covary.engine.parameters import replace
 from covary.engine.parametric import Parametric
 from covary.engine.request import Request, as_history, replication_numbers
-from covary.engine.sampler import Sampler, run_path
+from covary.engine.sampler import Sampler, require_fixed_noise, run_path
 from covary.engine.seeds import Seed, Source, fold, root_key, source_words
 from covary.engine.stream import Buffers, Stream
 from covary.errors import CovaryError
@@ -210,13 +210,13 @@ class Model(Parametric):
     def noise_shape(self, n: int) -> Any:
         """The shape of the noise that `transform` turns into `n` values."""
         self._check()
-        sampler = self._built()
+        require_fixed_noise(sampler := self._built(), "noise_shape")
         return (sampler._skipped_rows + as_count(n, "n"), *sampler._row_shape)
 
     def transform(self, noise: Array) -> Array:
         """Values from independent standard normal noise, of shape ``(..., *noise_shape(n))``."""
         self._check()
-        sampler = self._built()
+        require_fixed_noise(sampler := self._built(), "transform")
         least = (sampler._skipped_rows, *sampler._row_shape)
         shape = as_real(noise, "noise").shape
         if len(shape) < len(least) or shape[len(shape) - len(least) :] < least:

@@ -95,6 +95,13 @@ def steps_from(step: Array, count: int, ndim: int) -> Words:
     return step[0] + (low < offsets).astype(jnp.uint32), low
 
 
+def tails_at(keys: Words, number: Array, count: int) -> Array:
+    """`count` rows of `Noise.tails`, for a vector of keys and a number, or one for each."""
+    columns = jnp.arange(count, dtype=jnp.uint32)[:, None]
+    numbers = jnp.asarray(number).astype(jnp.uint32).reshape(1, -1)
+    return fold_bits(threefry((keys[0][None], keys[1][None]), (numbers, columns)))
+
+
 def fold_bits(bits: Words) -> Array:
     """The signed tail probability that 64 random bits stand for."""
     upper = lax.bitcast_convert_type(bits[0], jnp.int32) >> 31

@@ -217,6 +217,7 @@ WHOLE: Constraint = _Fixed(
 BOUND: Constraint = _Fixed("finite or infinite, not NaN", lambda x: abs(x) <= np.inf)
 FIXED: Constraint = _Fixed(REAL.description, REAL.holds)
 TABLE: Constraint = _Fixed(NUMBERS.description, NUMBERS.holds, ndim=1)
+ROWS: Constraint = _Fixed(NUMBERS.description, NUMBERS.holds, ndim=2)
 INDEXES: Constraint = _Fixed(
     "whole numbers from 0 up", lambda n: NUMBERS.holds(n) & (abs(n.round()) == n).all(), ndim=1
 )

@@ -22,6 +22,7 @@ from covary.engine.model import Model
 from covary.engine.progress import progress
 from covary.engine.replications import Replications
 from covary.engine.request import Request, replication_numbers
+from covary.engine.sampler import user_function
 from covary.engine.seeds import Seed, Source, fold, root_key, source_words, split_words
 from covary.engine.threads import map_on_cores
 from covary.errors import CovaryError
@@ -136,13 +137,7 @@ def _within_a_transformation() -> bool:
 
 
 def _results_of(simulate: Callable[[Any], Any], inputs: Any) -> Any:
-    try:
-        results = simulate(inputs)
-    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
-        raise CovaryError(
-            "simulate must be a JAX function, with jax.numpy, lax.scan and jnp.where in place of "
-            "NumPy, loops and if. For any other, loop over model.sample or use model.stream."
-        ) from error
+    results = user_function(simulate, "simulate", inputs)
     if not jax.tree.leaves(results):
         raise CovaryError(f"simulate must return an array, or several; found {brief(results)}.")
     return jax.tree.map(jnp.asarray, results)

@@ -1,6 +1,7 @@
 """The map from noise to values, in the form that the engine runs."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from types import MethodType
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -10,6 +11,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from covary.engine.noise import normals, uniforms
+from covary.engine.threefry import Words
+from covary.errors import CovaryError
 from covary.numerics import Array, normal
 
 
@@ -22,6 +25,9 @@ class Sampler(eqx.Module):
     #: Whether `_advance` works as it is on a state, noise and values with one more axis, the last.
     #: Under `vmap` a lookup moves that axis first, and each move is a pass through memory.
     _broadcasts: ClassVar[bool] = False
+
+    #: What a NaN among concrete values means, if a user's function can cause one.
+    _failure: ClassVar[str | None] = None
 
     if not TYPE_CHECKING:
 
@@ -78,6 +84,41 @@ class UniformSampler(Sampler):
 
     def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
         return self._from_uniforms(state, normal.cdf(noise), normal.cdf(-noise))
+
+
+class KeyedSampler(Sampler):
+    """A map whose noise has no fixed size. Each step gets a key, from which `tails_at` draws.
+
+    Its hooks take all replications at once, along the last axis of the keys.
+    """
+
+    _start_rows = 1
+
+    def _start_from_keys(self, keys: Words, *known: Array) -> Any:
+        return ()
+
+    @abstractmethod
+    def _from_keys(self, state: Any, keys: Words) -> tuple[Any, Array]:
+        """`_advance`, from a row of keys for each step. The values have the replications first."""
+
+
+def require_fixed_noise(sampler: Sampler, call: str) -> None:
+    """Refuse `call` for a `KeyedSampler`."""
+    if isinstance(sampler, KeyedSampler):
+        raise CovaryError(
+            f"{call} is undefined for Rejection and Gibbs, whose noise has no fixed size."
+        )
+
+
+def user_function(function: Callable[..., Any], name: str, *arguments: Any) -> Any:
+    """Its result for traced arguments."""
+    try:
+        return function(*arguments)
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+        raise CovaryError(
+            f"{name} must be a JAX function, with jax.numpy, lax.scan and jnp.where in place of "
+            "NumPy, loops and if."
+        ) from error
 
 
 def run_path(sampler: Sampler, noise: Array) -> Array:

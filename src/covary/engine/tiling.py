@@ -19,6 +19,7 @@ from covary.engine.memory import allocate
 from covary.engine.noise import Lanes
 from covary.engine.seeds import split_words
 from covary.engine.threads import core_count, map_on_cores
+from covary.errors import CovaryError
 from covary.numerics import Array
 
 _CPU_TILE = 1 << 16  # values: half a megabyte, within a core's cache
@@ -120,6 +121,8 @@ class Tiles:
                 self.paused[group] = lanes, state
 
         map_on_cores(work, [(g, first) for g in groups for first in range(0, steps, span)])
+        if self.sampler._failure and np.isnan(out).any():
+            raise CovaryError(self.sampler._failure)
         self.done += steps
         return out
 

@@ -1,13 +1,11 @@
 """The `marginal`, `bounds`, `order` and `method` arguments of a fit."""
 
 import inspect
-import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from covary.data.bounds import Bounds, bounds_for
 from covary.data.series import Series
-from covary.engine.arrays import as_count, as_real, brief, is_traced
+from covary.engine.arrays import as_count, brief, is_traced
 from covary.engine.limits import MOST_FITTED_LAGS, require_at_most
 from covary.engine.names import per_column
 from covary.errors import CovaryError, DataError
@@ -16,7 +14,6 @@ from covary.fitting.order_statistics import NORMS, SQUARES
 from covary.fitting.orders import highest_order
 from covary.fitting.problem import Family
 from covary.fitting.screening.families import COUNTS, FORMULAS
-from covary.fitting.screening.traits import Bounds
 from covary.marginals.atoms import WithAtoms
 from covary.marginals.base import Marginal
 from covary.marginals.discrete.finite import Bernoulli, Discrete
@@ -45,7 +42,7 @@ class Choice(NamedTuple):
 
     @classmethod
     def of(cls, marginal: Any, bounds: Any, method: str) -> "Choice":
-        limits, families = _as_bounds(bounds), families_for(marginal)
+        limits, families = bounds, families_for(marginal)
         if method in ARTAFIT:
             require_density(families, f"method={method!r}")
             return cls(families or _JOHNSON, limits, False)
@@ -63,25 +60,9 @@ class Choice(NamedTuple):
 
 def choices_for(marginal: Any, bounds: Any, method: str, names: tuple[str, ...]) -> list[Choice]:
     """One for each column."""
-    pair = isinstance(bounds, list | tuple | np.ndarray) and not any(map(np.ndim, bounds))
     marginals = per_column(marginal, "auto", names, "marginal")
-    limits = [bounds] * len(names) if pair else per_column(bounds, None, names, "bounds")
+    limits = bounds_for(bounds, names)
     return [Choice.of(*own, method) for own in zip(marginals, limits, strict=True)]
-
-
-def _as_bounds(bounds: Any) -> Bounds:
-    if bounds is None:
-        return None, None
-    if isinstance(bounds, list | tuple | np.ndarray) and len(bounds) == 2:
-        ends = [None if end is None else as_real(end, "bounds") for end in bounds]
-        if all(end is None or end.ndim == 0 for end in ends):
-            low, high = (None if end is None else float(end) for end in ends)
-            if (-math.inf if low is None else low) < (math.inf if high is None else high):
-                return low, high
-    raise CovaryError(
-        f"bounds must be (low, high), with low below high and None for either; "
-        f"found {brief(bounds)}."
-    )
 
 
 def named_families() -> dict[str, type[Marginal]]:
@@ -90,7 +71,9 @@ def named_families() -> dict[str, type[Marginal]]:
 
 
 def _is_fittable(cls: type) -> bool:
-    plain = issubclass(cls, Marginal) and not issubclass(cls, WithAtoms | Tabulated)
+    plain = issubclass(cls, Marginal) and not (
+        issubclass(cls, WithAtoms | Tabulated) or cls._fitted_by
+    )
     return cls in _ONLY_SCREENED or (plain and not inspect.isabstract(cls))
 
 
@@ -104,6 +87,8 @@ def families_for(marginal: Any) -> tuple[Family, ...]:
     elif isinstance(marginal, type):
         if _is_fittable(marginal):
             return (marginal,)
+        if way := getattr(marginal, "_fitted_by", None):
+            raise CovaryError(f"{marginal.__name__} is made by {way}. Pass its result as marginal.")
     elif isinstance(marginal, list | tuple) and len(marginal) == 1:
         return families_for(marginal[0])
     elif not is_traced(marginal):

@@ -13,7 +13,7 @@ from covary.engine.arrays import as_real, is_traced
 from covary.engine.model import Model
 from covary.engine.parameters import POSITIVE, assemble, constraints_of
 from covary.engine.sampler import Sampler
-from covary.errors import CovaryError
+from covary.errors import CovaryError, InfeasibleError
 from covary.numerics import Array, normal
 from covary.numerics.quadrature import normal_rule
 
@@ -69,6 +69,8 @@ class Marginal(Model, ScoreMap):
     #: Which `_coordinates` are log gaps, below and then above the data, at whose closing the
     #: likelihood grows without bound.
     _spiking_gaps: ClassVar[tuple[int, ...]] = ()
+    #: The function that makes a member, for a family that `fit` cannot search.
+    _fitted_by: ClassVar[str | None] = None
     #: The open interval that holds every member's values, if no change of units is allowed.
     _fits_between: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
 
@@ -236,6 +238,15 @@ def moments_of(deviations: Array, roots: Array, origin: Array = 0.0) -> Moments:
     return Moments(origin + mean, second * unit**2, third / second**1.5, fourth / second**2)
 
 
+def require_kurtosis(skewness: float, kurtosis: float) -> None:
+    """Refuse moments that no distribution with a density has."""
+    if kurtosis <= skewness * skewness + 1:
+        raise InfeasibleError(
+            f"kurtosis must exceed skewness² + 1 = {skewness * skewness + 1:.10g}; found "
+            f"{kurtosis:.10g}. A normal has kurtosis 3: add 3 to an excess kurtosis."
+        )
+
+
 def within(
     x: Array, low: Array, high: Array, safe: Array, function: Callable[[Array], Array], ends: Any
 ) -> Array:
@@ -246,6 +257,11 @@ def within(
     below, above = x <= low, x >= high
     inside = function(jnp.where(below | above, safe, x))
     return jnp.where(below, ends[0], jnp.where(above, ends[1], inside))
+
+
+def is_few(z: Array) -> bool:
+    """Whether solving for each score costs less than a table. A conditional law has one score."""
+    return z.size <= 2
 
 
 #: `ends` for `_to_normal`, and for `_log_prob`.

@@ -1,5 +1,6 @@
 """The beta distribution."""
 
+from functools import partial
 from typing import Self, final
 
 import jax
@@ -13,6 +14,7 @@ from covary.marginals.base import (
     Moments,
     ScoreMap,
     density_at_zero,
+    is_few,
     within,
 )
 from covary.numerics import Array, incomplete_beta, normal
@@ -34,6 +36,10 @@ class Beta(Marginal):
         return _TabulatedBeta(logit_quantiles(self.a, self.b))
 
     def _from_normal(self, z: Array) -> Array:
+        if is_few(z):
+            return jax.nn.sigmoid(
+                within(z, -40, 40, 0, partial(_logit, self.a, self.b), SCORE_ENDS)
+            )
         return self._sampler()._from_normal(z)
 
     def _to_normal(self, x: Array) -> Array:
@@ -77,17 +83,19 @@ class _TabulatedBeta(ScoreMap):
         return jax.nn.sigmoid(self.logits(z))
 
 
+def _logit(a: Array, b: Array, z: Array) -> Array:
+    # The logit's density is below e^(ay) / B and below e^(−by) / B.
+    low = (normal.log_cdf(z) + jnp.log(a) + incomplete_beta.log_beta(a, b)) / a
+    high = -(normal.log_cdf(-z) + jnp.log(b) + incomplete_beta.log_beta(a, b)) / b
+    guess = jnp.clip(jnp.log(a / b) + z * jnp.sqrt(1 / a + 1 / b), low, high)
+    return solve_increasing(
+        lambda y: incomplete_beta.score(a, b, y) - z, low - 1 / a, high + 1 / b, guess
+    )
+
+
 @jax.jit
 def logit_quantiles(a: Array, b: Array) -> QuantileTable:
     """The logit of the value at each score."""
-
-    def quantile(z: Array) -> Array:
-        # The logit's density is below e^(ay) / B and below e^(−by) / B.
-        low = (normal.log_cdf(z) + jnp.log(a) + incomplete_beta.log_beta(a, b)) / a
-        high = -(normal.log_cdf(-z) + jnp.log(b) + incomplete_beta.log_beta(a, b)) / b
-        guess = jnp.clip(jnp.log(a / b) + z * jnp.sqrt(1 / a + 1 / b), low, high)
-        return solve_increasing(
-            lambda y: incomplete_beta.score(a, b, y) - z, low - 1 / a, high + 1 / b, guess
-        )
-
-    return QuantileTable.of(quantile, lambda y: incomplete_beta.log_density_of_logit(a, b, y))
+    return QuantileTable.of(
+        partial(_logit, a, b), partial(incomplete_beta.log_density_of_logit, a, b)
+    )

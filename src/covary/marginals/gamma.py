@@ -7,7 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters import POSITIVE, parameter, replace
-from covary.marginals.base import SCORE_ENDS, Marginal, Moments, ScoreMap, density_at_zero, within
+from covary.marginals.base import (
+    SCORE_ENDS,
+    Marginal,
+    Moments,
+    ScoreMap,
+    density_at_zero,
+    is_few,
+    within,
+)
 from covary.numerics import Array, incomplete_gamma, normal
 from covary.numerics.elementary import log
 from covary.numerics.tables import Table
@@ -33,6 +41,8 @@ class Gamma(Marginal):
         return _TabulatedGamma(_log_quantiles(self.shape), self.scale)
 
     def _from_normal(self, z: Array) -> Array:
+        if is_few(z):
+            return within(z, -_REACH, _REACH, 0, self._few_deviations, (0, jnp.inf))
         return self._sampler()._from_normal(z)
 
     def _few_deviations(self, z: Array) -> Array:

@@ -17,6 +17,8 @@ class Hyperexponential(Marginal):
     scales: Array = parameter(Each(POSITIVE))
     weights: Array = parameter(WEIGHTS)
 
+    _fitted_by = "its constructor"
+
     def __check_init__(self) -> None:
         self._check()
         require_unit_sum(self.weights, "Hyperexponential: weights")

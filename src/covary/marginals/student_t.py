@@ -6,7 +6,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters import POSITIVE, SHAPE, parameter, replace
-from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, Moments, ScoreMap, within
+from covary.marginals.base import (
+    NO_DENSITY,
+    SCORE_ENDS,
+    Marginal,
+    Moments,
+    ScoreMap,
+    is_few,
+    within,
+)
 from covary.numerics import Array, student
 from covary.numerics.elementary import arcsinh, sinh
 from covary.numerics.quantile_tables import QuantileTable
@@ -26,6 +34,9 @@ class StudentT(Marginal):
         return _TabulatedT(student.angles(self.df), self.loc, self.scale * jnp.sqrt(self.df))
 
     def _from_normal(self, z: Array) -> Array:
+        if is_few(z):
+            angle = within(z, -40, 40, 0, lambda z: student.angle(self.df, z), SCORE_ENDS)
+            return self.loc + self.scale * jnp.sqrt(self.df) * sinh(angle)
         return self._sampler()._from_normal(z)
 
     def _deviations(self, z: Array) -> Array:

@@ -43,18 +43,19 @@ def score(df: Array, w: Array) -> Array:
     return jnp.where(central, tangent, -jnp.sign(w) * normal.quantile_of_log(both_tails - _LOG_2))
 
 
+def angle(df: Array, z: Array) -> Array:
+    """The inverse of `score`."""
+    # cosh w ≥ eʷ/2 bounds the tail.
+    peak = log_density(df, jnp.zeros(()))
+    most = _LOG_2 + (peak - jnp.log(df) - normal.log_cdf(-jnp.abs(z))) / df
+    guess = jnp.clip(z / jnp.sqrt(df) * jnp.sqrt(1 + z * z / (4 * df)), -most, most)
+    return solve_increasing(lambda w: score(df, w) - z, -most - 1, most + 1, guess)
+
+
 @jax.jit
 def angles(df: Array) -> QuantileTable:
-    """The angle at each score."""
-
-    def quantile(z: Array) -> Array:
-        # cosh w ≥ eʷ/2 bounds the tail.
-        peak = log_density(df, jnp.zeros(()))
-        most = _LOG_2 + (peak - jnp.log(df) - normal.log_cdf(-jnp.abs(z))) / df
-        guess = jnp.clip(z / jnp.sqrt(df) * jnp.sqrt(1 + z * z / (4 * df)), -most, most)
-        return solve_increasing(lambda w: score(df, w) - z, -most - 1, most + 1, guess)
-
-    return QuantileTable.of(quantile, lambda w: log_density(df, w))
+    """`angle`, as a table."""
+    return QuantileTable.of(lambda z: angle(df, z), lambda w: log_density(df, w))
 
 
 class ScoreTable(eqx.Module):

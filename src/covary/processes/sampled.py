@@ -5,7 +5,8 @@ from itertools import product
 import numpy as np
 import scipy
 
-from covary.engine.arrays import brief, is_traced
+from covary.correlation.pairs import require_measure
+from covary.engine.arrays import is_traced
 from covary.engine.limits import require_at_most
 from covary.engine.model import Model
 from covary.errors import CovaryError
@@ -17,10 +18,7 @@ _REPLICATIONS, _STEPS = 4096, 64
 
 def sampled_correlation(model: Model, lags: Array, measure: str) -> Array:
     """An estimate for each lag, from replications with a fixed seed."""
-    if not isinstance(measure, str) or measure not in ("spearman", "kendall"):
-        raise CovaryError(
-            f"measure must be 'pearson', 'spearman' or 'kendall'; found {brief(measure)}."
-        )
+    require_measure(measure)
     if is_traced(model):
         raise CovaryError(
             f"The {measure.title()} correlation of {type(model).__name__} cannot be traced."

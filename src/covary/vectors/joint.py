@@ -8,7 +8,6 @@ import jax.numpy as jnp
 from covary.copulas.base import Copula, Mapped, conditioned
 from covary.copulas.matching import matched_copula
 from covary.engine.arrays import brief
-from covary.engine.model import Model
 from covary.engine.names import default_names, names_for
 from covary.engine.parameters import replace
 from covary.engine.sampler import Sampler
@@ -17,10 +16,11 @@ from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns, check_columns
 from covary.marginals.foreign import as_marginals
 from covary.numerics import Array
+from covary.vectors.base import Vector
 
 
 @final
-class Joint(Model):
+class Joint(Vector):
     """Xᵢ = Fᵢ⁻¹(Uᵢ), where U comes from `copula`.
 
     Pathwise gradients are right as far as each marginal's are, and for a parametric copula where no
@@ -83,8 +83,8 @@ class Joint(Model):
         own, found = as_marginals(marginals), names_for(marginals, names, correlation)
         return cls(matched_copula(family, own, found, correlation, measure, options), own)
 
-    @property
-    def names(self) -> tuple[str, ...]:
+    @property  # type: ignore[misc]
+    def names(self) -> tuple[str, ...]:  # type: ignore[override]
         """The columns' names."""
         return self.copula.names
 
@@ -97,18 +97,6 @@ class Joint(Model):
         _require_copula(self.copula)
         check_columns(self.marginals, self.names)
         yield from ()
-
-    @property
-    def _value_shape(self) -> tuple[int, ...]:
-        return (len(self.marginals),)
-
-    @property
-    def _column_names(self) -> tuple[str, ...]:
-        return self.names
-
-    @property
-    def _event_ndim(self) -> int:
-        return 1
 
     def _sampler(self) -> Sampler:
         return Mapped(self.copula._scores(), Columns.of(self.marginals).samplers())

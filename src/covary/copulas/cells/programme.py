@@ -7,8 +7,8 @@ a few cells at a time, and the dual prices say which others would help.
 import numpy as np
 import scipy
 
-from covary.errors import CovaryError
 from covary.numerics import Array
+from covary.numerics.programmes import nearest
 
 _TOLERANCE = 1e-9
 
@@ -19,21 +19,13 @@ def solve(target: Array, size: int) -> tuple[Array, Array, float]:
     pairs = np.triu_indices(columns, 1)
     centres = np.sqrt(12) * ((np.arange(size) + 0.5) / size - 0.5)
     wanted = np.append(np.full(columns * size, 1 / size), target[pairs])
-    errors = scipy.sparse.eye_array(len(wanted), len(pairs[0]), k=-columns * size)
     boxes = np.repeat(np.arange(size)[:, None], columns, axis=1)  # the diagonal has the marginals
     while True:
         rows = (boxes + size * np.arange(columns)).ravel()
         owners = np.repeat(np.arange(len(boxes)), columns)
         margins = scipy.sparse.coo_array((np.ones(boxes.size), (rows, owners)))
         products = (centres[boxes[:, pairs[0]]] * centres[boxes[:, pairs[1]]]).T
-        matrix = scipy.sparse.hstack([scipy.sparse.vstack([margins, products]), errors, -errors])
-        costs = np.arange(matrix.shape[1]) >= len(boxes)
-        options = dict.fromkeys(
-            ("primal_feasibility_tolerance", "dual_feasibility_tolerance"), 1e-10
-        )
-        found = scipy.optimize.linprog(costs, A_eq=matrix, b_eq=wanted, options=options)
-        if not found.success:
-            raise CovaryError(f"The chessboard's linear programme failed: {found.message}")
+        found = nearest(scipy.sparse.vstack([margins, products]), wanted, columns * size)
         if found.fun < _TOLERANCE:
             break
         fresh = _best_cells(found.eqlin.marginals, centres, columns)
@@ -41,7 +33,7 @@ def solve(target: Array, size: int) -> tuple[Array, Array, float]:
         if len(more) == len(boxes):
             break
         boxes = more
-    weights = found.x[: len(boxes)]
+    weights = found.x
     kept = weights > 1e-13
     return boxes[kept], weights[kept] / weights[kept].sum(), found.fun * (found.fun >= _TOLERANCE)
 

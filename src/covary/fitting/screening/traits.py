@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from covary.data.bounds import Bounds
 from covary.errors import DataError
 from covary.fitting.screening.histogram import Histogram
 from covary.fitting.screening.misfit import ZERO_ERROR
-
-Bounds = tuple[float | None, float | None]
 
 FEW_VALUES = 12
 _MOST_DECIMALS = 6

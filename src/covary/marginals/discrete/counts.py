@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.marginals.atoms import WithAtoms
-from covary.marginals.base import SCORE_ENDS, ScoreMap, Support, within
-from covary.numerics import Array
+from covary.marginals.atoms import WithAtoms, with_nan
+from covary.marginals.base import SCORE_ENDS, ScoreMap, Support, is_few, within
+from covary.numerics import Array, normal
 from covary.numerics.tables import Table
 
 _REACH = 40.0
@@ -61,10 +61,36 @@ class Count(WithAtoms):
         return _RoundedTable(_levels(self), self._most)
 
     def _from_normal(self, z: Array) -> Array:
+        if is_few(z):
+            return with_nan(lax.stop_gradient(self)._bisected(lax.stop_gradient(z)), z)
         guess = self._sampler()._from_normal(z)
         low, high = self._score_interval(guess)
         exact = guess + jnp.where(z > high, 1, 0) - jnp.where((z <= low) & (guess > 0), 1, 0)
         return jnp.where(z == jnp.inf, guess, exact)
+
+    def _bisected(self, z: Array) -> Array:
+        """The count at a score, within the bounds of Cantelli's inequality."""
+        (mean, var, *_), most = self._moments(), jnp.inf if self._most is None else self._most
+        own = jnp.clip(z, -_REACH, _REACH)
+        lean = jnp.clip((normal.log_cdf(own) - normal.log_cdf(-own)) / 2, -30, 30)
+        low = jnp.maximum(jnp.floor(mean - jnp.sqrt(var) * jnp.exp(-lean)) - 1, -1)
+        high = jnp.minimum(
+            jnp.ceil(mean + jnp.sqrt(var) * jnp.exp(lean) + jnp.maximum(own - 9, 0) ** 2), most
+        )
+
+        def middle_of(ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            middle = jnp.floor((ends[0] + ends[1]) / 2)
+            return middle, (ends[0] < middle) & (middle < ends[1])
+
+        def halve(ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            middle, between = middle_of(ends)
+            short = self._score_below(jnp.maximum(middle, 0) + 1) < own
+            return jnp.where(between & short, middle, ends[0]), jnp.where(
+                between & ~short, middle, ends[1]
+            )
+
+        found = lax.while_loop(lambda ends: middle_of(ends)[1].any(), halve, (low, high))[1]
+        return jnp.where(z == jnp.inf, most, jnp.where(z == -jnp.inf, 0, found))
 
     def _rounding(self, eps: float) -> Array:
         # A log probability is a difference of terms of about k log k.

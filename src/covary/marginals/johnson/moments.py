@@ -9,7 +9,7 @@ import numpy as np
 from covary.engine.arrays import as_number, compute, in_float64
 from covary.engine.parameters import assemble
 from covary.errors import CovaryError, InfeasibleError
-from covary.marginals.base import Moments, all_moments
+from covary.marginals.base import Moments, all_moments, require_kurtosis
 from covary.marginals.johnson.base import Johnson
 from covary.marginals.johnson.sb import JohnsonSB
 from covary.marginals.johnson.sl import JohnsonSL
@@ -35,11 +35,7 @@ def johnson_from_moments(mean: float, sd: float, skewness: float, kurtosis: floa
     mean, sd, skewness, kurtosis = map(as_number, (mean, sd, skewness, kurtosis), names)
     if sd <= 0:
         raise CovaryError(f"sd must be positive; found {sd}.")
-    if kurtosis <= skewness * skewness + 1:
-        raise InfeasibleError(
-            f"kurtosis must exceed skewness² + 1 = {skewness * skewness + 1:.10g}; found "
-            f"{kurtosis:.10g}. A normal has kurtosis 3: add 3 to an excess kurtosis."
-        )
+    require_kurtosis(skewness, kurtosis)
     with in_float64():
         unit = _unit_curve(abs(skewness), kurtosis)
         found = Moments(*map(float, all_moments(unit)))

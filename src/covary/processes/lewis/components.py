@@ -10,7 +10,7 @@ import scipy
 
 from covary.engine.limits import require_at_most
 from covary.errors import CovaryError, InfeasibleError
-from covary.numerics import Array
+from covary.numerics import Array, programmes
 
 Delays = tuple[tuple[int | None, ...], ...]
 
@@ -46,8 +46,7 @@ def components_for(shapes: Array, targets: Array) -> tuple[Delays, Array, Array]
         np.append(np.ones(size), [targets[e] for e in entries]),
     )
     costs = np.sum(member * (rhos[:, None] - own) ** 2 + 0.01 * (delays > 0), axis=1)
-    options = {"primal_feasibility_tolerance": 1e-10}
-    found = scipy.optimize.linprog(costs, A_eq=matrix, b_eq=wanted, options=options)
+    found = programmes.cheapest(costs, matrix, wanted)
     if not found.success:
         raise _nearest(matrix, wanted, entries)
     kept = np.flatnonzero(found.x > _TOLERANCE * shapes.min())
@@ -82,12 +81,8 @@ def _refuse_pairs(shapes: Array, targets: Array) -> None:
 def _nearest(matrix: Array, wanted: Array, entries: list[tuple[int, int, int]]) -> CovaryError:
     """The error, with the components that miss the targets by least in all."""
     size = len(wanted) - len(entries)
-    errors = scipy.sparse.eye_array(len(wanted), len(entries), k=-size)
-    whole = scipy.sparse.hstack([matrix, errors, -errors])
-    found = scipy.optimize.linprog(
-        np.arange(whole.shape[1]) >= matrix.shape[1], A_eq=whole, b_eq=wanted
-    )
-    reached, wanted = (matrix @ found.x[: matrix.shape[1]])[size:], wanted[size:]
+    found = programmes.nearest(matrix, wanted, size)
+    reached, wanted = (matrix @ found.x)[size:], wanted[size:]
     worst = int(np.argmax(np.abs(reached - wanted)))
     h, i, j = entries[worst]
     return InfeasibleError(

@@ -1,5 +1,6 @@
 """The gamma autoregression of Gaver and Lewis (1980)."""
 
+from functools import partial
 from typing import Any, final
 
 import jax
@@ -13,10 +14,9 @@ from covary.engine.sampler import Sampler
 from covary.marginals.base import ScoreMap
 from covary.marginals.gamma import Gamma
 from covary.numerics import Array
+from covary.numerics.densities import integrated
 from covary.numerics.incomplete_beta import log_beta
 from covary.numerics.incomplete_gamma import log_density_of_log
-from covary.numerics.intervals import score_of_tails
-from covary.numerics.quadrature import legendre
 from covary.numerics.splines import Spline
 from covary.processes.lewis.base import Reachable, from_last, power, recurrence
 from covary.processes.lewis.gamma import WithGamma
@@ -106,12 +106,4 @@ def _quantiles(shape: Array, rho: Array) -> Spline:
     top, least = mean + 11 * sd + _DEPTH, r / (1 + k) * 1e-9
     bulk = jnp.linspace(jnp.maximum(mean - 11 * sd, top / 500), top, 384, endpoint=False)
     x = jnp.sort(jnp.hstack([0, jnp.exp(jnp.linspace(jnp.log(least), jnp.log(top), 639)), bulk]))
-    (nodes, weights), widths = legendre(4), jnp.maximum(jnp.diff(x), least * 1e-9)
-    inside = x[None, :-1] + jnp.outer(np.hstack([1e-7, nodes, 1 - 1e-7]), widths)
-    logs = _log_density(shape, rho, inside)
-    masses = logsumexp(logs[1:-1], axis=0, b=weights[:, None]) + jnp.log(widths)
-    masses += jnp.log(-jnp.expm1(atom := shape * jnp.log(rho))) - logsumexp(masses)
-    below = lax.cumlogsumexp(jnp.append(atom, masses))
-    above = lax.cumlogsumexp(jnp.append(masses, masses[-1]), reverse=True)
-    z = jnp.clip(score_of_tails(below, above), -38, 38)
-    return Spline.of_quantiles(z, x, logs[np.array([0, -1])])
+    return integrated(partial(_log_density, shape, rho), x, shape * jnp.log(rho))[0]

@@ -1,0 +1,1 @@
+"""Distributions whose cdf is a Bézier curve (Wagner and Wilson 1996)."""

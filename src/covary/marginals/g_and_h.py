@@ -1,0 +1,98 @@
+"""Tukey's g-and-h distribution."""
+
+from typing import Self, final
+
+import jax.numpy as jnp
+import numpy as np
+import scipy
+from jax import lax
+
+from covary.engine.parameters import POSITIVE, AtLeast, parameter, replace
+from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, Moments, within
+from covary.numerics import Array, normal
+from covary.numerics.elementary import arcsinh, log
+from covary.numerics.quadrature import normal_rule
+from covary.numerics.roots import solve_increasing
+
+_REACH = 38.0
+
+
+@final
+class GAndH(Marginal):
+    """a + b · (exp(gZ) − 1)/g · exp(hZ²/2), for a standard normal Z (Tukey 1977).
+
+    `a` is the median, `g` skews it, and `h` makes both tails heavy. It has moments of order below
+    1/h.
+    """
+
+    a: Array = parameter(default=0.0)
+    b: Array = parameter(POSITIVE, default=1.0)
+    g: Array = parameter(default=0.0)
+    h: Array = parameter(AtLeast(0), default=0.0)
+
+    _closed_under = "affine"
+
+    def _skewed(self, z: Array) -> Array:
+        small = jnp.abs(y := self.g * z) < 1e-4
+        return z * jnp.where(small, 1 + y / 2 * (1 + y / 3), jnp.expm1(y) / jnp.where(small, 1, y))
+
+    def _standard(self, z: Array) -> Array:
+        return self._skewed(z) * jnp.exp(self.h * z * z / 2)
+
+    def _ends(self) -> tuple[Array, Array]:
+        """Only a lognormal has a finite one."""
+        end = self.a - self.b / jnp.where(self.g == 0, 1, self.g)
+        sides = ((self.g > 0, -jnp.inf), (self.g < 0, jnp.inf))
+        low, high = (jnp.where(side & (self.h == 0), end, far) for side, far in sides)
+        return low, high
+
+    def _from_normal(self, z: Array) -> Array:
+        def inside(z: Array) -> Array:
+            return self.a + self.b * self._standard(z)
+
+        return within(z, -jnp.inf, jnp.inf, 0, inside, self._ends())
+
+    def _score(self, x: Array) -> Array:
+        y = arcsinh((x - self.a) / self.b)
+        guess = jnp.clip(lax.stop_gradient(y), -3, 3)
+        return solve_increasing(lambda z: arcsinh(self._standard(z)) - y, -_REACH, _REACH, guess)
+
+    def _to_normal(self, x: Array) -> Array:
+        return within(x, *self._ends(), self.a, self._score, SCORE_ENDS)
+
+    def _log_prob(self, x: Array) -> Array:
+        def inside(x: Array) -> Array:
+            z = self._score(x)
+            slope = self.b * (jnp.exp(self.g * z) + self.h * z * self._skewed(z))
+            return normal.log_density(z) - self.h * z * z / 2 - log(slope)
+
+        return within(x, *self._ends(), self.a, inside, NO_DENSITY)
+
+    def _moments(self) -> Moments:
+        """The factor exp(nhZ²/2) in the nth moment only widens the normal."""
+        (z, roots), finite = normal_rule(jnp.zeros(0)), self.h * np.arange(1, 5) < 1
+        widths = 1 / jnp.sqrt(jnp.where(finite, 1 - self.h * np.arange(1, 5), 1))
+        m1, m2, m3, m4 = (
+            width * jnp.sum((roots ** (2 / n) * self._skewed(width * z)) ** n)
+            for n, width in enumerate(widths, 1)
+        )
+        var = m2 - m1**2
+        third, fourth = m3 - 3 * m1 * m2 + 2 * m1**3, m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+        found = jnp.stack(
+            [self.a + self.b * m1, self.b**2 * var, third / var**1.5, fourth / var**2]
+        )
+        return Moments(*jnp.where(finite, found, np.array([np.nan, np.inf, np.nan, np.inf])))
+
+    def _moved(self, shift: Array, scale: Array) -> Self:
+        changes = {"b": jnp.abs(scale) * self.b, "g": jnp.sign(scale) * self.g}
+        return replace(self, a=shift + scale * self.a, **changes)
+
+    @classmethod
+    def _guess(cls, ordered: Array) -> Self:
+        """From pairs of quantiles, as in Hoaglin (1985)."""
+        tails, a = np.array([0.25, 0.125, 0.06, 0.03]), np.median(ordered)
+        z, least = -scipy.special.ndtri(tails), 1e-3 * ordered.std()
+        below, above = np.maximum(abs(np.quantile(ordered, [tails, 1 - tails]) - a), least)
+        g = np.clip(np.median(np.log(above / below) / z), -2, 2) or 1e-6
+        h, log_b = np.polyfit(z * z / 2, np.log((above + below) * g / (2 * np.sinh(g * z))), 1)
+        return cls._unchecked(a, np.exp(log_b), g, np.clip(h, 0.02, 1))

@@ -1,0 +1,39 @@
+"""What models of independent draws with named columns share."""
+
+import equinox as eqx
+
+from covary.correlation.matrices import correlation_of
+from covary.correlation.pairs import require_measure
+from covary.engine.arrays import is_traced
+from covary.engine.model import Model
+from covary.errors import CovaryError
+from covary.numerics import Array
+
+_REPLICATIONS, _STEPS = 1024, 256
+
+
+class Vector(Model):
+    """Each draw has a value for each of `names`."""
+
+    names: eqx.AbstractVar[tuple[str, ...]]
+
+    @property
+    def _value_shape(self) -> tuple[int, ...]:
+        return (len(self.names),)
+
+    @property
+    def _column_names(self) -> tuple[str, ...]:
+        return self.names
+
+    @property
+    def _event_ndim(self) -> int:
+        return len(self._value_shape)
+
+
+def estimated_correlation(model: Model, measure: str) -> Array:
+    """The matrix in a sample with a fixed seed, which is good to about 0.002."""
+    require_measure(measure)
+    if is_traced(model):
+        raise CovaryError(f"This correlation of {type(model).__name__} cannot be traced.")
+    x = model.sample(_STEPS, seed=0, source="correlation", replications=_REPLICATIONS)
+    return correlation_of(x.reshape(_REPLICATIONS * _STEPS, -1).T, measure)
