@@ -51,6 +51,8 @@ class Example(NamedTuple):
     expectation: Callable  # of the statistic, from a model's parameters alone
     smooth: tuple[str, ...] | None = None  # the parameters with right gradients, if not all
     invertible: bool = True
+    keyed: bool = False  # whether its noise has no fixed size
+    saved: bool = True
 
 
 def squares(x):
@@ -175,6 +177,42 @@ def coupled_product(m):
     first, second = np.array([[delay == 0 for delay in own] for own in m.delays]).T
     shared = m.shapes @ (first & second)
     return np.prod(m.scales) * ((m.shapes @ first) * (m.shapes @ second) + shared)
+
+
+def bernstein(values, t):
+    return values @ stats.binom.pmf(np.arange(len(values))[:, None], len(values) - 1, t)
+
+
+def cell_moments(x, power):
+    """Of a Bézier curve's value, when its parameter has each cell's beta law."""
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    t, i = (nodes + 1) / 2, np.arange(1, len(x))[:, None]
+    return stats.beta(i, len(x) - i).pdf(t) @ (weights / 2 * bernstein(x, t) ** power)
+
+
+def bezier_product(m):
+    masses = m.weights.reshape(len(m.x) - 1, -1) / m.weights.sum()
+    return cell_moments(m.x, 1) @ masses @ cell_moments(m.y, 1)
+
+
+def g_and_h_square(m):
+    first = np.expm1(m.g**2 / (2 - 2 * m.h)) / (m.g * np.sqrt(1 - m.h))
+    growth = np.exp(m.g**2 / (2 - 4 * m.h))
+    second = (growth**4 - 2 * growth + 1) / (m.g**2 * np.sqrt(1 - 2 * m.h))
+    return m.a**2 + 2 * m.a * m.b * first + m.b**2 * second
+
+
+def extremal_product(m):
+    base = m.weights @ [0, *(first * second for first, second in m.signs)] / m.weights.sum()
+    return cross_product(m, base)
+
+
+def within_one(x):
+    return jnp.where(jnp.abs(x) < 1, 0.0, -jnp.inf)
+
+
+def following(other):
+    return cv.Normal(0.6 * other, 0.8)
 
 
 PAIR = {"x": cv.Lognormal(0.1, 0.5), "y": cv.Normal(1.0, 2.0)}
@@ -320,6 +358,54 @@ EXAMPLES = [
         product,
         coupled_product,
         ("scales", "shapes"),
+        False,
+    ),
+    Example(
+        cv.Bezier([1, 2, 2.5, 5], [0, 0.2, 0.9, 1]),
+        squares,
+        lambda m: np.diff(m.p) @ cell_moments(m.x, 2),
+    ),
+    Example(cv.GAndH(1, 2, 0.3, 0.05), squares, g_and_h_square),
+    Example(
+        cv.pearson_from_moments(1, 2, 0.5, 4),
+        squares,
+        lambda m: m.average**2 + m.sd**2,
+        ("average", "sd"),
+    ),
+    Example(
+        cv.BivariateBezier([1, 2, 4], [0, 2, 3], [[0, 0, 0], [0, 0.4, 0.5], [0, 0.6, 1]]),
+        product,
+        bezier_product,
+    ),
+    Example(
+        cv.KernelDensity([3, 1, 4, 1.5], bandwidth=0.8, correct=False),
+        squares,
+        lambda m: np.mean(m.data**2) + m.bandwidth**2 * np.var(m.data),
+        invertible=False,
+    ),
+    Example(
+        cv.ExtremalMixture(PAIR, [[1, 0.5], [0.5, 1]]),
+        product,
+        extremal_product,
+        ("marginals",),
+        False,
+    ),
+    Example(
+        cv.Rejection(within_one, cv.Normal(), 4.2), squares, lambda m: 1 / 3, (), False, True, False
+    ),
+    Example(
+        cv.Sequential([cv.Normal(1.0, 2.0), following]),
+        product,
+        lambda m: 0.6 * second_moment(m.fixed[0]),
+        saved=False,
+    ),
+    Example(
+        cv.Gibbs([following] * 2, cv.Normal(), burn_in=30),
+        product,
+        lambda m: 0.6,
+        (),
+        False,
+        True,
         False,
     ),
     Example(MovingSum(1.0, 0.5), neighbours, lambda m: m.level**2 + m.weight, invertible=False),

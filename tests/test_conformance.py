@@ -20,29 +20,31 @@ from tests.references import assert_mean
 KEY = jax.random.key(7)
 SINGLE = {"rtol": 2e-4, "atol": 2e-5}  # float32, through a recursion and a quantile
 
-# Each compile of these builds a table. The suite's other tests trace the same code.
-TABULATED = "Beta StudentT Poisson Binomial NegativeBinomial Mixture Truncated Tabulated"
-TABULATED += " StudentCopula"
+# Tracing a model compiles it afresh, so `make test` traces one of each kind, and test-all the rest.
 OF_EACH_KIND = "Weibull NORTA SeasonalVARTA Inputs"
+TRACED = (
+    f"{OF_EACH_KIND} Gamma JohnsonSU Discrete Empirical ZeroInflated ARTA VARTA MovingSum Cubed "
+    "ClaytonCopula EmpiricalCopula Vine Joint EmpiricalSeries TES NEAR GAndH KernelDensity "
+    "ExtremalMixture Rejection Sequential Gibbs"
+)
 
 
 def name_of(example):
     return type(example.model).__name__
 
 
-def cases(slow="", quick=""):
-    """The examples. A class's tests share compiled code, so they run in one worker."""
-    for e in EXAMPLES:
-        marks = [pytest.mark.xdist_group(name_of(e))]
-        marks += [pytest.mark.slow] * (
-            name_of(e) in slow.split() or (name_of(e) not in quick.split() and bool(quick))
-        )
-        yield pytest.param(e, id=name_of(e), marks=marks)
+def over(quick=None, where=lambda example: True):
+    """Run a test on the examples. A class's tests share compiled code, so go to one worker."""
+    cases = []
+    for example in filter(where, EXAMPLES):
+        name = name_of(example)
+        slow = [pytest.mark.slow] * (quick is not None and name not in quick.split())
+        cases.append(pytest.param(example, id=name, marks=[pytest.mark.xdist_group(name), *slow]))
+    return pytest.mark.parametrize("example", cases)
 
 
-@pytest.fixture(params=list(cases()))
-def example(request):
-    return request.param
+def is_mapped(example):
+    return not example.keyed
 
 
 @pytest.fixture
@@ -100,6 +102,7 @@ def test_every_model_class_has_an_example():
     ("n", "replications", "shape"),
     [(5, None, (5,)), (1, 3, (3, 1)), (0, 3, (3, 0)), (5, 0, (0, 5)), (5, range(4, 6), (2, 5))],
 )
+@over()
 def test_shapes(model, n, replications, shape):
     for values in jax.tree.leaves(draw(model, n, replications=replications)):
         assert values.shape[: len(shape)] == shape
@@ -108,6 +111,7 @@ def test_shapes(model, n, replications, shape):
         assert values.flags.writeable
 
 
+@over()
 def test_values_do_not_depend_on_how_the_request_is_split(model):
     whole = draw(model, 700, replications=300)
     assert_same(draw(model, 700, replications=range(250, 290)), part(whole, np.s_[250:290]))
@@ -119,6 +123,7 @@ def test_values_do_not_depend_on_how_the_request_is_split(model):
         assert_same(jax.tree.map(lambda *c: np.concatenate(c, axis=1), *chunks), whole)
 
 
+@over()
 def test_seeds_sources_and_replications_are_independent(model):
     def first(**keywords):
         values = jax.tree.leaves(draw(model, 700, replications=300, **keywords))[0]
@@ -129,18 +134,21 @@ def test_seeds_sources_and_replications_are_independent(model):
         assert abs(stats.spearmanr(base[:, ::36].ravel(), other[:, ::36].ravel())[0]) < 4.5 / 77
 
 
+@over()
 def test_a_key_gives_a_jax_array_of_the_same_values(model):
     values = draw(model, seed=KEY)
     assert all(isinstance(x, jax.Array) and x.dtype == np.float32 for x in jax.tree.leaves(values))
     assert_same(values, draw(model), rtol=1e-6)
 
 
+@over()
 def test_float32(model):
     values = draw(model, dtype=np.float32)
     assert all(x.dtype == np.float32 for x in jax.tree.leaves(values))
     assert_same(values, draw(model), rtol=1e-6)
 
 
+@over(TRACED)
 def test_jit(model):
     expected = draw(model)
     assert_same(jax.jit(lambda key: draw(model, seed=key))(KEY), expected, **SINGLE)
@@ -148,7 +156,7 @@ def test_jit(model):
     assert not jax.config.jax_enable_x64
 
 
-@pytest.mark.parametrize("example", list(cases(slow=TABULATED)), indirect=True)
+@over(TRACED)
 def test_vmap_over_keys_and_over_models(model):
     other = nudged(model)
     models = jax.tree.map(lambda *x: np.stack(x), model, other)
@@ -158,6 +166,7 @@ def test_vmap_over_keys_and_over_models(model):
     assert_same(part(values, 1), draw(other, seed=8), **SINGLE)
 
 
+@over(TRACED, is_mapped)
 def test_transform_takes_batches_and_follows_its_argument(model):
     noise = noise_for(model, 2, 3)
     values = model.transform(noise)
@@ -166,6 +175,7 @@ def test_transform_takes_batches_and_follows_its_argument(model):
     assert_same(jax.jit(model.transform)(noise), values, **SINGLE)
 
 
+@over(where=is_mapped)
 def test_to_noise_inverts_transform_or_says_that_it_cannot(example):
     model = example.model
     noise = noise_for(model, 2, 3)
@@ -177,11 +187,7 @@ def test_to_noise_inverts_transform_or_says_that_it_cannot(example):
             model.to_noise(values)
 
 
-@pytest.mark.parametrize(
-    "example",
-    list(cases(slow="StudentT StudentCopula Binomial NegativeBinomial Tabulated")),
-    indirect=True,
-)
+@over(TRACED)
 def test_gradients_match_the_derivative_of_a_known_expectation(example):
     params, build = cv.unconstrained(example.model)
 
@@ -219,6 +225,7 @@ def flattened(tree):
     return np.hstack([np.ravel(leaf) for leaf in leaves]).astype(float), rebuild
 
 
+@over()
 def test_nothing_is_stale_after_a_parameter_changes(example):
     model = example.model
     before = example.statistic(draw(model, 700, replications=300))
@@ -232,12 +239,14 @@ def test_nothing_is_stale_after_a_parameter_changes(example):
             assert not np.allclose(values, before)
 
 
+@over()
 def test_an_optax_step_gives_a_model_like_a_fresh_one(model):
     goal = nudged(model)
     updates = jax.tree.map(lambda a, b: np.nan_to_num(b) - np.nan_to_num(a), model, goal)
     assert_same(draw(optax.apply_updates(model, updates)), draw(goal), **SINGLE)
 
 
+@over(TRACED)
 def test_an_invalid_parameter_is_an_error_or_nan_when_traced(model):
     broken = jax.tree.map(lambda x: np.full_like(x, np.inf), model)
     with pytest.raises(cv.CovaryError, match="must be"):
@@ -245,6 +254,7 @@ def test_an_invalid_parameter_is_an_error_or_nan_when_traced(model):
     assert all(np.isnan(x).all() for x in jax.tree.leaves(jax.jit(draw)(broken)))
 
 
+@over()
 def test_unconstrained_parameters_always_build_a_valid_model(model):
     params, build = cv.unconstrained(model)
     assert_same(build(params), model)
@@ -255,6 +265,7 @@ def test_unconstrained_parameters_always_build_a_valid_model(model):
         assert not any(np.isnan(x).any() for x in jax.tree.leaves(values)), spread
 
 
+@over(TRACED)
 def test_a_stream_is_the_sample_and_can_be_resumed(model):
     streams = model.stream(seed=7, replication=3)
     streams = streams if isinstance(streams, dict) else {"": streams}
@@ -266,17 +277,20 @@ def test_a_stream_is_the_sample_and_can_be_resumed(model):
         assert {type(x) for x in jax.tree.leaves(first)} <= {int, float}
 
 
-def test_like_chooses_the_library(model):
+@over(OF_EACH_KIND)
+def test_like_chooses_the_library(example, model):
     values = draw(model, like=torch.zeros(1))
     assert all(x.dtype == torch.float32 for x in jax.tree.leaves(values))
     assert_same(jax.tree.map(np.asarray, values), draw(model), rtol=1e-6)
+    if example.keyed:
+        return
     noise = noise_for(model, 2, 3)
     values = model.transform(jax.tree.map(torch.tensor, noise))
     assert all(x.dtype == torch.float64 for x in jax.tree.leaves(values))
     assert_same(jax.tree.map(np.asarray, values), model.transform(noise), rtol=0, atol=0)
 
 
-@pytest.mark.parametrize("example", list(cases(quick=OF_EACH_KIND)), indirect=True)
+@over(OF_EACH_KIND, is_mapped)
 def test_replicate_with_a_design_on_a_mesh_has_the_known_expectation(example):
     def simulate(values):
         return example.statistic(part(values, None))[0]
@@ -288,7 +302,7 @@ def test_replicate_with_a_design_on_a_mesh_has_the_known_expectation(example):
     assert_mean(found.values, example.expectation(example.model))
 
 
-@pytest.mark.parametrize("example", list(cases(quick=OF_EACH_KIND)), indirect=True)
+@over(OF_EACH_KIND, lambda example: example.smooth != ())
 def test_a_torch_module_has_jaxs_gradients(example):
     module, (params, build) = Module(example.model), cv.unconstrained(example.model)
     sum((x**2).mean() for x in jax.tree.leaves(draw(module))).backward()
@@ -303,12 +317,14 @@ def test_a_torch_module_has_jaxs_gradients(example):
     assert_same([own.grad.numpy() for own in module.parameters()], expected, 1e-7, 1e-9)
 
 
+@over()
 def test_pickling(model):
     copy = pickle.loads(pickle.dumps(model))
     assert copy == model
     assert_same(draw(copy), draw(model), rtol=0, atol=0)
 
 
+@over(where=lambda example: example.saved)
 def test_saving(model, tmp_path):
     cv.save(model, tmp_path / "model.json")
     loaded = cv.load(tmp_path / "model.json")
@@ -316,11 +332,11 @@ def test_saving(model, tmp_path):
     assert_same(draw(loaded), draw(model), rtol=0, atol=0)
 
 
-def test_lowering_for_accelerators(model):
-    for function, argument in (
-        (lambda key: draw(model, seed=key), KEY),
-        (model.transform, noise_for(model, 2)),
-    ):
+@over(TRACED)
+def test_lowering_for_accelerators(example, model):
+    calls = [(lambda key: draw(model, seed=key), KEY)]
+    calls += [] if example.keyed else [(model.transform, noise_for(model, 2))]
+    for function, argument in calls:
         exported = jax.export.export(jax.jit(function), platforms=["cuda", "tpu"])(argument)
         assert exported.platforms == ("cuda", "tpu")
         assert "callback" not in exported.mlir_module()

@@ -1,7 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import signal, stats
+from statsmodels.tsa.arima_process import arma_acf
 
 import covary as cv
 from tests.references import assert_mean
@@ -89,3 +90,13 @@ def test_dates_carry_on_and_counts_stay_whole():
 def test_bad_input(options, message):
     with pytest.raises(cv.CovaryError, match=message):
         cv.EmpiricalSeries(DATA[:50], **options)
+
+
+def test_gaps_neither_invent_nor_lose_dependence():
+    rng = np.random.default_rng(0)
+    gaps = np.where(rng.random(20_000) < 0.2, np.nan, 0)
+    coins = cv.EmpiricalSeries(rng.integers(2, size=20_000) + gaps)
+    assert abs(coins.correlation(1)) < 4 / np.sqrt(0.64 * 20_000)
+    waves = signal.lfilter([1], [1, -1.3, 0.7], rng.normal(size=20_000))
+    found = cv.EmpiricalSeries(waves + gaps, 3).correlation([1, 2, 3])
+    np.testing.assert_allclose(found, arma_acf([1, -1.3, 0.7], [1], 4)[1:], atol=0.05)

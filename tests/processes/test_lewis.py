@@ -145,6 +145,8 @@ def test_correlations_out_of_reach(call, message):
 def test_other_bad_input():
     with pytest.raises(cv.CovaryError, match="beta must be 1, or at most"):
         cv.NMEAR(MIXED, 0.99, 0.3)
+    with pytest.raises(cv.CovaryError, match="no mixture"):  # a double pole
+        cv.NMEAR(cv.Hyperexponential([1, 3], [0.5, 0.5]), 1, 0.5)
     with pytest.raises(cv.CovaryError, match="Gamma and Exponential"):
         cv.CoupledGamma([cv.Normal()], [[[1]]])
     with pytest.warns(RuntimeWarning, match="forgets so slowly"):

@@ -80,7 +80,7 @@ def test_a_fit_reports_the_error_that_it_leaves():
     sample = [autocorrelation(flows, lag) for lag in range(1, 6)]
     error = np.abs(fit.model.correlation(range(1, 6)) - sample).max()
     assert fit.objective == pytest.approx(error, abs=1e-9)
-    assert error < 0.01
+    assert error < 1 / np.sqrt(len(flows))  # the standard error of a sample autocorrelation
 
 
 @pytest.mark.parametrize(

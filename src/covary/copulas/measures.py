@@ -40,14 +40,14 @@ def profiles_of(
 def by_quadrature(chain: Chain, a: Profile, b: Profile) -> float:
     """Pearson's or Spearman's, for a pair: a double integral over the noise.
 
-    The inner rule is cut at the noise that takes the second score to each of its jumps.
+    The inner rule is cut at the noise that takes the second score to each of its jumps, and to 0,
+    which a conditional law with two modes crosses quickly.
     """
-    cuts, reach = _cuts(b), max(a.reach, b.reach)
+    cuts, reach = np.append(_cuts(b), 0), max(a.reach, b.reach)
     z, outer = panel_rule(-reach, reach, 0.25, np.concatenate([_cuts(a), cuts, -cuts]), 6)
     edges = np.tile(np.linspace(-reach, reach, 2 * int(2 * reach) + 1), (len(z), 1))
-    if cuts.size:
-        crossings = np.clip(_second(_whiten, chain, z, cuts[None]), -reach, reach)
-        edges = np.sort(np.hstack([edges, crossings]), axis=1)
+    crossings = np.clip(_second(_whiten, chain, z, cuts[None]), -reach, reach)
+    edges = np.sort(np.hstack([edges, crossings]), axis=1)
     (nodes, weights), widths = legendre(6), np.diff(edges, axis=1)[..., None]
     noise = (edges[:, :-1, None] + widths * nodes).reshape(len(z), -1)
     inner = (widths * weights).reshape(noise.shape) * scipy.stats.norm.pdf(noise)

@@ -1,7 +1,7 @@
 """Student's copula."""
 
 from collections.abc import Sequence
-from typing import Any, final
+from typing import Any, Self, final
 
 import equinox as eqx
 import jax
@@ -13,6 +13,7 @@ from covary.copulas.chained import Chain, Order
 from covary.copulas.gaussian import Correlated, Mix
 from covary.correlation.matrices import CORRELATION
 from covary.engine.parameters import AtLeast, parameter
+from covary.errors import CovaryError
 from covary.numerics import Array, normal, student
 from covary.numerics.elementary import arcsinh, log1p
 from covary.numerics.incomplete_beta import log_beta
@@ -36,6 +37,12 @@ class StudentCopula(Correlated):
     def __init__(self, correlation: Any, df: Any, *, names: Sequence[str] | None = None) -> None:
         self.base_correlation, self.names = self._named(correlation, names)
         self.df = df
+
+    @classmethod
+    def from_kendall(cls, tau: Any, df: Any = None, **options: Any) -> Self:
+        if df is None:
+            raise CovaryError("StudentCopula.from_kendall needs df too, which does not affect τ.")
+        return super().from_kendall(tau, df, **options)
 
     def _chain(self, order: Order) -> Chain:
         def tables(df: Array) -> tuple[QuantileTable, student.ScoreTable]:

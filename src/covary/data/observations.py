@@ -180,6 +180,17 @@ class Observations:
         last = self.calendars[-1]
         return last.moved(int(self.lengths[-1])) if last else None
 
+    def order_notes(self) -> list[str]:
+        """What a model of independent rows leaves out, if each row clearly follows the last."""
+        lags = [abs(series.autocorrelation(1)[0]) for series in self.series]
+        if not (most := max(lags)) > max(0.2, 4 / len(self) ** 0.5):
+            return []
+        return [
+            f"The rows are taken to be independent, though {self.labels[lags.index(most)]} has a "
+            f"correlation of {most:.2f} in size with the row before. If they are in time order, "
+            "use a process."
+        ]
+
     def seasons(self, kind: Any) -> tuple[Seasons, Array]:
         """The seasons that follow the last run, and the index of each row's."""
         kind = int(kind) if isinstance(kind, np.integer) else kind

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from covary.copulas.base import Copula
 from covary.diagnostics.columns import observations_for
 from covary.diagnostics.goodness import KS2_LAGS, Reference
 from covary.diagnostics.measures import SEASONS, ColumnMeasures, Key, between
@@ -16,7 +17,7 @@ from covary.engine.arrays import as_count, as_number, brief, is_traced
 from covary.engine.inputs import Inputs
 from covary.engine.model import Model
 from covary.engine.progress import progress
-from covary.errors import CovaryError
+from covary.errors import CovaryError, DataError
 from covary.fitting.replicas import Replicas
 from covary.fitting.result import Fit
 from covary.marginals.base import Marginal
@@ -57,6 +58,11 @@ def check(
     if not isinstance(model, Model) or isinstance(model, Inputs) or is_traced(model):
         raise CovaryError(f"check takes one model or fit, and then the data; found {brief(model)}.")
     replicas = Replicas(model, observations_for(model, data, runs), as_count(seed, "seed"), "check")
+    if isinstance(model, Copula) and (abs(replicas.data.values - 0.5) > 0.5).any():
+        raise DataError(
+            "The model is a bare copula, whose values lie from 0 to 1, and the data's do not. Give "
+            "it marginals, by fit_copula's marginal= or by Joint."
+        )
     size, level = replicas.data.values.size, as_number(level, "level")
     if not 0 < level < 1:
         raise CovaryError(f"level must be between 0 and 1, such as 0.05; found {level:g}.")
@@ -82,7 +88,9 @@ def check(
         )
         for i, (c, own) in enumerate(zip(columns, curves, strict=True))
     )
-    return Report(model, fit, *judge(varying, level), level, count, views, replicas.data.notes)
+    independent = model._event_ndim == len(model._value_shape)
+    notes = (*replicas.data.notes, *(replicas.data.order_notes() if independent else ()))
+    return Report(model, fit, *judge(varying, level), level, count, views, notes)
 
 
 def _measures(replicas: Replicas, count: int) -> list[ColumnMeasures]:

@@ -21,8 +21,8 @@ GLOSSARY = (
 _NAMED = 4
 _MARGINAL = "Try marginal='auto' or 'empirical'."
 _ADVICE = {
-    CORRELATION: "Try a higher order, or season= if the data have one.",
-    BETWEEN: "Try method='matching' or a higher order.",
+    CORRELATION: "Try fit with a higher order, or with season= if the data have one.",
+    BETWEEN: "Try fit with method='matching' or a higher order.",
     SEASONS: "Check that the data and the model begin in the same season.",
     RUNS: "High values cluster otherwise in the model, which matters to queues and stores.",
     SHAPE: "The data's dependence has a form that this model lacks: compare the scatter plots.",

@@ -39,22 +39,26 @@ def kernel(
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         @cache
-        def compiled() -> Any:  # at the first call, since asking for the backend starts it
-            return jax.jit(
-                traced, static_argnames=static, donate_argnames=donated, compiler_options=_options()
-            )
+        def compiled(hints: bool) -> Any:  # at the first call, since it starts the backend
+            @wraps(function)
+            def traced(*arguments: Any, **keywords: Any) -> Any:
+                token = IN_CPU_KERNEL.set(hints and _options() is not None)
+                try:
+                    return function(*arguments, **keywords)
+                finally:
+                    IN_CPU_KERNEL.reset(token)
 
-        @wraps(function)
-        def traced(*arguments: Any, **keywords: Any) -> Any:
-            token = IN_CPU_KERNEL.set(_options() is not None)
-            try:
-                return function(*arguments, **keywords)
-            finally:
-                IN_CPU_KERNEL.reset(token)
+            options: dict[str, Any] = {"donate_argnames": donated, "compiler_options": _options()}
+            return jax.jit(traced, static_argnames=static, **options)
 
         @wraps(function)
         def call(*arguments: Any, **keywords: Any) -> Any:
-            return compiled()(*arguments, **keywords)
+            try:
+                return compiled(True)(*arguments, **keywords)
+            except jax.errors.JaxRuntimeError as error:
+                if "UNIMPLEMENTED" not in str(error):
+                    raise
+                return compiled(False)(*arguments, **keywords)  # this XLA cannot follow a hint
 
         return call
 

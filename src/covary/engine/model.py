@@ -77,11 +77,13 @@ class Model(Parametric):
 
     def _resumed(self, sampler: Any, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
         """The sampler that continues each history, and for each what its `_start` is to know."""
-        raise CovaryError(f"{type(self).__name__} takes no history, as ARTA and VARTA do.")
+        raise CovaryError(f"{type(self).__name__} takes no history. ARTA and VARTA take one.")
 
     def _given(self, sampler: Any, given: Any) -> Sampler:
         """The sampler with some columns fixed."""
-        raise CovaryError(f"{type(self).__name__} takes no given values, as NORTA and Joint do.")
+        raise CovaryError(
+            f"{type(self).__name__} takes no given values. NORTA and Joint take them."
+        )
 
     @property
     def _calendar(self) -> Calendar | None:

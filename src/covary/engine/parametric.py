@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,9 @@ from covary.numerics import Array
 
 class Parametric(Sampler):
     """A pytree whose fields are declared with `parameter`, or hold others of its kind."""
+
+    #: What messages call a field, where its argument's name is taken by a method.
+    _labels: ClassVar[dict[str, str]] = {}
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         """Conditions that tie parameters together: whether each holds, and what it demands."""
@@ -60,8 +63,9 @@ class Parametric(Sampler):
         return 1.0
 
     def _conditions(self) -> Iterator[tuple[Array, Callable[[], str], type[CovaryError]]]:
-        for name, constraint in constraints_of(self).items():
-            value = as_real(getattr(self, name), f"{type(self).__name__}: {name}")
+        for field, constraint in constraints_of(self).items():
+            name = self._labels.get(field, field)
+            value = as_real(getattr(self, field), f"{type(self).__name__}: {name}")
             if value.ndim != constraint.ndim:
                 wanted = f"have {constraint.ndim} axis" if constraint.ndim else "be one number"
                 raise CovaryError(
@@ -96,7 +100,11 @@ class Parametric(Sampler):
         return hash(identity(self))
 
     def __repr__(self) -> str:
-        shown = (f"{name}={show(v)}" for name, v in fields_of(self).items() if v is not None)
+        shown = (
+            f"{self._labels.get(name, name)}={show(v)}"
+            for name, v in fields_of(self).items()
+            if v is not None
+        )
         return f"{type(self).__name__}({', '.join(shown)})"
 
 

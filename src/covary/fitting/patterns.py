@@ -48,7 +48,12 @@ def warn_of_patterns(
 def warn_of_patterns_in(data: Observations) -> tuple[str, ...]:
     """`warn_of_patterns`, for a model that has no seasons."""
     scores = [Scores.of(column, np.zeros(len(data), int)).points for column in data.values.T]
-    return warn_of_patterns(data, scores, seasonal=False, aside=" Only fit's models have seasons.")
+    return warn_of_patterns(
+        data,
+        scores,
+        seasonal=False,
+        aside=" That is for fit, or --model auto: this model has no seasons.",
+    )
 
 
 def _scattered(series: Series) -> str | None:

@@ -57,7 +57,9 @@ def fit_tes(
     )
     with warnings.catch_warnings(action="ignore", category=RepairWarning):
         # A target beyond the marginal's reach counts in full toward the error below.
-        model = TES.from_autocorrelation(own, np.clip(sample, correlation_bounds(own, own)[0], 1))
+        target = np.clip(sample, correlation_bounds(own, own)[0], 1)
+        # A sample autocorrelation has a variance of about 1/n, so a smaller error is only noise.
+        model = TES.from_autocorrelation(own, target, smoothing=0.1 / len(series))
     found = model.correlation(np.arange(1, count + 1))
     if (error := float(np.abs(found - sample).max())) > max(0.05, 2 / math.sqrt(len(series))):
         warn(f"TES misses an autocorrelation of {series.name} by {error:.2g}. Try fit.", FitWarning)

@@ -24,7 +24,7 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def tight_scan(step: Callable[[Any, Any], Any], state: Any, inputs: Any) -> tuple[Any, Any]:
-    """`lax.scan` of a step that is only arithmetic and lookups.
+    """`lax.scan` of a step that is only arithmetic and lookups, with no reduction or product.
 
     XLA's CPU runtime dispatches each operation of each turn, which costs more than such a step.
     It compiles the smallest loops whole instead, and this marks ours as one.

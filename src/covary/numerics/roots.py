@@ -16,8 +16,8 @@ def solve_increasing(
 ) -> Array:
     """The zero of an increasing, elementwise `function` between `low` and `high`.
 
-    Newton's method, with a bisection whenever a step would leave the bracket. Gradients reach
-    whatever `function` closes over, by the implicit function theorem.
+    Newton's method, with a bisection whenever a step would leave the bracket or undo half of the
+    last one. Gradients reach whatever `function` closes over, by the implicit function theorem.
     """
     # Convergence is quadratic, so a Newton step this small leaves an error below rounding.
     tolerance = float(jnp.finfo(guess.dtype).eps) ** 0.7
@@ -25,17 +25,18 @@ def solve_increasing(
 
     def solve(function: Callable[[Array], Array], start: Array) -> Array:
         def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
-            x, below, above, active, count = state
+            x, below, above, active, count, last = state
             value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
             below, above = jnp.where(value < 0, x, below), jnp.where(value > 0, x, above)
             newton = jnp.where(value == 0, x, x - value / slope)
-            inside = (newton >= below) & (newton <= above)
+            swinging = (newton - x) * last < -0.5 * last * last
+            inside = (newton >= below) & (newton <= above) & ~swinging
             moved = jnp.where(inside, newton, 0.5 * (below + above))
             moved = jnp.where(active, jnp.where(jnp.isnan(value), jnp.nan, moved), x)
             active = jnp.abs(moved - x) > tolerance * (1 + jnp.abs(x))
-            return moved, below, above, active, count + 1
+            return moved, below, above, active, count + 1, moved - x
 
-        state = (start, low, high, jnp.ones(start.shape, bool), 0)
+        state = (start, low, high, jnp.ones(start.shape, bool), 0, jnp.zeros_like(start))
         return lax.while_loop(lambda s: s[3].any() & (s[4] < _MOST_STEPS), step, state)[0]
 
     def divide(linear: Callable[[Array], Array], y: Array) -> Array:

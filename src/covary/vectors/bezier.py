@@ -13,6 +13,7 @@ from covary.correlation.pairs import require_measure
 from covary.data.bounds import bounds_for
 from covary.data.rows import complete_rows
 from covary.engine.arrays import as_number, as_real, brief, compute, is_traced
+from covary.engine.limits import require_at_most
 from covary.engine.names import check_names, given_values, names_for
 from covary.engine.parameters import WEIGHTS, assemble, parameter
 from covary.engine.sampler import Sampler
@@ -20,6 +21,7 @@ from covary.errors import CovaryError, DataError
 from covary.marginals.base import within
 from covary.marginals.bezier import curve
 from covary.marginals.bezier.distribution import (
+    MOST_DEGREE,
     RISING,
     Bezier,
     between,
@@ -103,6 +105,8 @@ class BivariateBezier(Vector):
             Bezier.from_data(c, degree=degree, bounds=b)
             for c, b in zip(values.T, bounds_for(bounds, names), strict=True)
         ]
+        # At twice the degree the curves are the same, and the cells are fine enough to follow them.
+        own = [Bezier(*(curve.elevated(c, 2 * degree) for c in (m.x, m.p))) for m in own]
         return cls._of(own[0].x, own[1].x, bezier_weights.likeliest(own, values), names)
 
     @classmethod
@@ -135,6 +139,7 @@ class BivariateBezier(Vector):
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         check_names(self.names, 2)
+        require_at_most(max(len(self.x), len(self.y)) - 1, MOST_DEGREE, "The degree of a Bezier")
         yield len(self.weights) == (len(self.x) - 1) * (len(self.y) - 1), "each cell needs a weight"
 
     @property

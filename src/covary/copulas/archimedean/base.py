@@ -69,7 +69,7 @@ class Archimedean(Family):
         if not is_traced(value) and upright < 0 and not cls._takes_negative(dimension):
             advice = "0 or 180" if turned else "90 or 270, in two dimensions"
             raise InfeasibleError(
-                f"{cls.__name__}: tau must be between 0 and {-1 if turned else 1}; found "
+                f"{cls.__name__}: tau must be between {'-1 and 0' if turned else '0 and 1'}; found "
                 f"{value:g}. For the other sign, use a rotation of {advice}."
             )
         return cls(compute(cls._theta_for, upright), dimension, **options)

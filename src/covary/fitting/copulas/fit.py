@@ -80,6 +80,7 @@ def fit_copula(
         data, asked=list(map(str, marginal)) if isinstance(marginal, Mapping) else ()
     )
     rows, notes = _complete(record)
+    notes += record.order_notes()
     marginals = None if marginal is None else marginals_for(record, marginal, bounds, in_time=False)
     if name == "empirical":
         copula: Any = EmpiricalCopula(rows, bins, names=record.names)

@@ -9,13 +9,15 @@ import numpy as np
 import scipy
 
 from covary.data.observations import Observations
-from covary.data.series import Series
+from covary.errors import CovaryError
 from covary.fitting.alone import listed, marginals_for
 from covary.fitting.described import DescribedFit
 from covary.fitting.patterns import warn_of_patterns_in
 from covary.fitting.result import Fit
 from covary.fitting.summary import paragraph, table
 from covary.processes.empirical.series import EmpiricalSeries
+
+_LAGS_SHOWN = 3
 
 
 def fit_empirical_series(
@@ -37,29 +39,34 @@ def fit_empirical_series(
     if marginal is not None or bounds is not None:
         marginal = marginals_for(record, marginal or "auto", bounds, in_time=True)
     model = EmpiricalSeries(record, window, bins, marginal=marginal)
-    size = len(model.following)
-    joins = int(np.count_nonzero(model.following != np.arange(1, size + 1)))
-    title = f"EmpiricalSeries with a window of {model.window}, from {size:,} observations."
+    size, whole = len(model.following), int(np.count_nonzero(~np.isnan(record.values).any(axis=1)))
+    title = f"EmpiricalSeries with a window of {model.window}, from {whole:,} observations."
     how = [
         f"With {model.bins} bins to a column, {model.repetition:.1%} of steps have only one way",
         "on, and so replay the data.",
     ]
-    if size < len(record):
-        how.append(f"Rows with a gap, which are left out: {len(record) - size:,}.")
-    if joins > 1:
-        how.append(f"The end of each of {joins:,} stretches leads to a start that resembles it.")
-    delivered = np.diagonal(np.atleast_2d(model.correlation(1, measure="spearman")))
-    rows = [
-        (name, f"{_ranked(series).autocorrelation(1)[0]:.3f}", f"{own:.3f}")
-        for name, series, own in zip(record.names, record.series, delivered, strict=True)
-    ]
-    parts = [
-        paragraph(how),
-        listed(record, model.marginals),
-        table(("Spearman at lag 1", "Data", "Model"), rows),
-    ]
+    if whole < len(record):
+        how.append(f"Rows with a gap, which are left out: {len(record) - whole:,}.")
+    if size < whole:
+        how.append(f"{size:,} windows lie within a stretch that has no gap.")
+    parts = paragraph(how), listed(record, model.marginals), _correlations(model, record)
     return DescribedFit.made(model, "binning", record, title, parts, again=again, notes=notes)
 
 
-def _ranked(series: Series) -> Series:
-    return dataclasses.replace(series, values=scipy.stats.rankdata(series.values))
+def _correlations(model: EmpiricalSeries, record: Observations) -> str:
+    """Coarse bins weaken them."""
+    lags, size = np.arange(1, min(model.order, _LAGS_SHOWN) + 1), len(record.names)
+    spearman = model.correlation(lags, measure="spearman").reshape(-1, size, size)
+    try:
+        pearson = model.correlation(lags).reshape(-1, size, size)
+    except CovaryError:  # a variance is infinite
+        pearson = np.full_like(spearman, np.nan)
+    rows = []
+    for i, (name, series) in enumerate(zip(record.names, record.series, strict=True)):
+        ranked = dataclasses.replace(series, values=scipy.stats.rankdata(series.values))
+        own, of_ranks = series.autocorrelation(len(lags)), ranked.autocorrelation(len(lags))
+        for lag, *numbers in zip(
+            lags, own, pearson[:, i, i], of_ranks, spearman[:, i, i], strict=True
+        ):
+            rows.append((f"{name} at lag {lag}", *(f"{x:.3f}" for x in numbers)))
+    return table(("", "Data's Pearson", "Model's", "Data's Spearman", "Model's"), rows)

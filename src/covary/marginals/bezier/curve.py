@@ -4,6 +4,8 @@ Its `steps` are the differences of its control values. They are not negative, an
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +14,8 @@ from jax import lax
 from covary.numerics import Array
 from covary.numerics.elementary import log, softplus
 from covary.numerics.roots import solve_increasing
+
+_UNROLLED = 20
 
 
 def log_basis(degree: int, s: Array) -> Array:
@@ -29,17 +33,38 @@ def _log_sum(coefficients: Array, logs: Array) -> Array:
     return top + log(jnp.sum(terms, axis=0))
 
 
+def _polynomial(steps: Array) -> Callable[[Array], Array]:
+    """The odds are eˢ times a ratio of polynomials in e^−|s|, whose terms are all positive."""
+    ways = np.array([float(math.comb(len(steps), k)) for k in range(len(steps) + 1)])
+    ways = ways.reshape(-1, *[1] * (steps.ndim - 1))
+    below, above = jnp.cumsum(steps, axis=0), jnp.cumsum(steps[::-1], axis=0)[::-1]
+    terms = below * ways[1:], above * ways[:-1]
+
+    def logit(s: Array) -> Array:
+        ratio = jnp.exp(jnp.where(s < 0, s, -s))
+
+        def horner(totals: Any, own: Any) -> tuple[Any, None]:
+            return [
+                t * ratio + jnp.where(s < 0, a, b) for t, a, b in zip(totals, *own, strict=True)
+            ], None
+
+        start, inputs = [jnp.zeros_like(s)] * 2, ([own[::-1] for own in terms], terms)
+        sums = lax.scan(horner, start, inputs, unroll=min(len(steps), _UNROLLED))[0]
+        top, bottom = (log(jnp.maximum(own, jnp.finfo(s.dtype).tiny)) for own in sums)
+        return s + top - bottom
+
+    return logit
+
+
 def logit_at(steps: Array, s: Array) -> Array:
     """The polynomial. `steps` may have the axes of `s` after its first."""
-    logs = log_basis(len(steps), s)
-    below, above = jnp.cumsum(steps, axis=0), jnp.cumsum(steps[::-1], axis=0)[::-1]
-    return _log_sum(below, logs[1:]) - _log_sum(above, logs[:-1])
+    return _polynomial(steps)(s)
 
 
 def inverse(steps: Array, y: Array) -> Array:
     """The logit at which the polynomial's is y."""
-    reach = jnp.abs(y) + 800
-    return solve_increasing(lambda s: logit_at(steps, s) - y, -reach, reach, lax.stop_gradient(y))
+    logit, reach = _polynomial(steps), jnp.abs(y) + 800
+    return solve_increasing(lambda s: logit(s) - y, -reach, reach, lax.stop_gradient(y))
 
 
 def log_slope(steps: Array, s: Array) -> Array:

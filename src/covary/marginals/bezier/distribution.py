@@ -16,7 +16,7 @@ from covary.numerics.elementary import log, softplus
 from covary.numerics.intervals import score_of_tails
 from covary.numerics.quantile_tables import QuantileTable
 
-MOST_DEGREE = 200
+MOST_DEGREE = 120  # its binomial coefficients still fit in float32
 
 
 class _Rising(Constraint):

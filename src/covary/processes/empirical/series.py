@@ -84,8 +84,8 @@ class EmpiricalSeries(Model):
             raise DataError(
                 f"window is {self.window}, and the longest stretch without a gap is {longest}."
             )
-        ranks = mid_ranks(record.values[seen])
-        self.following = following = closed(ranks, starts)
+        kept, following = closed(mid_ranks(record.values[seen]), starts, self.order)
+        self.following, ranks = following, mid_ranks(record.values[seen][kept])
         self.bins = (
             bins_for(ranks, following, self.window) if bins is None else as_bins(bins, len(ranks))
         )

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-import scipy
 
 from covary.copulas.cells.binning import binned, chosen_bins
 from covary.engine.arrays import is_traced
@@ -44,23 +43,38 @@ def forced_share(boxes: Array, following: Array, window: int) -> float:
     return float(np.mean(np.bincount(states.first, differs)[states.first] == 0))
 
 
-def closed(ranks: Array, starts: Array) -> Array:
-    """The place that follows each, for a record in stretches that begin where `starts` is true.
+def closed(ranks: Array, starts: Array, order: int) -> tuple[Array, Array]:
+    """The rows that are kept as places, and the place that follows each.
 
-    The end of each stretch needs a successor, or the chain would stop there, and each start needs
-    to be one, or the chain would not be stationary. Ends are matched with starts in the order of
-    what followed the most similar place in the record.
+    The record is in stretches, which begin where `starts` is true. The end of each needs a sequel,
+    or the chain would stop there. One stretch is closed into a loop. Of several, the last `order`
+    steps of each stand in for the first of one that is like them, so no window is made of unrelated
+    steps.
     """
-    following = np.roll(np.arange(len(ranks)), -1)
-    ends, inner = np.flatnonzero(starts[following]), np.flatnonzero(~starts[following])
-    if len(ends) > 1:
-        # Looking among distinct rows alone keeps the search quick where values are tied.
-        distinct = inner[np.unique(ranks[inner], axis=0, return_index=True)[1]]
-        similar = distinct[scipy.spatial.KDTree(ranks[distinct]).query(ranks[ends])[1]]
-        level = ranks @ np.linalg.eigh(np.atleast_2d(np.cov(ranks.T)))[1][:, -1]
-        firsts = np.flatnonzero(starts)
-        following[ends[np.argsort(level[similar + 1])]] = firsts[np.argsort(level[firsts])]
-    return following
+    if np.count_nonzero(starts) == 1:
+        return np.arange(len(ranks)), np.roll(np.arange(len(ranks)), -1)
+    rows = np.arange(len(ranks))
+    kept = rows[rows - np.maximum.accumulate(np.where(starts, rows, 0)) >= order]
+    heads = np.flatnonzero(np.diff(kept, prepend=-2) > 1)
+    ends, following = np.append(heads[1:], len(kept)) - 1, np.arange(1, len(kept) + 1)
+    states = (
+        ranks[last[:, None] - np.arange(order)].reshape(len(last), -1)
+        for last in (kept[ends], kept[heads] - 1)
+    )
+    first, second = map(_in_halves, states)
+    following[ends[first]] = heads[second]
+    return kept, following
+
+
+def _in_halves(points: Array) -> Array:
+    """An order that halves them by each coordinate in turn. Two sets in it pair off closely."""
+    count = len(points)
+    # Tied points must not be in the order of the record, which would pair neighbouring stretches.
+    order = np.random.default_rng(points.sum()).permutation(count)
+    for level in range(count.bit_length()):
+        part = (np.arange(count) << level) // count
+        order = order[np.lexsort((points[order, level % points.shape[1]], part))]
+    return order
 
 
 def bins_for(ranks: Array, following: Array, window: int) -> int:

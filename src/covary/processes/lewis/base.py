@@ -22,6 +22,8 @@ from covary.processes.sampled import sampled_correlation
 class Linear(Model):
     """A positive process whose mean, given the past, is linear in it."""
 
+    _labels: ClassVar[dict[str, str]] = {"average": "mean"}
+
     @abstractmethod
     def _pearson(self, lags: Array) -> Array:
         """The correlations at a vector of lags, which come as floats."""
@@ -33,9 +35,6 @@ class Linear(Model):
             return sampled_correlation(self, lags, measure)
         found = self._evaluate(_pearson, lags.ravel().astype(float))
         return found.reshape(lags.shape + self._value_shape * 2)[()]
-
-    def __repr__(self) -> str:
-        return Model.__repr__(self).replace("average=", "mean=", 1)
 
 
 @jax.jit

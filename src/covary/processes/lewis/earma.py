@@ -174,7 +174,9 @@ class _Nested(UniformSampler):
             lags = count_below(jnp.cumsum(self.phi)[:-1], rho * below[:, -1])
 
             def step(recent: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
-                value = rho * jnp.sum(jnp.where(np.arange(p) == inputs[0], recent, 0)) + inputs[1]
+                value = (
+                    rho * sum(jnp.where(inputs[0] == r, recent[r], 0) for r in range(p)) + inputs[1]
+                )
                 return jnp.append(value, recent[:-1]), value
 
             own = tight_scan(step, inner[::-1][:p], (lags, jnp.where(below[:, 2] > rho, new, 0)))[1]

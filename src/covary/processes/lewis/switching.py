@@ -161,8 +161,13 @@ def _innovation(scales: Array, weights: Array, alpha: Array, beta: Array) -> tup
         alpha * beta * (vectors * v[:, None]).sum(axis=0) ** 2,
     )
     gaps = scales[:, None] - zeros[None]
-    apart = abs(gaps) > 8 * np.finfo(gaps.dtype).eps * scales.max()
-    moved = xp.where(apart, weights[:, None] * pulls[None] / xp.where(apart, gaps, 1), 0)
+    least, sizes = 8 * np.finfo(gaps.dtype).eps * scales.max(), weights[:, None] * pulls[None]
+    # With β of 1, a zero meets a scale only as its pull vanishes. Otherwise that is a double pole,
+    # which no mixture has, and which the huge weights here show.
+    apart = abs(gaps) > least
+    moved = xp.where(
+        apart | ((beta < 1) & (sizes > least)), sizes / xp.where(apart, gaps, least), 0
+    )
     return xp.append(zeros, scales), xp.append(moved.sum(axis=0), weights - moved.sum(axis=1))
 
 

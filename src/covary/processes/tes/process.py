@@ -11,7 +11,7 @@ import numpy as np
 
 from covary.correlation.bases import pairs_of
 from covary.correlation.matching import match
-from covary.engine.arrays import as_real, brief, compute, is_traced
+from covary.engine.arrays import as_number, as_real, brief, compute, is_traced
 from covary.engine.calendar import Calendar
 from covary.engine.limits import require_at_most
 from covary.engine.model import Model
@@ -98,12 +98,18 @@ class TES(Model):
 
     @classmethod
     def from_autocorrelation(
-        cls, marginal: Any, autocorrelation: Any, *, measure: str = "pearson"
+        cls,
+        marginal: Any,
+        autocorrelation: Any,
+        *,
+        measure: str = "pearson",
+        smoothing: float = 1e-6,
     ) -> "TES":
         """The process nearest these autocorrelations at lags 1 to p, in least squares.
 
         `error` has the largest that is left, and a `RepairWarning` says if that is over 0.01. Later
-        lags are not held to anything, so give all that matter.
+        lags are not held to anything, so give all that matter. `smoothing` is the squared error
+        that is worth an innovation e times as wide.
 
         Raises:
             InfeasibleError: If a target is beyond the marginal's bounds.
@@ -114,6 +120,8 @@ class TES(Model):
                 "autocorrelation must list lags 1 to p, and neither it nor the marginal can be "
                 f"traced; found {brief(autocorrelation)}."
             )
+        if not (smoothing := as_number(smoothing, "smoothing")) > 0:
+            raise CovaryError(f"smoothing must be above 0; found {smoothing:g}.")
         require_at_most(target.size, _MOST_LAGS, "The number of lags")
         target, same = target.ravel(), np.zeros(target.size, int)
         match(
@@ -126,7 +134,7 @@ class TES(Model):
         if measure == "kendall":
             raise CovaryError("TES matches measure='pearson' or 'spearman', and not 'kendall'.")
         integral = compute(partial(spectrum.integral_of, ranked=measure != "pearson"), marginal)
-        model = cls(marginal, *search.nearest(integral, target))
+        model = cls(marginal, *search.nearest(integral, target, smoothing))
         found = model.correlation(np.arange(1, target.size + 1), measure=measure)
         if (error := float(abs(found - target)[worst := abs(found - target).argmax()])) > _NOTICED:
             warn(

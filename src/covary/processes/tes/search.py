@@ -17,7 +17,8 @@ from covary.processes.tes.spectrum import TERMS, Integral, autocorrelation
 _BINS = 12
 _COARSE = 256  # terms, while the starts are compared
 _STARTS = 12
-_ENOUGH = 1e-4
+_ENOUGH = 6.0  # times the smoothing: a loss that is all penalty
+_NARROWEST = 1e-3
 _LOGITS = 9.0
 _CENTRE_UNIT = 0.1  # so that a step of one size suits every coordinate
 
@@ -29,8 +30,12 @@ class Found(NamedTuple):
     sign: int
 
 
-def nearest(integral: Integral, target: Array) -> Found:
-    """Least squares from the most promising of many uniform innovations."""
+def nearest(integral: Integral, target: Array, smoothing: float) -> Found:
+    """Least squares from the most promising of many uniform innovations.
+
+    Many processes fit alike, and some are all but deterministic. `smoothing` weighs the logarithm
+    of the innovation's integrated squared density, so that the widest wins.
+    """
     centres = np.append(np.linspace(0, 0.5, 21), np.array([1, 2, 4, 8, 16, 32]) / 400 - 1e-3)
     options = product((1, -1), (0.5, 0.8, 1.0), centres, np.geomspace(0.01, 0.9, 10))
     signs, starts = map(
@@ -45,21 +50,17 @@ def nearest(integral: Integral, target: Array) -> Found:
 
     def descend(x: Array, sign: int, terms: int, steps: int) -> tuple[float, Array, int]:
         def objective(x: Array) -> tuple[Array, Array]:
-            return compute(partial(_loss_and_slopes, terms=terms), x, sign < 0, integral, target)
-
-        def stop(intermediate_result: scipy.optimize.OptimizeResult) -> None:
-            if intermediate_result.fun < _ENOUGH**2:
-                raise StopIteration
+            own = x, sign < 0, integral, target, np.float64(smoothing)
+            return compute(partial(_loss_and_slopes, terms=terms), *own)
 
         limits = [(0, 1), (None, None)] + [(-_LOGITS, _LOGITS)] * (len(x) - 2)
-        settings = {"maxiter": steps, "ftol": 1e-13, "gtol": 1e-10, "maxcor": 30}
+        settings = {"maxiter": steps, "ftol": 1e-4 * smoothing, "gtol": 1e-10, "maxcor": 30}
         found = scipy.optimize.minimize(
             objective,
             x,
             jac=True,
             method="L-BFGS-B",
             bounds=limits,
-            callback=stop,
             options=settings,
         )
         return float(found.fun), found.x, sign
@@ -67,7 +68,7 @@ def nearest(integral: Integral, target: Array) -> Found:
     trials = []
     for i in chosen:
         trials.append(descend(starts[i], signs[i], _COARSE, 300))
-        if trials[-1][0] < _ENOUGH**2:
+        if trials[-1][0] < _ENOUGH * smoothing:
             break
     _, x, sign = min(trials, key=lambda trial: trial[0])
     x = descend(x, sign, TERMS, 60)[1]
@@ -85,7 +86,7 @@ def _start(stitching: float, centre: float, width: float) -> Array:
 def _unpacked(x: Array) -> tuple[Array, Array, Array]:
     """Edges that span the circle, weights and stitching. The middle edge is at the centre."""
     widths, weights = jax.nn.softmax(x[2:].reshape(2, _BINS), axis=1)
-    edges = jnp.append(0, jnp.cumsum(widths))
+    edges = jnp.append(0, jnp.cumsum(_NARROWEST + (1 - _BINS * _NARROWEST) * widths))
     return edges - edges[_BINS // 2] + x[1] * _CENTRE_UNIT, weights, x[0]
 
 
@@ -94,7 +95,14 @@ def _loss(x: Array, reflected: Array, integral: Integral, target: Array, terms: 
     return jnp.sum((autocorrelation(integral, *_unpacked(x), reflected, lags, terms) - target) ** 2)
 
 
-_loss_and_slopes = jax.jit(jax.value_and_grad(_loss), static_argnames="terms")
+@partial(jax.jit, static_argnames="terms")
+@jax.value_and_grad
+def _loss_and_slopes(
+    x: Array, reflected: Array, integral: Integral, target: Array, smoothing: Array, terms: int
+) -> Array:
+    edges, weights, _ = _unpacked(x)
+    penalty = smoothing * jnp.log(jnp.sum(weights**2 / jnp.diff(edges)))
+    return _loss(x, reflected, integral, target, terms) + penalty
 
 
 @jax.jit
