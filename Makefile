@@ -1,18 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo examples test test-all lint benchmarks
+KEEP_COMPILED := JAX_COMPILATION_CACHE_DIR=$(CURDIR)/build/jax JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0.1
+
+.PHONY: demo examples test test-all lint docs benchmarks
 
 demo: .venv/.has-core
 	$(BIN)/python examples/demo.py
 
+# Every example, and the Python in every page of the manual.
 examples: .venv/.has-dev
-	set -e; for example in examples/*.py; do $(BIN)/python $$example; done
+	$(KEEP_COMPILED) XLA_FLAGS=--xla_cpu_use_fusion_emitters=false $(BIN)/pytest -n auto tests/manual
 
 # Compiling takes most of the time, so use XLA's older emitters and skip LLVM's optimiser.
 QUICK_TO_COMPILE := --xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0
 test: .venv/.has-dev
-	XLA_FLAGS="$(QUICK_TO_COMPILE)" $(BIN)/pytest -n auto --dist loadgroup -m "not slow"
+	$(KEEP_COMPILED) XLA_FLAGS="$(QUICK_TO_COMPILE)" $(BIN)/pytest -n auto --dist loadgroup -m "not slow"
 
 test-all: .venv/.has-dev
 	$(BIN)/pytest -n auto --dist loadgroup
@@ -22,6 +25,9 @@ lint: .venv/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.has-dev
+	$(BIN)/mkdocs build --strict --quiet
 
 benchmarks: .venv/.has-benchmarks
 	$(BIN)/python -m benchmarks

@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import copulas, fitting, generation, multivariate, processes, simulation
+from benchmarks import copulas, fitting, generation, methods, multivariate, processes, simulation
 from benchmarks.harness import HEADER, hardware
 
 WORKLOADS = {
@@ -27,6 +27,7 @@ WORKLOADS = {
     "queues": simulation.queues,
     "growth": generation.growth,
     "large": multivariate.large,
+    "methods": methods.every,
     "marginals": generation.marginals,
 }
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy import stats
 
 import covary as cv
@@ -56,3 +57,8 @@ BEYOND_A_NORMAL_BASE = (
     np.array([[1, -0.4, 0.2], [-0.4, 1, 0.8], [0.2, 0.8, 1]]),
     1.49 * np.eye(3) - 0.49,
 )
+
+
+def slow(*cases):
+    """Cases of one argument that only `make test-all` runs."""
+    return [pytest.param(case, marks=pytest.mark.slow) for case in cases]

@@ -20,12 +20,11 @@ from tests.references import assert_mean
 KEY = jax.random.key(7)
 SINGLE = {"rtol": 2e-4, "atol": 2e-5}  # float32, through a recursion and a quantile
 
-# Tracing a model compiles it afresh, so `make test` traces one of each kind, and test-all the rest.
+# Each shape and each trace compiles afresh. `make test` tries those on these, and test-all on all.
 OF_EACH_KIND = "Weibull NORTA SeasonalVARTA Inputs"
 TRACED = (
-    f"{OF_EACH_KIND} Gamma JohnsonSU Discrete Empirical ZeroInflated ARTA VARTA MovingSum Cubed "
-    "ClaytonCopula EmpiricalCopula Vine Joint EmpiricalSeries TES NEAR GAndH KernelDensity "
-    "ExtremalMixture Rejection Sequential Gibbs"
+    f"{OF_EACH_KIND} Gamma JohnsonSU Discrete ZeroInflated ARTA VARTA MovingSum Cubed "
+    "ClaytonCopula EmpiricalCopula Joint EmpiricalSeries TES NEAR KernelDensity Rejection Gibbs"
 )
 
 
@@ -102,7 +101,7 @@ def test_every_model_class_has_an_example():
     ("n", "replications", "shape"),
     [(5, None, (5,)), (1, 3, (3, 1)), (0, 3, (3, 0)), (5, 0, (0, 5)), (5, range(4, 6), (2, 5))],
 )
-@over()
+@over(OF_EACH_KIND)
 def test_shapes(model, n, replications, shape):
     for values in jax.tree.leaves(draw(model, n, replications=replications)):
         assert values.shape[: len(shape)] == shape
@@ -111,7 +110,7 @@ def test_shapes(model, n, replications, shape):
         assert values.flags.writeable
 
 
-@over()
+@over(TRACED)
 def test_values_do_not_depend_on_how_the_request_is_split(model):
     whole = draw(model, 700, replications=300)
     assert_same(draw(model, 700, replications=range(250, 290)), part(whole, np.s_[250:290]))
@@ -123,7 +122,7 @@ def test_values_do_not_depend_on_how_the_request_is_split(model):
         assert_same(jax.tree.map(lambda *c: np.concatenate(c, axis=1), *chunks), whole)
 
 
-@over()
+@over(TRACED)
 def test_seeds_sources_and_replications_are_independent(model):
     def first(**keywords):
         values = jax.tree.leaves(draw(model, 700, replications=300, **keywords))[0]
@@ -175,7 +174,7 @@ def test_transform_takes_batches_and_follows_its_argument(model):
     assert_same(jax.jit(model.transform)(noise), values, **SINGLE)
 
 
-@over(where=is_mapped)
+@over(TRACED, is_mapped)
 def test_to_noise_inverts_transform_or_says_that_it_cannot(example):
     model = example.model
     noise = noise_for(model, 2, 3)
@@ -226,20 +225,28 @@ def flattened(tree):
 
 
 @over()
+def test_a_sample_has_the_known_expectation(example):
+    assert_mean(
+        example.statistic(draw(example.model, 200, replications=64)),
+        example.expectation(example.model),
+    )
+
+
+@over(TRACED)
 def test_nothing_is_stale_after_a_parameter_changes(example):
     model = example.model
     before = example.statistic(draw(model, 700, replications=300))
     assert_mean(before, example.expectation(model))
     pairs = zip(jax.tree.leaves(model), jax.tree.leaves(nudged(model)), strict=True)
     for i, (old, new) in enumerate(pairs):
-        if not np.array_equal(old, new):
+        if not np.allclose(old, new, rtol=0, atol=1e-9):
             changed = eqx.tree_at(lambda m, i=i: jax.tree.leaves(m)[i], model, new)
             values = example.statistic(draw(changed, 700, replications=300))
             assert_mean(values, example.expectation(changed))
             assert not np.allclose(values, before)
 
 
-@over()
+@over(TRACED)
 def test_an_optax_step_gives_a_model_like_a_fresh_one(model):
     goal = nudged(model)
     updates = jax.tree.map(lambda a, b: np.nan_to_num(b) - np.nan_to_num(a), model, goal)
@@ -254,7 +261,7 @@ def test_an_invalid_parameter_is_an_error_or_nan_when_traced(model):
     assert all(np.isnan(x).all() for x in jax.tree.leaves(jax.jit(draw)(broken)))
 
 
-@over()
+@over(TRACED)
 def test_unconstrained_parameters_always_build_a_valid_model(model):
     params, build = cv.unconstrained(model)
     assert_same(build(params), model)

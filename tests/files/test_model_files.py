@@ -15,6 +15,11 @@ def test_format_1_opens(tmp_path):
     assert cv.load(tmp_path / "model.json") == MODEL
 
 
+def test_a_constructed_model_equals_its_saved_copy(tmp_path):
+    cv.save(model := cv.ARTA(cv.Normal(), [0.5]), tmp_path / "model.json")
+    assert cv.load(tmp_path / "model.json") == model
+
+
 def test_a_saved_file_is_plain_json(tmp_path):
     cv.save(MODEL, tmp_path / "model.json")
     assert json.loads((tmp_path / "model.json").read_text()) == json.loads(FORMAT_1)

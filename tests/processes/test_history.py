@@ -4,7 +4,7 @@ import pytest
 from scipy import signal
 
 import covary as cv
-from tests.references import assert_mean
+from tests.references import assert_mean, slow
 
 MODEL = cv.ARTA.from_coefficients(cv.Normal(), [0.95])
 
@@ -40,7 +40,7 @@ def test_tables_as_histories():
     np.testing.assert_array_equal(*(pair.sample(2, seed=1, history=h) for h in (row, values[-1])))
 
 
-@pytest.mark.parametrize("history", [[1], [0, 0, 0, 1], [1, 1, 1, 1]])
+@pytest.mark.parametrize("history", [[1], *slow([0, 0, 0, 1], [1, 1, 1, 1])])
 def test_a_discrete_history_against_a_long_run(history):
     noise = np.random.default_rng(0).standard_normal(4_000_000)
     flips = signal.lfilter([0.6], [1, -0.8], noise) > 0

@@ -46,7 +46,7 @@ CASES = [
     (cv.EARMA(2, 0.7, 0.4), gamma(1), after(0.6 * (0.4 * 0.3 + 0.6 * 0.7), 0.7)),
     (cv.EARMA(2, [0.3, 0.5], []), gamma(1), arma_acf([1, -0.3, -0.5], [1], 5)),
     (cv.EARMA(2, [], [0.3, 0.5]), gamma(1), [1, 0.3 * 0.35 + 0.35**2, 0.3 * 0.35, 0, 0]),
-    (cv.EARMA(2, [0.3, 0.5], [0.3, 0.6, 0.5]), gamma(1), None),
+    pytest.param(cv.EARMA(2, [0.3, 0.5], [0.3, 0.6, 0.5]), gamma(1), None, marks=pytest.mark.slow),
 ]
 
 

@@ -20,6 +20,11 @@ _CPU_OPTIONS = {
 }
 
 
+# The hints of `passes` lean on XLA's internals, which abort the process if they are misled. They
+# apply only in the releases where `make test-all` has tried them.
+_HINTED_RELEASES = ("0.10.2",)
+
+
 @cache
 def _options() -> dict[str, Any] | None:
     """The options, if this device and this release of XLA take them. They only save time."""
@@ -33,7 +38,7 @@ def _options() -> dict[str, Any] | None:
 
 
 def kernel(
-    *static: str, donated: str | None = None
+    *static: str, donated: str | None = None, hinted: bool = False
 ) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """`jax.jit` with the names of static arguments, for a function that is never traced."""
 
@@ -54,7 +59,9 @@ def kernel(
         @wraps(function)
         def call(*arguments: Any, **keywords: Any) -> Any:
             try:
-                return compiled(True)(*arguments, **keywords)
+                return compiled(hinted and jax.__version__ in _HINTED_RELEASES)(
+                    *arguments, **keywords
+                )
             except jax.errors.JaxRuntimeError as error:
                 if "UNIMPLEMENTED" not in str(error):
                     raise

@@ -11,6 +11,7 @@ import numpy as np
 
 from covary.engine.arrays import as_count, as_real, brief, compute, in_float64, is_traced, widened
 from covary.engine.calendar import Calendar
+from covary.engine.compiling import kernel
 from covary.engine.frames import dates_in, paths_in, rows_in, tidy
 from covary.engine.generation import generate
 from covary.engine.identity import Snapshot
@@ -300,7 +301,7 @@ class Model(Parametric):
     def _built(self) -> Sampler:
         """The sampler. A concrete model's is kept, since a table can cost more than a sample."""
         model = replace(self, calendar=None) if self._calendar else self  # one for every start
-        return compute(_sampler_of, model) if is_traced(model) else _kept(Snapshot(model))
+        return compute(_traced_sampler_of, model) if is_traced(model) else _kept(Snapshot(model))
 
     def _apply(
         self,
@@ -331,15 +332,18 @@ class Model(Parametric):
         return shaped_like(self._guarded(result), given, columns)
 
 
-@jax.jit
 def _sampler_of(model: Model) -> Sampler:
     return model._sampler()
+
+
+_concrete_sampler_of = kernel()(_sampler_of)
+_traced_sampler_of = jax.jit(_sampler_of)
 
 
 @lru_cache(maxsize=16)
 def _kept(snapshot: Snapshot) -> Sampler:
     with in_float64():  # views of JAX's own buffers, which it takes back without a copy
-        return jax.tree.map(np.asarray, _sampler_of(widened(snapshot.model)))
+        return jax.tree.map(np.asarray, _concrete_sampler_of(widened(snapshot.model)))
 
 
 @partial(jax.jit, static_argnames=("method", "ndim"))

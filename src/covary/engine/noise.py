@@ -15,6 +15,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -114,6 +115,7 @@ def fold_bits(bits: Words) -> Array:
     return jnp.where(upper < 0, -size, size)
 
 
+@jax.jit
 def normals(tails: Array) -> Array:
     """Standard normal noise from signed tail probabilities."""
     depth = -log_of_positive(jnp.abs(tails))

@@ -91,6 +91,9 @@ class Parametric(Sampler):
                 raise error(f"{type(self).__name__}: {complaint()}.")
 
     def __check_init__(self) -> None:
+        # A default that a constructor leaves unset would make another pytree than a loaded model's.
+        for name, value in fields_of(self).items():
+            object.__setattr__(self, name, value)
         self._check()
 
     def __eq__(self, other: object) -> bool:

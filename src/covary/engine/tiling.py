@@ -65,7 +65,7 @@ def _start(job: Job, first: Array, known: Any, lanes: int) -> Begun:
     return job._begin(first, lanes, known)
 
 
-@kernel("tile", donated="out")
+@kernel("tile", donated="out", hinted=True)
 def _advance(
     job: Job, lanes: Lanes, state: Any, rows: Array, count: Array, out: Array, tile: Tile
 ) -> tuple[Any, Array]:

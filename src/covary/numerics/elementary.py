@@ -50,6 +50,7 @@ def log_of_positive(x: Array) -> Array:
 
 
 @jax.custom_jvp
+@jax.jit
 def log(x: Array) -> Array:
     """The natural logarithm."""
     special = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
@@ -60,6 +61,7 @@ log.defjvps(lambda tangent, _, x: tangent / x)
 
 
 @jax.custom_jvp
+@jax.jit
 def log1p(x: Array) -> Array:
     """log(1 + x), accurate for small x."""
     near = jnp.abs(x) < 0.29  # within the polynomial's range
@@ -70,6 +72,7 @@ log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
 
 
 @jax.custom_jvp
+@jax.jit
 def sinh(x: Array) -> Array:
     """The hyperbolic sine."""
     growth = jnp.exp(x)
@@ -88,6 +91,7 @@ def hypotenuse(x: Array) -> Array:
 
 
 @jax.custom_jvp
+@jax.jit
 def arcsinh(x: Array) -> Array:
     """The inverse hyperbolic sine."""
     size = jnp.abs(x)
@@ -99,6 +103,7 @@ arcsinh.defjvps(lambda tangent, _, x: tangent / hypotenuse(x))
 
 
 @jax.custom_jvp
+@jax.jit
 def softplus(x: Array) -> Array:
     """log(1 + eˣ)."""
     return jnp.maximum(x, 0) + log1p(jnp.exp(-jnp.abs(x)))
@@ -108,6 +113,7 @@ softplus.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(x))
 
 
 @jax.custom_jvp
+@jax.jit
 def log_expm1(x: Array) -> Array:
     """log(eˣ − 1), the inverse of `softplus`."""
     return x + log(-jnp.expm1(-x))

@@ -15,6 +15,7 @@ from covary.numerics import Array, normal
 from covary.numerics.elementary import log, softplus
 
 
+@jax.jit
 def log_beta(a: Array, b: Array) -> Array:
     """log B(a, b)."""
     large = jnp.maximum(a, b) > 1e4  # JAX's version avoids cancellation, but has only nine digits
@@ -60,6 +61,7 @@ def _fraction_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tupl
 _fraction.defjvp(_fraction_jvp, symbolic_zeros=True)
 
 
+@jax.jit
 def log_tail(a: Array, b: Array, y: Array) -> tuple[Array, Array]:
     """The log probability of the side of y without cancellation, and whether it is the lower."""
     lower = y < jnp.log((a + 1) / (b + 1))

@@ -6,6 +6,7 @@ Here a fixed series or a fixed quadrature rule does the work, so autodiff applie
 
 import math
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -21,6 +22,7 @@ _DECAY = 38.0  # an integrand is followed until it has fallen by exp(−38)
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
 
 
+@jax.jit
 def log_density_of_log(shape: Array, y: Array) -> Array:
     """The log density of log X at y: a·y − eʸ − log Γ(a), without cancellation for large a."""
     large = jnp.maximum(shape, 15.0)
@@ -30,6 +32,7 @@ def log_density_of_log(shape: Array, y: Array) -> Array:
     return peak + shape * (offset - jnp.expm1(offset))
 
 
+@jax.jit
 def log_tail(shape: Array, y: Array) -> tuple[Array, Array]:
     """The log probability of one side of y, and whether that side is the lower.
 

@@ -22,6 +22,7 @@ def log_density(z: Array) -> Array:
     return -0.5 * z * z - LOG_SQRT_2PI
 
 
+@jax.jit
 def _scaled_tail(t: Array) -> Array:
     """Φ(−t) exp(t²/2) for t ≥ 0."""
     # Before the polynomials overflow, the function is already proportional to 1/t.
@@ -52,12 +53,14 @@ def log_cdf(z: Array) -> Array:
 log_cdf.defjvps(lambda tangent, value, z: tangent * jnp.exp(log_density(z) - value))
 
 
+@jax.jit
 def score_at_depth(depth: Array) -> Array:
     """The z ≥ 0 with −log(2 Φ(−z)) = `depth`, for a depth up to 45 (z = 9.2)."""
     top = polynomial(coefficients.QUANTILE_NUMERATOR, depth)
     return depth * top / polynomial(coefficients.QUANTILE_DENOMINATOR, depth)
 
 
+@jax.jit
 def _score_at_any_depth(depth: Array) -> Array:
     target = jnp.maximum(depth, _DEEPEST_RATIONAL) + math.log(2)  # −log Φ(−z)
 

@@ -11,7 +11,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 from covary.numerics import Array
 
-#: Whether the code being traced is one of the engine's own kernels for a CPU. Hints apply only
+#: Whether the code being traced is the engine's tile kernel, for a CPU. Hints apply only
 #: there, since a user's program may be differentiated, or compiled for another device.
 IN_CPU_KERNEL = ContextVar("in_cpu_kernel", default=False)
 
@@ -29,7 +29,8 @@ def tight_scan(step: Callable[[Any, Any], Any], state: Any, inputs: Any) -> tupl
     XLA's CPU runtime dispatches each operation of each turn, which costs more than such a step.
     It compiles the smallest loops whole instead, and this marks ours as one.
     """
-    if not IN_CPU_KERNEL.get():
+    # Without a real loop an argument may go unused, which XLA cannot compile in such a call.
+    if not IN_CPU_KERNEL.get() or len(jax.tree.leaves(inputs)[0]) < 4:
         return lax.scan(step, state, inputs)
     results = jax.jit(lambda state, inputs: lax.scan(step, state, inputs))(state, inputs)
     return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")

@@ -29,7 +29,7 @@ def solve_increasing(
             value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
             below, above = jnp.where(value < 0, x, below), jnp.where(value > 0, x, above)
             newton = jnp.where(value == 0, x, x - value / slope)
-            swinging = (newton - x) * last < -0.5 * last * last
+            swinging = (newton - x) * last < -0.5 * last * last - tolerance
             inside = (newton >= below) & (newton <= above) & ~swinging
             moved = jnp.where(inside, newton, 0.5 * (below + above))
             moved = jnp.where(active, jnp.where(jnp.isnan(value), jnp.nan, moved), x)

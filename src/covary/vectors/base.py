@@ -1,5 +1,7 @@
 """What models of independent draws with named columns share."""
 
+from abc import abstractmethod
+
 import equinox as eqx
 
 from covary.correlation.matrices import correlation_of
@@ -16,6 +18,10 @@ class Vector(Model):
     """Each draw has a value for each of `names`."""
 
     names: eqx.AbstractVar[tuple[str, ...]]
+
+    @abstractmethod
+    def correlation(self, *, measure: str = "pearson") -> Array:
+        """The correlation matrix that the model delivers."""
 
     @property
     def _value_shape(self) -> tuple[int, ...]:

@@ -105,8 +105,8 @@ class BivariateBezier(Vector):
             Bezier.from_data(c, degree=degree, bounds=b)
             for c, b in zip(values.T, bounds_for(bounds, names), strict=True)
         ]
-        # At twice the degree the curves are the same, and the cells are fine enough to follow them.
-        own = [Bezier(*(curve.elevated(c, 2 * degree) for c in (m.x, m.p))) for m in own]
+        # At a higher degree the curves are the same, and the cells can follow strong dependence.
+        own = [Bezier(*(curve.elevated(c, max(2 * degree, 30)) for c in (m.x, m.p))) for m in own]
         return cls._of(own[0].x, own[1].x, bezier_weights.likeliest(own, values), names)
 
     @classmethod

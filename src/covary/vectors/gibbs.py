@@ -97,6 +97,9 @@ class Gibbs(Conditionals):
         require_at_most(sweeps, _MOST_SWEEPS, "burn_in or thin")
         check_columns(self.initial, self.names)
 
+    def _to_free(self) -> dict[str, Any]:
+        return {name: own for name, own in Conditionals._to_free(self).items() if name != "initial"}
+
     @property
     def _event_ndim(self) -> int:
         return 2

@@ -196,7 +196,7 @@ class _Attempts(KeyedSampler):
             tails = settled(tails_at((first, second), attempts, 1 + math.prod(shape)))
             x = settled(own.proposal._advance((), normals(tails[1:]).T.reshape(size, *shape))[1])
             excess = _excess(own.model, x)
-            failed = ~(excess <= _slack(excess)) | (attempts >= _MOST_ATTEMPTS)
+            failed = ~(excess <= _slack(excess)) | ~jnp.isfinite(own.model.log_bound)
             done = failed | (uniforms(tails[0])[0] < jnp.exp(excess))
             x = jnp.where(failed.reshape(-1, *[1] * (x.ndim - 1)), jnp.nan, x)
             out = out.at[jnp.where(done, draws, count)].set(x, mode="drop")
@@ -209,7 +209,11 @@ class _Attempts(KeyedSampler):
                 jnp.minimum(following + order[-1], count),
             )
 
-        out = jnp.zeros((count, *self._value_shape))
+        def unfinished(carry: tuple[Array, ...]) -> Array:
+            waiting = carry[1] < count
+            return waiting.any() & ~(waiting & (carry[2] > _MOST_ATTEMPTS)).any()
+
+        out = jnp.full((count, *self._value_shape), jnp.nan)
         if count:
             carry = (
                 out,
@@ -217,5 +221,5 @@ class _Attempts(KeyedSampler):
                 jnp.zeros(size, jnp.uint32),
                 jnp.int32(size),
             )
-            out = lax.while_loop(lambda carry: carry[1].min() < count, attempt, carry)[0]
+            out = lax.while_loop(unfinished, attempt, carry)[0]
         return state, out.reshape(steps, lanes, *self._value_shape).swapaxes(0, 1)

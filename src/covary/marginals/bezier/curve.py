@@ -29,7 +29,7 @@ def _log_sum(coefficients: Array, logs: Array) -> Array:
     coefficients = coefficients.reshape(*coefficients.shape, *[1] * (logs.ndim - coefficients.ndim))
     used = coefficients > 0
     top = lax.stop_gradient(jnp.max(logs, axis=0, where=used, initial=-jnp.inf))
-    terms = coefficients * jnp.exp(jnp.minimum(logs - top[None], 0))
+    terms = coefficients * jnp.exp(jnp.where(logs > top[None], 0, logs - top[None]))
     return top + log(jnp.sum(terms, axis=0))
 
 

@@ -1,0 +1,42 @@
+"""Every example and every page's Python runs, as a user would run it from the project's root."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+SNIPPET = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [
+    p
+    for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if SNIPPET.search(p.read_text())
+]
+
+
+@pytest.fixture
+def run(tmp_path):
+    """In an empty folder that sees the example data, so that nothing is written to the project."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+
+    def run(script):
+        done = subprocess.run(
+            [sys.executable, script], cwd=tmp_path, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+
+    return run
+
+
+@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_example(example, run):
+    run(example)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_page(page, run, tmp_path):
+    script = tmp_path / "page.py"
+    script.write_text("\n".join(["import covary as cv", *SNIPPET.findall(page.read_text())]))
+    run(script)
