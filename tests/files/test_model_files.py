@@ -29,6 +29,10 @@ def test_a_saved_file_is_plain_json(tmp_path):
     ("text", "message"),
     [
         ("", "damaged"),
+        (
+            '{"format": 1, "model": {"type": "Shifted", "marginal": "x", "loc": 1}}',
+            "marginal cannot be",
+        ),
         (FORMAT_1[:60], "damaged"),
         ("[1, 2]", 'no "format"'),
         ('{"format": 1}', 'no "model"'),

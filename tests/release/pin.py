@@ -36,7 +36,7 @@ def shown(default):
 
 
 def interface():
-    """The public names, and the members of each class, with the parameters of those that are called."""
+    """The public names and each class's members, with the parameters of those that are called."""
     found = {}
     for name in cv.__all__:
         own, found[name] = getattr(cv, name), []

@@ -1,4 +1,4 @@
-"""What a release promises: its files open, its seeds give the same values, and its calls still work."""
+"""What a release promises: its files open, its seeds give the same values, and its calls work."""
 
 import numpy as np
 import pytest

@@ -4,7 +4,8 @@ import dataclasses
 import inspect
 import json
 import os
-from typing import Any
+from types import UnionType
+from typing import Any, Union, get_args, get_origin
 
 import jax
 import numpy as np
@@ -73,8 +74,16 @@ def load(path: str | os.PathLike[str]) -> Any:
         model = build(document) if written else _decode(document.get("model"))
         if not isinstance(model, Model):
             raise CovaryError('It has no "model" with a "type".')
-        model._check()
-    except (ValueError, TypeError, OverflowError, RecursionError) as error:
+        with np.errstate(all="ignore"):
+            model._check()
+    except (
+        ValueError,
+        TypeError,
+        AttributeError,
+        LookupError,
+        OverflowError,
+        RecursionError,
+    ) as error:
         raise CovaryError(f"{path} does not hold a usable model. {error}") from None
     return model
 
@@ -176,4 +185,19 @@ def _decode_model(name: str, fields: dict[Any, Any]) -> Model:
         key: _decode_parameter(value, f"{name}: {key}") if key in declared else _decode(value)
         for key, value in fields.items()
     }
+    for field in dataclasses.fields(cls) if "." not in name else ():  # a user's types may be loose
+        if field.name in values and not _suits(values[field.name], field.type):
+            raise CovaryError(f"{name}: {field.name} cannot be {brief(fields[field.name])}.")
     return assemble(cls, values)
+
+
+def _suits(value: Any, kind: Any) -> bool:
+    """Whether a value has the type that a field is annotated with."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin in (Union, UnionType):
+        return any(_suits(value, part) for part in parts)
+    if origin is tuple and isinstance(value, tuple):
+        parts = parts[:1] * len(value) if parts[-1] is ... else parts
+        return len(parts) == len(value) and all(map(_suits, value, parts))
+    kind = (int, float) if kind is float else origin or kind
+    return kind is Any or isinstance(value, kind)
