@@ -8,12 +8,13 @@ KEEP_COMPILED := JAX_COMPILATION_CACHE_DIR=$(CURDIR)/build/jax JAX_PERSISTENT_CA
 demo: .venv/.has-core
 	$(BIN)/python examples/demo.py
 
-# Every example, and the Python in every page of the manual.
+# Every example, and the Python in every page of the manual. To see one, run it with Python.
 examples: .venv/.has-dev
-	$(KEEP_COMPILED) XLA_FLAGS=--xla_cpu_use_fusion_emitters=false $(BIN)/pytest -n auto tests/manual
+	$(KEEP_COMPILED) XLA_FLAGS=--xla_cpu_use_fusion_emitters=false $(BIN)/pytest -n auto --noconftest tests/manual
 
 # Compiling takes most of the time, so use XLA's older emitters and skip LLVM's optimiser.
-QUICK_TO_COMPILE := --xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0
+QUICK_TO_COMPILE := --xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0 \
+	--xla_cpu_parallel_codegen_split_count=1
 test: .venv/.has-dev
 	$(KEEP_COMPILED) XLA_FLAGS="$(QUICK_TO_COMPILE)" $(BIN)/pytest -n auto --dist loadgroup -m "not slow"
 

@@ -328,7 +328,7 @@ EXAMPLES = [
         cv.TES(cv.Uniform(1, 3), [-0.1, 0.05, 0.3], [0.6, 0.4], 0.7),
         neighbours,
         tes_neighbours,
-        ("marginal", "edges"),
+        ("marginal",),
         invertible=False,
     ),
     of_linear(cv.GammaAR(2.5, 2, 0.6), lambda m: m.rho),

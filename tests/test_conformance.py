@@ -21,11 +21,8 @@ KEY = jax.random.key(7)
 SINGLE = {"rtol": 2e-4, "atol": 2e-5}  # float32, through a recursion and a quantile
 
 # Each shape and each trace compiles afresh. `make test` tries those on these, and test-all on all.
-OF_EACH_KIND = "Weibull NORTA SeasonalVARTA Inputs"
-TRACED = (
-    f"{OF_EACH_KIND} Gamma JohnsonSU Discrete ZeroInflated ARTA VARTA MovingSum Cubed "
-    "ClaytonCopula EmpiricalCopula Joint EmpiricalSeries TES NEAR KernelDensity Rejection Gibbs"
-)
+OF_EACH_KIND = "Weibull NORTA Inputs"
+TRACED = f"{OF_EACH_KIND} Gamma ARTA MovingSum ClaytonCopula EmpiricalSeries Rejection"
 
 
 def name_of(example):
@@ -147,7 +144,7 @@ def test_float32(model):
     assert_same(values, draw(model), rtol=1e-6)
 
 
-@over(TRACED)
+@over(f"{TRACED} VARTA SeasonalVARTA Joint TES NEAR Gibbs")
 def test_jit(model):
     expected = draw(model)
     assert_same(jax.jit(lambda key: draw(model, seed=key))(KEY), expected, **SINGLE)

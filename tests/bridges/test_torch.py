@@ -39,6 +39,7 @@ def test_an_optimiser_finds_the_maximum_of_the_likelihood():
     np.testing.assert_allclose(found, [np.log(x).mean(), np.log(x).std()], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_it_behaves_as_a_module():
     module = Module(MODEL)
     paths = module(5, seed=1, history=[0.3, 2])

@@ -93,6 +93,7 @@ def test_a_mistake_gets_one_message(run, tmp_path, text, arguments, message):
     assert (tmp_path / "file").read_text() == text
 
 
+@pytest.mark.slow
 def test_a_terminated_run_leaves_no_file_and_keeps_its_compiled_code(tmp_path):
     folder = tmp_path / "out"
     folder.mkdir()

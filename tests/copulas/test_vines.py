@@ -25,6 +25,7 @@ PAIRS = [
 ]
 
 
+@pytest.mark.slow
 def test_a_regular_vine_agrees_with_pyvinecopulib():
     theirs = pv.Vinecop.from_structure(matrix=STRUCTURE, pair_copulas=PAIRS)
     ours = cv.Vine.from_pyvinecopulib(theirs)
@@ -60,6 +61,7 @@ def test_three_columns_reach_any_matrix(target):
     np.testing.assert_allclose(stats.spearmanr(u)[0], target, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_more_columns_report_what_is_left():
     target = 0.7 ** np.abs(np.subtract.outer(*[range(5)] * 2))
     vine = cv.Vine.from_spearman(target)

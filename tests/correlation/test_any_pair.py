@@ -85,6 +85,7 @@ def test_a_discrete_pair_against_its_joint_table(base):
 
 
 @pytest.mark.parametrize("base", [-0.99, 0.5, 0.999])
+@pytest.mark.slow
 def test_a_mixed_pair_against_an_integral(base):
     # Half of a normal, with the other half on zero: E[X₊Y₊] has a closed form.
     half = cv.ZeroInflated(cv.Truncated(cv.Normal(), 0, np.inf), 0.5)
@@ -141,6 +142,7 @@ def test_a_beta_that_is_nearly_a_coin_flip():
 @pytest.mark.parametrize(
     "heavy", [cv.StudentT(2), stats.cauchy(), stats.pareto(1.5)], ids=["t", "cauchy", "pareto"]
 )
+@pytest.mark.slow
 def test_no_variance_suggests_a_rank_measure(heavy):
     with pytest.raises(cv.CovaryError, match="measure='spearman'"):
         cv.match_correlation(heavy, UNIFORM, 0.3)

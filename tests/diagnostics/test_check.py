@@ -57,6 +57,7 @@ def test_runs_are_broken_by_gaps():
     assert found.statistic("Longest run above the 90% quantile").data == 3
 
 
+@pytest.mark.slow
 def test_a_true_model_is_rejected_at_about_the_level():
     rows = MODEL.sample(100, seed=1, replications=100)
     checks = [cv.check(MODEL, x, replications=49, seed=i, level=0.2) for i, x in enumerate(rows)]

@@ -64,6 +64,7 @@ def test_sobol_points_are_a_net():
 
 
 @pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.slow
 def test_each_replication_is_a_true_path_however_it_is_split(design):
     whole = PROCESS.sample(300, seed=1, replications=40, design=design)
     assert stats.kstest(PROCESS.to_noise(whole)[::2].ravel(), "norm").pvalue > 1e-4

@@ -91,6 +91,7 @@ def test_several_models_have_independent_sobol_points():
     assert_mean((found[0] < 0.5) == (found[1] < 0.5), 0.5)
 
 
+@pytest.mark.slow
 def test_latin_groups_of_two_sizes_do_not_depend_on_the_tile():
     options = {"seed": 1, "replications": 75, "design": "latin", "randomisations": 10}
     short, long = (cv.replicate(lambda x: x[:50], cv.Normal(), n, **options) for n in (50, 60_000))

@@ -46,6 +46,7 @@ def test_bad_choices(keywords):
 
 
 @pytest.mark.parametrize("method", ["mle", "dwls", "matching"])
+@pytest.mark.slow
 def test_fit_many_equals_a_fit_to_each_row(method):
     rows = cv.ARTA(cv.Lognormal(0, 0.5), [0.5]).sample(100, seed=1, replications=5)
     choices = {"marginal": cv.Lognormal, "order": 1, "method": method}

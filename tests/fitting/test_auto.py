@@ -157,6 +157,7 @@ def test_a_named_empirical_marginal_has_a_summary():
     assert "EmpiricalSpline" in str(fit)
 
 
+@pytest.mark.slow
 def test_zeros_at_the_top_are_a_bound():
     assert alone(np.minimum(normal_ar(0, 500), 0)).model.ppf(1 - 1e-12) == 0
 

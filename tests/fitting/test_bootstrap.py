@@ -34,6 +34,7 @@ def test_the_automatic_choice_and_the_gaps_are_kept():
     assert rates.std() == pytest.approx(np.sqrt(fit.model.rate / 200), rel=4 / np.sqrt(2 * 100))
 
 
+@pytest.mark.slow
 def test_seasons_columns_and_dates_are_kept():
     table = {
         "a": RNG.exponential(size=200) * (RNG.random(200) < 0.6),

@@ -7,6 +7,7 @@ import covary as cv
 from tests.copulas.test_families import foreign
 
 
+@pytest.mark.slow
 def test_auto_finds_the_family_and_rotation_with_pyvinecopulibs_estimates():
     data = foreign("gumbel", 2, rotation=270).sample(800, seeds=[1])
     fit, u = cv.fit_copula(data), pv.to_pseudo_obs(data)

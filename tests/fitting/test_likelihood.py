@@ -70,6 +70,7 @@ def test_a_long_series_has_the_exact_likelihood():
     np.testing.assert_allclose(coefficients, [0.6, -0.3], atol=4 * 0.0068)
 
 
+@pytest.mark.slow
 def test_standard_errors_give_intervals_that_cover():
     rows = cv.ARTA.from_coefficients(SU, [0.4]).sample(5000, seed=1, replications=400)
     fits = cv.fit_many(rows, marginal=cv.JohnsonSU, order=1)
@@ -91,6 +92,7 @@ def test_real_series_come_back(name):
 
 @pytest.mark.parametrize(("shift", "scale"), [(1e9, 1e-3), (0, 1e-12), (0, -1)])
 @pytest.mark.parametrize("name", ["nile", "sunspots"])
+@pytest.mark.slow
 def test_a_johnson_fit_moves_with_the_data(name, shift, scale):
     x, u = column(name), np.array([0.01, 0.5, 0.99])
     plain, moved = (cv.fit(own, marginal="johnson").model for own in (x, shift + scale * x))

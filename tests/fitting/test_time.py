@@ -115,6 +115,7 @@ def test_limits_are_stated():
 
 
 @pytest.mark.parametrize("marginal", [stats.poisson(6), stats.gamma(2)], ids=["counts", "amounts"])
+@pytest.mark.slow
 def test_constant_seasons_leave_the_others_their_dependence(marginal):
     z = signal.lfilter([0.8], [1, -0.6], np.random.default_rng(1).standard_normal(1200))
     x = marginal.ppf(stats.norm.cdf(z)) * (np.arange(1200) % 12 < 4)
@@ -126,6 +127,7 @@ def test_constant_seasons_leave_the_others_their_dependence(marginal):
 
 @pytest.mark.parametrize("share", [0.3, 0.6])
 @pytest.mark.parametrize("marginal", ["auto", cv.Normal()], ids=["screened", "known"])
+@pytest.mark.slow
 def test_gaps_do_not_raise_the_order(marginal, share):
     rng = np.random.default_rng(1)
     paths = signal.lfilter([0.8], [1, -0.6], rng.standard_normal((20, 400)))
@@ -179,6 +181,7 @@ def test_a_column_named_run_tells_runs_apart():
 
 
 @pytest.mark.parametrize("marginal", ["auto", "normal"])
+@pytest.mark.slow
 def test_short_seasons_share_their_correlations(marginal):
     fit = cv.fit(AR[:72] + np.arange(72) % 12, season=12, marginal=marginal)
     assert "share their correlations" in str(fit)

@@ -1,7 +1,7 @@
 """Every example and every page's Python runs, as a user would run it from the project's root."""
 
 import re
-import subprocess
+import runpy
 import sys
 from pathlib import Path
 
@@ -16,16 +16,18 @@ PAGES = [
 ]
 
 
+pytestmark = pytest.mark.filterwarnings("default")
+
+
 @pytest.fixture
-def run(tmp_path):
+def run(tmp_path, monkeypatch):
     """In an empty folder that sees the example data, so that nothing is written to the project."""
     (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
 
     def run(script):
-        done = subprocess.run(
-            [sys.executable, script], cwd=tmp_path, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
+        monkeypatch.setattr(sys, "argv", [str(script)])
+        runpy.run_path(str(script), run_name="__main__")
 
     return run
 

@@ -45,15 +45,19 @@ CASES = [
     (cv.Mixture([cv.Uniform(1, 2), cv.Uniform(2, 4)], [1 / 3, 2 / 3]), stats.uniform(1, 3)),
     (cv.Mixture([cv.Bernoulli(0.2), cv.Bernoulli(0.6)], [0.75, 0.25]), stats.bernoulli(0.3)),
 ]
+SLOW = "Binomial NegativeBinomial StudentT Mixture ZeroInflated Truncated"
+
+
+def marks_of(name):
+    return [pytest.mark.xdist_group(name), *[pytest.mark.slow] * (name in SLOW.split())]
+
+
 U = np.array([1e-6, 0.001, 0.11, 0.37, 0.51, 0.9, 0.999, 1 - 1e-6])
 
 
 @pytest.mark.parametrize(
     ("marginal", "reference"),
-    [
-        pytest.param(m, d, id=repr(m), marks=pytest.mark.xdist_group(type(m).__name__))
-        for m, d in CASES
-    ],
+    [pytest.param(m, d, id=repr(m), marks=marks_of(type(m).__name__)) for m, d in CASES],
 )
 class TestEachFamily:
     def test_functions(self, marginal, reference):

@@ -20,6 +20,7 @@ NOISE = special.ndtr(cv.Normal().sample(20_000, seed=1))
     ],
     ids=["lognorm", "cauchy", "laplace", "beta", "pareto", "unfrozen"],
 )
+@pytest.mark.slow
 def test_continuous_scipy_distributions(law, tmp_path):
     cv.save(cv.as_marginal(law), tmp_path / "model.json")
     marginal, x = cv.load(tmp_path / "model.json"), law.ppf(U)
@@ -86,6 +87,7 @@ def test_linear_empirical_quantiles_are_numpys_and_ties_are_atoms():
     np.testing.assert_allclose(marginal.log_prob([0, 5]), np.log([2 / 8, 1 / 24]))
 
 
+@pytest.mark.slow
 def test_a_smooth_empirical_marginal_follows_the_data_and_passes_their_range():
     data = np.random.default_rng(0).gamma(4, size=2000)
     marginal = cv.Empirical(data, "smooth")

@@ -21,6 +21,7 @@ def test_a_bezier_cdf_is_its_curve():
     assert marginal.mean() == pytest.approx(mean, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_fitted_bezier_has_both_modes_and_drives_a_process():
     marginal, x = cv.Bezier.from_data(TWO_MODES), np.linspace(45, 95, 41)
     density = marginal.log_prob(x)

@@ -50,6 +50,7 @@ def test_a_discrete_history_against_a_long_run(history):
     assert_mean(model.sample(1, seed=1, replications=25_000, history=history)[:, 0] - following, 0)
 
 
+@pytest.mark.slow
 def test_values_that_are_mostly_zero():
     model = cv.ARTA(cv.ZeroInflated(cv.Exponential(1), 0.8), [0.4])
     assert model.base_correlation[0] == pytest.approx(0.580, abs=5e-4)

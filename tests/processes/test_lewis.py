@@ -44,7 +44,12 @@ CASES = [
     (cv.NMEAR(MIXED, 0.5, 0.9), ITS_LAW, 0.45**LAGS),
     (cv.EMA(2, 0.2), gamma(1), after(0.2, 0)),
     (cv.EARMA(2, 0.7, 0.4), gamma(1), after(0.6 * (0.4 * 0.3 + 0.6 * 0.7), 0.7)),
-    (cv.EARMA(2, [0.3, 0.5], []), gamma(1), arma_acf([1, -0.3, -0.5], [1], 5)),
+    pytest.param(
+        cv.EARMA(2, [0.3, 0.5], []),
+        gamma(1),
+        arma_acf([1, -0.3, -0.5], [1], 5),
+        marks=pytest.mark.slow,
+    ),
     (cv.EARMA(2, [], [0.3, 0.5]), gamma(1), [1, 0.3 * 0.35 + 0.35**2, 0.3 * 0.35, 0, 0]),
     pytest.param(cv.EARMA(2, [0.3, 0.5], [0.3, 0.6, 0.5]), gamma(1), None, marks=pytest.mark.slow),
 ]

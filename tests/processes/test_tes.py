@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from scipy import stats
@@ -67,6 +68,7 @@ def test_the_search_matches_a_known_process(stitching, sign):
     )
 
 
+@pytest.mark.slow
 def test_what_is_out_of_reach_is_reported():
     with pytest.warns(cv.RepairWarning, match="misses by"):
         assert cv.TES.from_autocorrelation(cv.Exponential(), [0.9, -0.6, 0.9, -0.6, 0]).error > 0.1
@@ -74,6 +76,7 @@ def test_what_is_out_of_reach_is_reported():
         cv.TES.from_autocorrelation(cv.Exponential(), [-0.8])
 
 
+@pytest.mark.slow
 def test_a_fit_reports_the_error_that_it_leaves():
     flows = column("nile")
     fit = cv.fit_tes(flows, marginal="linear", lags=5)
@@ -97,3 +100,12 @@ def test_a_fit_reports_the_error_that_it_leaves():
 def test_bad_input(arguments, message):
     with pytest.raises(cv.CovaryError, match=message):
         cv.TES(cv.Normal(), *arguments)
+
+
+def test_stitched_paths_give_the_gradient_to_the_innovation():
+    def products(half):
+        x = cv.TES(cv.Uniform(), [-half, half], [1], 0.5).sample(2, seed=1, replications=4096)
+        return 12 * (x[:, 0] - 0.5) * (x[:, 1] - 0.5)
+
+    # Lag 1 is 1 − 8h² + 8h³, for a half-width h.
+    assert_mean(jax.jit(jax.jacfwd(products))(0.15), -16 * 0.15 + 24 * 0.15**2)

@@ -51,6 +51,7 @@ def test_a_bivariate_bezier_of_degree_two_is_morgensterns():
         cv.BivariateBezier([0, 0.5, 1], [0, 0.5, 1], [[0, 0, 0], [0, 0.6, 0.5], [0, 0.5, 1]])
 
 
+@pytest.mark.slow
 def test_a_bivariate_bezier_from_marginals_and_a_correlation():
     model = cv.BivariateBezier.from_correlation([FLAT, BENT], -0.6)
     x = model.sample(20_000, seed=1)
@@ -70,6 +71,7 @@ def test_a_bivariate_bezier_from_data():
     )
 
 
+@pytest.mark.slow
 def test_multivariate_johnson_three_ways():
     curves, base = [cv.JohnsonSL(0, 2), cv.JohnsonSL(0, 1)], [[1, 0.5], [0.5, 1]]
     pearson = np.expm1(0.25) / np.sqrt(np.expm1(0.25) * np.expm1(1))

@@ -25,6 +25,7 @@ def test_rejection_gives_the_disc():
     assert_mean(np.c_[x * y, (x * y) ** 2], [0, 1 / 24])  # if independent, the second were 1/16
 
 
+@pytest.mark.slow
 def test_a_low_bound_that_the_trial_misses_is_found_in_the_sample():
     def spike(x):
         return jnp.where(x < 1e-6, 1.0, 0.0)
@@ -61,6 +62,7 @@ def trials(p):
     ],
     ids=["Sequential", "Gibbs"],
 )
+@pytest.mark.slow
 def test_a_beta_binomial_pair(model):
     p, k = model.sample(1, seed=1, replications=2000)[:, 0].T
     assert stats.kstest(p, stats.beta(2, 3).cdf).pvalue > 1e-3

@@ -25,6 +25,7 @@ def test_a_pearson_target_is_met_by_hoeffdings_integral():
     )
 
 
+@pytest.mark.slow
 def test_discrete_marginals_are_matched_and_conditioned_exactly():
     marginals = {"a": cv.Bernoulli(0.3), "b": cv.Bernoulli(0.6)}
     joint = cv.Joint.from_correlation(cv.GumbelCopula, marginals, 0.4)

@@ -68,6 +68,7 @@ def test_given_a_continuous_value():
 
 
 @pytest.mark.parametrize("given", [{0: 1}, {0: 1, 1: 0}, {1: 1, 0: 1}])
+@pytest.mark.slow
 def test_given_discrete_values_against_rejection(given):
     marginals = [cv.Bernoulli(0.3), cv.Bernoulli(0.6), cv.Normal()]
     target = [
