@@ -24,9 +24,10 @@ from covary.diagnostics.plots import (
     plot_seasons,
 )
 from covary.diagnostics.report import Report
+from covary.engine.constraints import POSITIVE, REAL
 from covary.engine.inputs import Inputs
 from covary.engine.model import Model
-from covary.engine.parameters import POSITIVE, REAL, parameter
+from covary.engine.parameters import parameter
 from covary.engine.replicate import replicate
 from covary.engine.replications import Replications
 from covary.engine.stream import Stream
@@ -84,9 +85,10 @@ from covary.processes.tes.process import TES
 from covary.processes.varta import VARTA
 from covary.vectors.bezier import BivariateBezier
 from covary.vectors.extremal import ExtremalMixture
-from covary.vectors.gibbs import Gibbs, split_r_hat
+from covary.vectors.gibbs import Gibbs
 from covary.vectors.joint import Joint
 from covary.vectors.kernel_density import KernelDensity
+from covary.vectors.mixing import split_r_hat
 from covary.vectors.norta import NORTA
 from covary.vectors.rejection import Rejection
 from covary.vectors.sequential import Sequential

@@ -11,7 +11,8 @@ from covary.copulas.base import names_of
 from covary.copulas.chained import Chain, Order
 from covary.copulas.family import Family, as_tau
 from covary.engine.arrays import is_traced
-from covary.engine.parameters import SIGNED, parameter
+from covary.engine.constraints import SIGNED
+from covary.engine.parameters import parameter
 from covary.errors import CovaryError
 from covary.numerics import Array, normal
 from covary.numerics.elementary import log

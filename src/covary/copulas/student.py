@@ -12,7 +12,8 @@ from covary.copulas.base import representable
 from covary.copulas.chained import Chain, Order
 from covary.copulas.gaussian import Correlated, Mix
 from covary.correlation.matrices import CORRELATION
-from covary.engine.parameters import AtLeast, parameter
+from covary.engine.constraints import AtLeast
+from covary.engine.parameters import parameter
 from covary.errors import CovaryError
 from covary.numerics import Array, normal, student
 from covary.numerics.elementary import arcsinh, log1p

@@ -9,8 +9,8 @@ import numpy as np
 import scipy
 
 from covary.engine.arrays import as_real, is_traced
+from covary.engine.constraints import Constraint, soft_limit
 from covary.engine.names import by_name
-from covary.engine.parameters import Constraint, soft_limit
 from covary.errors import CovaryError
 from covary.numerics import Array
 from covary.numerics.factors import factor, is_semidefinite, least_eigenvalue, product

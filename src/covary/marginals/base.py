@@ -10,8 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import as_real, is_traced
+from covary.engine.constraints import POSITIVE
 from covary.engine.model import Model
-from covary.engine.parameters import POSITIVE, assemble, constraints_of
+from covary.engine.parameters import assemble, constraints_of
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError, InfeasibleError
 from covary.numerics import Array, normal

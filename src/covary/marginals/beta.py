@@ -6,7 +6,8 @@ from typing import Self, final
 import jax
 import jax.numpy as jnp
 
-from covary.engine.parameters import SHAPE, parameter
+from covary.engine.constraints import SHAPE
+from covary.engine.parameters import parameter
 from covary.marginals.base import (
     LOGIT_KNOTS,
     SCORE_ENDS,

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import as_real, is_traced
-from covary.engine.parameters import NUMBERS, parameter
+from covary.engine.constraints import NUMBERS
+from covary.engine.parameters import parameter
 from covary.marginals.atoms import WithAtoms, with_nan
 from covary.marginals.base import NO_DENSITY, Moments, ScoreMap, Support, moments_of, within
 from covary.numerics import Array, normal

@@ -4,7 +4,8 @@ from typing import Self, final
 
 import jax.numpy as jnp
 
-from covary.engine.parameters import POSITIVE, parameter, replace
+from covary.engine.constraints import POSITIVE
+from covary.engine.parameters import parameter, replace
 from covary.marginals.base import SCORE_ENDS, Marginal, Moments, within
 from covary.numerics import Array, normal
 

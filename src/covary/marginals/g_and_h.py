@@ -7,7 +7,8 @@ import numpy as np
 import scipy
 from jax import lax
 
-from covary.engine.parameters import POSITIVE, AtLeast, parameter, replace
+from covary.engine.constraints import POSITIVE, AtLeast
+from covary.engine.parameters import parameter, replace
 from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, Moments, within
 from covary.numerics import Array, normal
 from covary.numerics.elementary import arcsinh, log

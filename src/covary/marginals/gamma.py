@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.parameters import POSITIVE, parameter, replace
+from covary.engine.constraints import POSITIVE
+from covary.engine.parameters import parameter, replace
 from covary.marginals.base import (
     SCORE_ENDS,
     Marginal,

@@ -5,7 +5,8 @@ from typing import Self, final
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.parameters import POSITIVE, SHAPE, parameter, replace
+from covary.engine.constraints import POSITIVE, SHAPE
+from covary.engine.parameters import parameter, replace
 from covary.marginals.base import (
     NO_DENSITY,
     SCORE_ENDS,

@@ -7,7 +7,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from covary.engine.parameters import BOUND, FIXED, TABLE, parameter
+from covary.engine.constraints import BOUND, FIXED, TABLE
+from covary.engine.parameters import parameter
 from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, Moments, within
 from covary.numerics import Array, normal
 from covary.numerics.elementary import arcsinh, hypotenuse, log, sinh

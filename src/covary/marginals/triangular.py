@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.parameters import POSITIVE, PROBABILITY, parameter, replace
+from covary.engine.constraints import POSITIVE, PROBABILITY
+from covary.engine.parameters import parameter, replace
 from covary.marginals.base import SCORE_ENDS, Marginal, Moments, Span, within
 from covary.numerics import Array, normal
 from covary.numerics.elementary import log

@@ -5,7 +5,8 @@ from typing import Any, Self, final
 
 import jax.numpy as jnp
 
-from covary.engine.parameters import POSITIVE, parameter, replace
+from covary.engine.constraints import POSITIVE
+from covary.engine.parameters import parameter, replace
 from covary.marginals.base import Marginal, Moments, Span
 from covary.numerics import Array, normal
 

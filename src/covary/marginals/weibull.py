@@ -5,7 +5,8 @@ from typing import Self, final
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.parameters import POSITIVE, parameter, replace
+from covary.engine.constraints import POSITIVE
+from covary.engine.parameters import parameter, replace
 from covary.marginals.base import SCORE_ENDS, Marginal, density_at_zero, within
 from covary.numerics import Array, normal
 from covary.numerics.elementary import log

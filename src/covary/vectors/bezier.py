@@ -13,9 +13,10 @@ from covary.correlation.pairs import require_measure
 from covary.data.bounds import bounds_for
 from covary.data.rows import complete_rows
 from covary.engine.arrays import as_number, as_real, brief, compute, is_traced
+from covary.engine.constraints import WEIGHTS
 from covary.engine.limits import require_at_most
 from covary.engine.names import check_names, given_values, names_for
-from covary.engine.parameters import WEIGHTS, assemble, parameter
+from covary.engine.parameters import assemble, parameter
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError, DataError
 from covary.marginals.base import within

@@ -14,9 +14,10 @@ from covary.correlation.matching import match
 from covary.correlation.matrices import as_matrix, require_symmetric
 from covary.correlation.pairs import require_measure
 from covary.engine.arrays import brief, is_traced
+from covary.engine.constraints import WEIGHTS
 from covary.engine.limits import require_at_most
 from covary.engine.names import names_for
-from covary.engine.parameters import WEIGHTS, parameter
+from covary.engine.parameters import parameter
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError, InfeasibleError
 from covary.marginals.base import Marginal

@@ -9,20 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.engine.arrays import as_count, as_real, is_traced
+from covary.engine.arrays import as_count, is_traced
 from covary.engine.limits import require_at_most
 from covary.engine.names import given_values, per_column
 from covary.engine.noise import normals, tails_at
 from covary.engine.sampler import KeyedSampler, Sampler
 from covary.engine.seeds import Seed
 from covary.engine.threefry import Words
-from covary.errors import CovaryError, DataError, FitWarning, warn
+from covary.errors import DataError, FitWarning, warn
 from covary.marginals.base import Marginal
 from covary.marginals.columns import check_columns
 from covary.marginals.discrete.finite import Discrete
 from covary.marginals.foreign import as_marginal
 from covary.numerics import Array
 from covary.vectors.conditionals import INVALID, Conditionals, Constant, with_given
+from covary.vectors.mixing import split_r_hat
 
 _MOST_SWEEPS = 1_000_000
 _MIXED = 1.05
@@ -155,21 +156,3 @@ class _Sweeps(KeyedSampler):
             lambda state, keys: (self._swept(state, keys, self.model.thin),) * 2, state, keys
         )
         return state, jnp.stack(values, axis=2).swapaxes(0, 1)
-
-
-def split_r_hat(chains: Any) -> Array:
-    """The split R-hat of each column (Gelman and others 2013), for shape ``(chains, n[, k])``.
-
-    It is near 1 when both halves of every chain have one law, and infinite where they do not move.
-    """
-    x = as_real(chains, "chains")
-    if is_traced(x) or x.ndim not in (2, 3) or not len(x) or x.shape[1] < 4:
-        raise CovaryError(
-            f"chains must have shape (chains, n[, k]), with n at least 4; found {x.shape}."
-        )
-    half = x.shape[1] // 2
-    x = np.concatenate([x[:, :half], x[:, -half:]])
-    within = np.var(x - x[:, :1], axis=1, ddof=1).mean(axis=0)
-    between = x.mean(axis=1).var(axis=0, ddof=1)
-    ratio = np.divide(between, within, out=np.full_like(within, np.inf), where=within != 0)
-    return np.sqrt((half - 1) / half + ratio)[()]

@@ -1,9 +1,9 @@
 """The smoothed bootstrap."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product as every
-from typing import Any, NamedTuple, final
+from typing import Any, final
 
 import equinox as eqx
 import jax
@@ -17,53 +17,20 @@ from covary.correlation.pairs import require_measure
 from covary.data.bounds import Bounds, bounds_for
 from covary.data.rows import complete_rows
 from covary.engine.arrays import brief, is_traced
+from covary.engine.constraints import ROWS, SHAPE
 from covary.engine.identity import show
 from covary.engine.limits import require_at_most
 from covary.engine.names import check_names, names_for
-from covary.engine.parameters import ROWS, SHAPE, parameter
+from covary.engine.parameters import parameter
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError, DataError
 from covary.numerics import Array, normal
-from covary.numerics.elementary import log
 from covary.numerics.factors import factor, is_semidefinite, product
 from covary.numerics.splines import take
 from covary.vectors.base import Vector, estimated_correlation
+from covary.vectors.kernels import KERNELS
 
 _MOST_IMAGES = 1296
-
-
-class _Kernel(NamedTuple):
-    """A symmetric law of unit variance."""
-
-    from_normal: Callable[[Array], Array]
-    log_density: Callable[[Array], Array]
-
-
-def _compact(
-    reach: float, quantile: Callable[[Array], Array], density: Callable[[Array], Array]
-) -> _Kernel:
-    """From the size at each two-sided tail probability, and the density, on (−1, 1)."""
-
-    def from_normal(z: Array) -> Array:
-        return reach * jnp.sign(z) * quantile(2 * normal.cdf(-jnp.abs(z)))
-
-    def log_density(x: Array) -> Array:
-        inside = jnp.abs(x) < reach
-        return jnp.where(
-            inside, log(density(jnp.where(inside, jnp.abs(x), 0) / reach) / reach), -jnp.inf
-        )
-
-    return _Kernel(from_normal, log_density)
-
-
-_KERNELS = {
-    "gaussian": _Kernel(lambda z: z, normal.log_density),
-    "epanechnikov": _compact(
-        math.sqrt(5), lambda t: 2 * jnp.sin(jnp.arcsin(1 - t) / 3), lambda x: 0.75 * (1 - x * x)
-    ),
-    "triangular": _compact(math.sqrt(6), lambda t: 1 - jnp.sqrt(t), lambda x: 1 - x),
-    "uniform": _compact(math.sqrt(3), lambda t: 1 - t, lambda x: jnp.full_like(x, 0.5)),
-}
 
 
 @final
@@ -132,8 +99,8 @@ class KernelDensity(Vector):
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         check_names(self.names, self.data.shape[1])
-        if not isinstance(self.kernel, str) or self.kernel not in _KERNELS:
-            raise CovaryError(f"kernel must be {', '.join(_KERNELS)}; found {brief(self.kernel)}.")
+        if not isinstance(self.kernel, str) or self.kernel not in KERNELS:
+            raise CovaryError(f"kernel must be {', '.join(KERNELS)}; found {brief(self.kernel)}.")
         yield isinstance(self.correct, bool), "correct must be true or false"
         yield len(bounds_for(list(self.bounds), self.names)) > 0, "each column needs its bounds"
 
@@ -195,7 +162,7 @@ class _Smoothed(Sampler):
     def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
         rows = (normal.cdf(noise[:, 0]) * len(self.centres)).astype(jnp.int32)
         x = take(self.centres, rows) + product(
-            _KERNELS[self.kernel].from_normal(noise[:, 1:]), self.lower.T
+            KERNELS[self.kernel].from_normal(noise[:, 1:]), self.lower.T
         )
         if any(end is not None for ends in self.bounds for end in ends):
             x = jnp.stack(
@@ -212,7 +179,7 @@ class _Smoothed(Sampler):
 
         def add(total: Array, centre: Array) -> tuple[Array, None]:
             noise = product(images - centre[None], inverse.T)
-            return jnp.logaddexp(total, _KERNELS[self.kernel].log_density(noise).sum(axis=1)), None
+            return jnp.logaddexp(total, KERNELS[self.kernel].log_density(noise).sum(axis=1)), None
 
         total = logsumexp(lax.scan(add, jnp.full(len(images), -jnp.inf), self.centres)[0])
         ends = np.array(self.bounds, float)  # no bound is NaN, which nothing passes

@@ -11,12 +11,13 @@ import numpy as np
 from jax import lax
 
 from covary.engine.arrays import as_real, brief, compute, is_traced
+from covary.engine.constraints import FIXED
 from covary.engine.identity import show
 from covary.engine.inputs import Inputs
 from covary.engine.model import Model
 from covary.engine.names import check_names, names_for
 from covary.engine.noise import normals, tails_at, uniforms
-from covary.engine.parameters import FIXED, parameter
+from covary.engine.parameters import parameter
 from covary.engine.sampler import KeyedSampler, Sampler, user_function
 from covary.engine.threefry import Words
 from covary.errors import CovaryError

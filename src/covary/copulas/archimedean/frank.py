@@ -10,7 +10,8 @@ import numpy as np
 
 from covary.copulas.archimedean.base import Archimedean
 from covary.copulas.archimedean.generator import Generator, triangle
-from covary.engine.parameters import SIGNED_SHAPE, parameter
+from covary.engine.constraints import SIGNED_SHAPE
+from covary.engine.parameters import parameter
 from covary.numerics import Array, normal
 from covary.numerics.elementary import log, log_expm1, polynomial, softplus
 from covary.numerics.quadrature import legendre

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ import scipy
 
 from covary.copulas.base import Copula
 from covary.copulas.cells.empirical import EmpiricalCopula
-from covary.copulas.family import Family
 from covary.copulas.vines.foreign import FAMILIES
 from covary.copulas.vines.vine import Vine
 from covary.data.observations import Observations
@@ -21,18 +19,17 @@ from covary.engine.arrays import brief
 from covary.engine.progress import progress
 from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.fitting.alone import listed, marginals_for
+from covary.fitting.copulas import summary
 from covary.fitting.copulas.likelihood import Trial, maximised, starts
 from covary.fitting.copulas.vine import fitted_vine
 from covary.fitting.described import DescribedFit
 from covary.fitting.result import Candidate, Fit
-from covary.fitting.summary import paragraph, table
 from covary.numerics import Array
 from covary.vectors.joint import Joint
 
 COPULAS = (*FAMILIES, "vine", "empirical")
 
 _HEAVY_TIES = 0.05  # the chance that two observations are equal
-_EDGES_SHOWN = 30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -84,12 +81,15 @@ def fit_copula(
     marginals = None if marginal is None else marginals_for(record, marginal, bounds, in_time=False)
     if name == "empirical":
         copula: Any = EmpiricalCopula(rows, bins, names=record.names)
-        method, fields, parts = "binning", {}, [_cells(copula)]
+        method, fields, parts = "binning", {}, [summary.cells(copula)]
     else:
         _warn_of_ties(record, rows)
         trials = _trials(name, scipy.stats.rankdata(rows, axis=0) / (len(rows) + 1), record.names)
         copula, method, fields = trials[0].copula, "mle", _evidence(trials, len(rows))
-        parts = [_edges(copula) if name == "vine" else _parameters(copula), _comparison(trials)]
+        parts = [
+            summary.edges(copula) if name == "vine" else summary.parameters(copula),
+            summary.comparison(trials),
+        ]
     title = (
         f"{type(copula).__name__} of {copula.dimension} columns, fitted to {len(rows):,} "
         f"observations{' by the likelihood of their ranks' * (method == 'mle')}."
@@ -170,61 +170,3 @@ def _evidence(trials: Sequence[Trial], size: int) -> dict[str, Any]:
         "bic": candidates[0].bic,
         "candidates": candidates if len(trials) > 1 else None,
     }
-
-
-def _comparison(trials: Sequence[Trial]) -> str:
-    rows = [
-        (
-            t.family + " (not converged)" * (not t.converged),
-            str(t.size),
-            f"{t.log_likelihood:.2f}",
-            f"{t.aic:.2f}",
-        )
-        for t in trials
-    ]
-    return table(("Family", "Parameters", "Log-likelihood", "AIC"), rows)
-
-
-def _own_numbers(pair: Any) -> str:
-    found = [f"{name} {getattr(pair, name):.4g}" for name in ("theta", "df") if hasattr(pair, name)]
-    return ", ".join(
-        found + [f"rotated {getattr(pair, 'rotation', 0)}°"] * bool(getattr(pair, "rotation", 0))
-    )
-
-
-def _parameters(copula: Family) -> str:
-    matrices = copula.correlation(measure="kendall"), *copula.tail_dependence()
-    pairs = sorted(combinations(range(copula.dimension), 2), key=lambda p: -abs(matrices[0][p]))
-    rows = [
-        (f"{copula.names[i]} with {copula.names[j]}", *(f"{m[i, j]:.3f}" for m in matrices))
-        for i, j in pairs[:_EDGES_SHOWN]
-    ]
-    if hasattr(copula, "theta"):
-        rows = [("Every pair", *rows[0][1:])] if len(rows) > 1 else rows
-    own = _own_numbers(copula)
-    return f"With {own}:\n" * bool(own) + table(
-        ("", "Kendall's tau", "Lower tail", "Upper tail"), rows
-    )
-
-
-def _edges(vine: Vine) -> str:
-    rows = []
-    for (first, second, given), pair in list(zip(vine.edges, vine.pairs, strict=True))[
-        :_EDGES_SHOWN
-    ]:
-        conditions = f" given {', '.join(vine.names[i] for i in given)}" * bool(given)
-        kind = type(pair).__name__.removesuffix("Copula") if pair else "Independent"
-        tau = pair.correlation(measure="kendall")[0, 1] if pair else 0
-        label = f"{vine.names[first]} with {vine.names[second]}{conditions}"
-        rows.append((label, ", ".join(filter(None, [kind, _own_numbers(pair)])), f"{tau:.3f}"))
-    return table((f"{len(rows)} of {len(vine.edges)} edges", "Copula", "Kendall's tau"), rows)
-
-
-def _cells(copula: EmpiricalCopula) -> str:
-    return paragraph(
-        [
-            f"With {copula.bins} bins to a column, {len(copula.weights):,} cells have mass.",
-            f"{copula.repetition:.0%} of draws repeat an observation that has a cell to itself,",
-            f"moved by up to {1 / copula.bins:.2g} in each column's probability.",
-        ]
-    )

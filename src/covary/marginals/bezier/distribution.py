@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from covary.engine.constraints import Constraint, soft_limit
 from covary.engine.limits import require_at_most
-from covary.engine.parameters import Constraint, parameter, soft_limit
+from covary.engine.parameters import parameter
 from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, ScoreMap, within
 from covary.marginals.bezier import curve, fitting
 from covary.numerics import Array, normal

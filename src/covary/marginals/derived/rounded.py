@@ -7,7 +7,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
 
-from covary.engine.parameters import FIXED, parameter
+from covary.engine.constraints import FIXED
+from covary.engine.parameters import parameter
 from covary.marginals.atoms import WithAtoms, with_nan
 from covary.marginals.base import Marginal, Moments, ScoreMap, Support
 from covary.marginals.discrete.counts import LIKELY, listed

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import compute
-from covary.engine.parameters import BOUND, parameter
+from covary.engine.constraints import BOUND
+from covary.engine.parameters import parameter
 from covary.marginals.atoms import WithAtoms
 from covary.marginals.base import Marginal, Moments, ScoreMap, Support, moments_of
 from covary.marginals.foreign import as_marginal

@@ -4,7 +4,8 @@ from typing import Any, final
 
 import jax.numpy as jnp
 
-from covary.engine.parameters import PROBABILITY, parameter
+from covary.engine.constraints import PROBABILITY
+from covary.engine.parameters import parameter
 from covary.marginals.atoms import WithAtoms
 from covary.marginals.base import Marginal, Moments, ScoreMap, Support
 from covary.marginals.derived.mixture import mixed_moments

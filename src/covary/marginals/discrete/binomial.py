@@ -6,7 +6,8 @@ from typing import final
 import jax.numpy as jnp
 from jax.scipy.special import xlog1py, xlogy
 
-from covary.engine.parameters import POSITIVE, PROBABILITY, WHOLE, parameter
+from covary.engine.constraints import POSITIVE, PROBABILITY, WHOLE
+from covary.engine.parameters import parameter
 from covary.marginals.base import Moments
 from covary.marginals.discrete.counts import Count
 from covary.numerics import Array, incomplete_beta

@@ -7,7 +7,8 @@ from typing import final
 import jax.numpy as jnp
 from jax import lax
 
-from covary.engine.parameters import NUMBERS, PROBABILITY, WEIGHTS, parameter, require_unit_sum
+from covary.engine.constraints import NUMBERS, PROBABILITY, WEIGHTS, require_unit_sum
+from covary.engine.parameters import parameter
 from covary.marginals.atoms import WithAtoms, with_nan
 from covary.marginals.base import Moments, ScoreMap, Support, moments_of
 from covary.numerics import Array

@@ -4,7 +4,8 @@ from typing import final
 
 import jax.numpy as jnp
 
-from covary.engine.parameters import POSITIVE, parameter
+from covary.engine.constraints import POSITIVE
+from covary.engine.parameters import parameter
 from covary.marginals.base import Moments
 from covary.marginals.discrete.counts import Count
 from covary.numerics import Array, incomplete_gamma

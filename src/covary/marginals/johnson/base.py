@@ -6,7 +6,8 @@ from typing import Self
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.parameters import POSITIVE, parameter, replace
+from covary.engine.constraints import POSITIVE
+from covary.engine.parameters import parameter, replace
 from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, within
 from covary.numerics import Array, normal
 

@@ -14,10 +14,11 @@ from covary.copulas.measures import cell_means, profiles_of
 from covary.data.observations import Observations
 from covary.engine.arrays import as_count, compute, is_traced
 from covary.engine.calendar import Calendar
+from covary.engine.constraints import INDEX_ROWS, INDEXES
 from covary.engine.limits import MOST_BINS, require_at_most
 from covary.engine.model import Model
 from covary.engine.names import names_for, per_column
-from covary.engine.parameters import INDEX_ROWS, INDEXES, parameter
+from covary.engine.parameters import parameter
 from covary.engine.sampler import Sampler
 from covary.errors import DataError, FitWarning, warn
 from covary.marginals.base import Marginal

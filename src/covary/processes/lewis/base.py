@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import brief, is_traced
+from covary.engine.constraints import Constraint, soft_limit
 from covary.engine.model import Model
-from covary.engine.parameters import Constraint, soft_limit
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError, DataError, InfeasibleError
 from covary.numerics import Array

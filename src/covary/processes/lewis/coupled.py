@@ -10,8 +10,9 @@ from jax import lax
 
 from covary.correlation.matrices import as_matrix, require_symmetric
 from covary.engine.arrays import brief, is_traced
+from covary.engine.constraints import POSITIVE, SHAPE, Each
 from covary.engine.names import check_names, names_for
-from covary.engine.parameters import POSITIVE, SHAPE, Each, parameter
+from covary.engine.parameters import parameter
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError
 from covary.marginals.exponential import Exponential

@@ -9,8 +9,9 @@ import numpy as np
 from jax import lax
 
 from covary.engine.arrays import as_real, compute, is_traced
+from covary.engine.constraints import POSITIVE, Constraint, Each, soft_limit
 from covary.engine.limits import require_at_most
-from covary.engine.parameters import POSITIVE, Constraint, Each, parameter, soft_limit
+from covary.engine.parameters import parameter
 from covary.engine.sampler import Sampler, UniformSampler
 from covary.errors import CovaryError, InfeasibleError, warn
 from covary.numerics import Array, autoregression, normal

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from covary.engine.calendar import Calendar
-from covary.engine.parameters import POSITIVE, SHAPE, parameter
+from covary.engine.constraints import POSITIVE, SHAPE
+from covary.engine.parameters import parameter
 from covary.engine.sampler import Sampler
 from covary.marginals.base import ScoreMap
 from covary.marginals.gamma import Gamma

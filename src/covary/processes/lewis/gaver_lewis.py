@@ -9,7 +9,8 @@ import numpy as np
 from jax import lax
 from jax.scipy.special import logsumexp
 
-from covary.engine.parameters import POSITIVE, SHAPE, parameter
+from covary.engine.constraints import POSITIVE, SHAPE
+from covary.engine.parameters import parameter
 from covary.engine.sampler import Sampler
 from covary.marginals.base import ScoreMap
 from covary.marginals.gamma import Gamma

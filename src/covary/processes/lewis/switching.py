@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import brief, is_traced
-from covary.engine.parameters import POSITIVE, parameter, replace
+from covary.engine.constraints import POSITIVE
+from covary.engine.parameters import parameter, replace
 from covary.engine.sampler import Sampler, UniformSampler
 from covary.errors import CovaryError
 from covary.marginals.exponential import Exponential

@@ -13,17 +13,10 @@ from covary.correlation.bases import pairs_of
 from covary.correlation.matching import match
 from covary.engine.arrays import as_number, as_real, brief, compute, is_traced
 from covary.engine.calendar import Calendar
+from covary.engine.constraints import PROBABILITY, WEIGHTS, Constraint, require_unit_sum, soft_limit
 from covary.engine.limits import require_at_most
 from covary.engine.model import Model
-from covary.engine.parameters import (
-    PROBABILITY,
-    WEIGHTS,
-    Constraint,
-    parameter,
-    replace,
-    require_unit_sum,
-    soft_limit,
-)
+from covary.engine.parameters import parameter, replace
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError, RepairWarning, warn
 from covary.marginals.base import Marginal
