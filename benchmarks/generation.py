@@ -154,7 +154,12 @@ def growth():
     def fit(count):
         return lambda: cv.fit(series[:count], marginal=cv.JohnsonSU, order=2)
 
+    def columns(count):
+        vector = cv.NORTA([cv.Exponential()] * count, 0.6 * np.eye(count) + 0.4)
+        return lambda: vector.sample(200_000, seed=1)
+
     for name, small, large in (
+        ("columns", columns(10), columns(100)),
         ("steps", sample(STEPS, REPLICATIONS), sample(10 * STEPS, REPLICATIONS)),
         ("replications", sample(STEPS, REPLICATIONS), sample(STEPS, 10 * REPLICATIONS)),
         ("observations", fit(20_000), fit(200_000)),

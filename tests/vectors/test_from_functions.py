@@ -96,6 +96,8 @@ def test_r_hat_flags_a_stuck_chain():
     ("call", "message"),
     [
         (lambda: cv.Rejection(disc, SQUARE, 3), "too low.*at least 1.38629"),
+        (lambda: cv.Rejection(lambda x, y: x * y, SQUARE, 4), r"one draw.*\(2,\)"),
+        (lambda: cv.Rejection(lambda x: x @ x < 1, SQUARE, 12), "one logarithm"),
         (lambda: cv.Rejection(disc, SQUARE, 1e6), "almost never accepts"),
         (
             lambda: cv.Rejection(lambda x: 0 if x > 0 else -9, cv.Normal(), 9),

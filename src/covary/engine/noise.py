@@ -25,6 +25,7 @@ from covary.engine.threefry import Words, threefry
 from covary.numerics import Array
 from covary.numerics.elementary import log_of_positive
 from covary.numerics.normal import score_at_depth
+from covary.numerics.passes import IN_CPU_KERNEL, apart
 
 MOST_REPLICATIONS = 1 << 32
 
@@ -72,13 +73,21 @@ class Noise(eqx.Module):
         if not on_cpu():
             return fold_bits(lanes.bits(steps))
 
-        # A pass has one result, and its widest type sets how many lanes a vector holds. As the
-        # parts of a complex number, the two words make one result that is 32 bits wide.
-        def packed() -> Array:
-            return lax.complex(*(word.view(jnp.float32) for word in lanes.bits(steps)))
+        shape = count, *lanes.keys[0].shape
+        return _unpacked(own_pass(lambda: _packed(lanes.bits(steps)), step, shape, jnp.complex64))
 
-        both = own_pass(packed, step, (count, *lanes.keys[0].shape), jnp.complex64)
-        return fold_bits((both.real.view(jnp.uint32), both.imag.view(jnp.uint32)))
+
+def _packed(bits: Words) -> Array:
+    """Two words as the parts of a complex number.
+
+    A pass has one result, and its widest type sets how many lanes a vector holds. So both words
+    come from one pass, at the speed of 32 bits.
+    """
+    return lax.complex(*(word.view(jnp.float32) for word in bits))
+
+
+def _unpacked(both: Array) -> Array:
+    return fold_bits((both.real.view(jnp.uint32), both.imag.view(jnp.uint32)))
 
 
 def own_pass(function: Callable[[], Array], step: Array, shape: Any, dtype: Any) -> Array:
@@ -100,7 +109,10 @@ def tails_at(keys: Words, number: Array, count: int) -> Array:
     """`count` rows of `Noise.tails`, for a vector of keys and a number, or one for each."""
     columns = jnp.arange(count, dtype=jnp.uint32)[:, None]
     numbers = jnp.asarray(number).astype(jnp.uint32).reshape(1, -1)
-    return fold_bits(threefry((keys[0][None], keys[1][None]), (numbers, columns)))
+    words = (keys[0][None], keys[1][None]), (numbers, columns)
+    if IN_CPU_KERNEL.get():
+        return _unpacked(apart(lambda *words: _packed(threefry(*words)), *words))
+    return fold_bits(threefry(*words))
 
 
 def fold_bits(bits: Words) -> Array:

@@ -52,6 +52,11 @@ def multivariate_johnson(
         if not isinstance(model, NORTA):
             raise DataError("data must have at least 2 columns. For one, use fit_marginal.")
         return model if names is None else replace(model, names=names_for(model.names, names, None))
+    if hasattr(moments, "columns"):
+        raise CovaryError(
+            "moments cannot be a table, whose rows and columns could be read either way. Give a "
+            "dict of (mean, sd, skewness, kurtosis) by name."
+        )
     if moments is not None:
         rows = as_real(
             list(moments.values()) if isinstance(moments, Mapping) else moments, "moments"

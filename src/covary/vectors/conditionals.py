@@ -21,7 +21,7 @@ from covary.vectors.base import Vector, estimated_correlation
 
 INVALID = (
     "A conditional was given a parameter outside its range, such as a scale that is not positive. "
-    "Check what its function returns for extreme values of the other columns."
+    "Check what its function returns for extreme or given values of the other columns."
 )
 
 

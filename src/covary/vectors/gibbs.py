@@ -1,6 +1,6 @@
 """The Gibbs sampler (Geman and Geman 1984)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, final
 
 import equinox as eqx
@@ -16,7 +16,7 @@ from covary.engine.noise import normals, tails_at
 from covary.engine.sampler import KeyedSampler, Sampler
 from covary.engine.seeds import Seed
 from covary.engine.threefry import Words
-from covary.errors import DataError, FitWarning, warn
+from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.marginals.base import Marginal
 from covary.marginals.columns import check_columns
 from covary.marginals.discrete.finite import Discrete
@@ -64,6 +64,8 @@ class Gibbs(Conditionals):
         self._read(conditionals, names)
         self.burn_in, self.thin = as_count(burn_in, "burn_in"), as_count(thin, "thin", 1)
         initial = list(initial) if np.ndim(initial) == 1 else initial
+        if isinstance(initial, Mapping) and (missing := set(self.names) - set(map(str, initial))):
+            raise CovaryError(f"initial needs a number or a marginal for {min(missing)!r}.")
         self.initial = tuple(
             Discrete([own], [1])
             if isinstance(own, int | float | np.number | jax.Array)

@@ -23,7 +23,7 @@ from covary.engine.threefry import Words
 from covary.errors import CovaryError
 from covary.marginals.foreign import as_marginal, as_marginals
 from covary.numerics import Array
-from covary.numerics.passes import settled
+from covary.numerics.passes import apart, settled
 from covary.numerics.splines import take
 from covary.vectors.base import Vector, estimated_correlation
 from covary.vectors.sequential import Sequential
@@ -67,6 +67,8 @@ class Rejection(Vector):
         log_bound: Any = None,
         names: Sequence[str] | None = None,
     ) -> None:
+        if not callable(log_density):
+            raise CovaryError(f"log_density must be a function; found {brief(log_density)}.")
         if isinstance(proposal, list | tuple | dict):
             proposal = Sequential(as_marginals(proposal), names=names_for(proposal, None, None))
         self.proposal = (
@@ -78,7 +80,7 @@ class Rejection(Vector):
             names_for(own, own if names is None else names, None),
         )
         if (bound is None) == (log_bound is None):
-            raise CovaryError("Give bound or log_bound, and not both.")
+            raise CovaryError("Give one of bound and log_bound.")
         if bound is not None:
             if not is_traced(bound := as_real(bound, "bound")) and not np.all(bound > 0):
                 raise CovaryError(f"bound must be above 0; found {brief(bound)}.")
@@ -149,9 +151,17 @@ def _excess(model: Rejection, x: Array) -> Array:
     """log(f/(bound · h)) for each row."""
 
     def one(x: Array) -> Array:
-        target = jnp.asarray(user_function(model.log_density, "log_density", x), float)
-        if target.ndim:
-            raise CovaryError(f"log_density must return one number; found shape {target.shape}.")
+        try:
+            target = jnp.asarray(user_function(model.log_density, "log_density", x))
+        except (TypeError, IndexError) as error:
+            raise CovaryError(
+                f"log_density must take one draw, as an array of shape {x.shape}: {error}"
+            ) from error
+        if target.ndim or target.dtype == bool:
+            raise CovaryError(
+                "log_density must return one logarithm, such as jnp.where(inside, 0, -jnp.inf); "
+                f"found type {target.dtype} and shape {target.shape}."
+            )
         own = model.proposal._log_prob(x)
         return jnp.where(target == -jnp.inf, -jnp.inf, target - own - model.log_bound)
 
@@ -194,8 +204,9 @@ class _Attempts(KeyedSampler):
         def attempt(carry: tuple[Array, ...]) -> tuple[Array, ...]:
             out, draws, attempts, following = carry
             first, second = (take(word, draws) for word in flat)
-            tails = settled(tails_at((first, second), attempts, 1 + math.prod(shape)))
-            x = settled(own.proposal._advance((), normals(tails[1:]).T.reshape(size, *shape))[1])
+            tails = tails_at((first, second), attempts, 1 + math.prod(shape))
+            noise = apart(normals, tails[1:]).T.reshape(size, *shape)
+            x = settled(own.proposal._advance((), noise)[1])
             excess = _excess(own.model, x)
             failed = ~(excess <= _slack(excess)) | ~jnp.isfinite(own.model.log_bound)
             done = failed | (uniforms(tails[0])[0] < jnp.exp(excess))

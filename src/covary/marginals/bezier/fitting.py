@@ -69,7 +69,9 @@ def near_data(data: Any, degree: int, bounds: Any) -> tuple[Array, Array]:
     x, p = np.hstack([low, values[chosen], high]), np.hstack([0, p[chosen], 1])
     found, errors = _nearest(x, p, weights, degree, 0.03)
     if (miss := np.abs(errors).max(initial=0)) > max(0.05, 1.36 / math.sqrt(len(series))):
-        warn(f"At degree {degree}, the cdf misses the data's by {miss:.2g}. Raise it.", FitWarning)
+        tied = counts.max() > miss * len(series)
+        advice = "No smooth cdf follows their tied values" if tied else "Raise it"
+        warn(f"At degree {degree}, the cdf misses the data's by {miss:.2g}. {advice}.", FitWarning)
     return found
 
 
