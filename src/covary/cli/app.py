@@ -108,13 +108,13 @@ def fit_command(
         season=season and _count_or_word(season.lower()),
         bounds=bounds and _pair(bounds),
     )
-    print(result)
-    if output is not None:
+    if output is not None:  # first, so that a closed pipe cannot lose the model
         chosen = columns is not None and hasattr(result.model, "column")
         save(
             replace(result.model, column=observations.names[0]) if chosen else result.model, output
         )
         print(f"Saved the model to {output}.", file=sys.stderr)
+    print(result)
     if report is not None:
         found = check(result, observations)
         print("", paragraph([found.verdict]), sep="\n")
