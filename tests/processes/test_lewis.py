@@ -92,6 +92,12 @@ def test_a_rank_correlation_is_estimated():
     x = cv.NEAR(2, 0.7, 0.8).sample(64, seed=1, replications=40_000)
     parts = [stats.kendalltau(*part[:, :2].T)[0] for part in np.split(x, 40)]
     assert_mean(parts, cv.NEAR(2, 0.7, 0.8).correlation(1, measure="kendall"))
+    # The same pairs from the definition, so that it fails if the model loses its dependence.
+    rng = np.random.default_rng(0)
+    (last, fresh), (kept, whole) = rng.exponential(size=(2, 40, 1000)), rng.random((2, 40, 1000))
+    following = fresh * np.where(whole < 0.2 / 0.76, 1, 0.24) + 0.8 * last * (kept < 0.7)
+    parts = [stats.kendalltau(*pair)[0] for pair in zip(last, following, strict=True)]
+    assert_mean(parts, cv.NEAR(2, 0.7, 0.8).correlation(1, measure="kendall"))
 
 
 TARGETS = np.array(

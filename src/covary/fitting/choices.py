@@ -41,15 +41,15 @@ class Choice(NamedTuple):
     former: Column | None = None  # whose kind of marginal is to be fitted again
 
     @classmethod
-    def of(cls, marginal: Any, bounds: Any, method: str) -> "Choice":
-        limits, families = bounds, families_for(marginal)
+    def of(cls, marginal: Any, bounds: Bounds, method: str) -> "Choice":
+        families = families_for(marginal)
         if method in ARTAFIT:
             require_density(families, f"method={method!r}")
-            return cls(families or _JOHNSON, limits, False)
+            return cls(families or _JOHNSON, bounds, False)
         classes = [family for family in families if isinstance(family, type)]
-        bounded = limits != (None, None) and classes and classes[0] in FORMULAS
+        bounded = bounds != (None, None) and classes and classes[0] in FORMULAS
         return cls(
-            families, limits, bool(not families or bounded or {*classes} & {*_ONLY_SCREENED})
+            families, bounds, bool(not families or bounded or {*classes} & {*_ONLY_SCREENED})
         )
 
     @property

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import final
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 
 from covary.engine.constraints import BOUND, FIXED, TABLE
@@ -12,6 +11,7 @@ from covary.engine.parameters import parameter
 from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, Moments, within
 from covary.numerics import Array, normal
 from covary.numerics.elementary import arcsinh, hypotenuse, log, sinh
+from covary.numerics.intervals import between
 from covary.numerics.splines import LinearBeyond
 
 
@@ -39,8 +39,7 @@ class Stretch(eqx.Module):
 
     def value(self, level: Array) -> Array:
         if all(self.bounded):
-            depth = (self.high - self.low) * jax.nn.sigmoid(jnp.where(level < 0, level, -level))
-            return jnp.where(level < 0, self.low + depth, self.high - depth)
+            return between(level, self.low, self.high)
         if any(self.bounded):
             return self.low + jnp.exp(level) if self.bounded[0] else self.high - jnp.exp(-level)
         return self.centre + self.scale * sinh(level)

@@ -32,9 +32,7 @@ class Uniform(Marginal):
         return jnp.where(z < 0, self.low + tail, self.high - tail)
 
     def _to_normal(self, x: Array) -> Array:
-        below, above = self._cdf(x), self._sf(x)
-        z = normal.quantile(jnp.where(below < above, below, above))
-        return jnp.where(below < above, z, -z)
+        return normal.quantile_of_sides(self._cdf(x), self._sf(x))
 
     def _cdf(self, x: Array) -> Array:
         return jnp.clip((x - self.low) / self._width, 0, 1)

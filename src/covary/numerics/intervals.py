@@ -1,5 +1,6 @@
 """Intervals and mixtures on the normal scale, in logarithms to keep both tails."""
 
+import jax
 import jax.numpy as jnp
 from jax.scipy.special import logsumexp
 
@@ -45,6 +46,12 @@ def out_of_interval(score: Array, low: Array, high: Array) -> Array:
     """The inverse of `into_interval`."""
     mass = log_mass(low, high)
     return score_of_tails(log_mass(low, score) - mass, log_mass(score, high) - mass)
+
+
+def between(logit: Array, low: Array, high: Array) -> Array:
+    """The point with this logit in an interval, from its nearer end."""
+    depth = (high - low) * jax.nn.sigmoid(jnp.where(logit < 0, logit, -logit))
+    return jnp.where(logit < 0, low + depth, high - depth)
 
 
 def blend(weights: Array, scores: Array) -> Array:

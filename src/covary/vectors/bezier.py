@@ -25,12 +25,12 @@ from covary.marginals.bezier.distribution import (
     MOST_DEGREE,
     RISING,
     Bezier,
-    between,
     logit_of_score,
     score_of_logit,
 )
 from covary.marginals.foreign import as_marginals
 from covary.numerics import Array
+from covary.numerics.intervals import between
 from covary.vectors import bezier_weights
 from covary.vectors.base import Vector, estimated_correlation
 

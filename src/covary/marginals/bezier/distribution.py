@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any, final
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -14,7 +13,7 @@ from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, ScoreMap, wi
 from covary.marginals.bezier import curve, fitting
 from covary.numerics import Array, normal
 from covary.numerics.elementary import log, softplus
-from covary.numerics.intervals import score_of_tails
+from covary.numerics.intervals import between, score_of_tails
 from covary.numerics.quantile_tables import QuantileTable
 
 MOST_DEGREE = 120  # its binomial coefficients still fit in float32
@@ -147,12 +146,6 @@ def logit_of_score(z: Array) -> Array:
 def score_of_logit(y: Array) -> Array:
     """Its inverse."""
     return score_of_tails(-softplus(-y), -softplus(y))
-
-
-def between(logit: Array, low: Array, high: Array) -> Array:
-    """The point with this logit in an interval, from its nearer end."""
-    depth = (high - low) * jax.nn.sigmoid(jnp.where(logit < 0, logit, -logit))
-    return jnp.where(logit < 0, low + depth, high - depth)
 
 
 @final
