@@ -8,7 +8,7 @@ KEEP_COMPILED := JAX_COMPILATION_CACHE_DIR=$(CURDIR)/build/jax JAX_PERSISTENT_CA
 demo: .venv/.has-core
 	$(BIN)/python examples/demo.py
 
-# Every example, and the Python in every page of the manual. To see one, run it with Python.
+# Every example, the Python in every page of the manual, and the README's commands from a wheel.
 examples: .venv/.has-dev
 	$(KEEP_COMPILED) XLA_FLAGS=--xla_cpu_use_fusion_emitters=false $(BIN)/pytest -n auto --noconftest tests/manual
 

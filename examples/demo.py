@@ -1,7 +1,5 @@
 """Fit three centuries of yearly sunspot numbers, and compare replications with the data."""
 
-from pathlib import Path
-
 import numpy as np
 
 import covary as cv
@@ -23,8 +21,7 @@ def statistics(paths):
     }
 
 
-table = Path(__file__).parent / "data" / "sunspots.csv"
-sunspots = np.loadtxt(table, delimiter=",", skiprows=1, usecols=1)
+sunspots = np.loadtxt(cv.example_path("sunspots.csv"), delimiter=",", skiprows=1, usecols=1)
 
 fit = cv.fit(sunspots)
 print(fit)

@@ -4,11 +4,9 @@ AF fits the marginal as if the data were independent, and then matches three aut
 ARF(0) is ARTAFIT without dependence, and ARF(p) is ARTAFIT with the order that it chooses.
 """
 
-from pathlib import Path
-
 import covary as cv
 
-sunspots = cv.read_table(Path(__file__).parent / "data" / "sunspots.csv")
+sunspots = cv.read_table(cv.example_path("sunspots.csv"))
 
 artafit = cv.fit(sunspots, method="dwls")
 fits = {

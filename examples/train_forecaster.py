@@ -1,7 +1,5 @@
 """Train a PyTorch forecaster on generated series, then train a model itself under torch.optim."""
 
-from pathlib import Path
-
 import torch
 
 import covary as cv
@@ -9,7 +7,7 @@ from covary.bridges.torch import Module
 
 LAGS, BATCH = 12, 512
 
-sunspots = cv.read_table(Path(__file__).parent / "data" / "sunspots.csv")["SUNACTIVITY"] / 100
+sunspots = cv.read_table(cv.example_path("sunspots.csv"))["SUNACTIVITY"] / 100
 past, future = torch.tensor(sunspots.to_numpy(), dtype=torch.float32).split([220, 89])
 model = cv.fit(past).model
 

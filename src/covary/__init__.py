@@ -33,6 +33,7 @@ from covary.engine.replications import Replications
 from covary.engine.stream import Stream
 from covary.engine.unconstrained import unconstrained
 from covary.errors import CovaryError, DataError, FitWarning, InfeasibleError, RepairWarning
+from covary.files.examples import example_path
 from covary.files.models import load, save
 from covary.files.tables import read_table
 from covary.fitting.copulas.fit import fit_copula
@@ -80,7 +81,7 @@ from covary.processes.lewis.earma import EARMA, EMA
 from covary.processes.lewis.gamma import GammaAR, GammaARMA, GammaMA
 from covary.processes.lewis.gaver_lewis import GaverLewisAR
 from covary.processes.lewis.switching import EAR, NEAR, NMEAR
-from covary.processes.seasonal import SeasonalVARTA
+from covary.processes.seasonal.process import SeasonalVARTA
 from covary.processes.tes.process import TES
 from covary.processes.varta import VARTA
 from covary.vectors.bezier import BivariateBezier
@@ -92,6 +93,8 @@ from covary.vectors.mixing import split_r_hat
 from covary.vectors.norta import NORTA
 from covary.vectors.rejection import Rejection
 from covary.vectors.sequential import Sequential
+
+__version__ = "0.1.0"
 
 __all__ = [
     "ARTA",
@@ -173,6 +176,7 @@ __all__ = [
     "as_marginal",
     "check",
     "correlation_bounds",
+    "example_path",
     "fit",
     "fit_copula",
     "fit_empirical_series",

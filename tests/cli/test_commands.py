@@ -174,3 +174,22 @@ def test_other_models_are_fitted_saved_and_sampled(run):
     status, _, error = run("fit", DATA / "nile.csv", "--model", "gumbel", "--season", 4)
     assert status == 2
     assert "--season does not apply" in error
+
+
+def test_an_example_is_copied_and_replaces_nothing(run):
+    assert run("example", "nile.csv")[0] == run("example", "nile.csv")[0] == 0
+    assert Path("nile.csv").read_bytes() == (DATA / "nile.csv").read_bytes()
+    Path("nile.csv").write_text("mine")
+    status, _, errors = run("example", "nile.csv")
+    assert (status, Path("nile.csv").read_text()) == (2, "mine")
+    assert "another nile.csv" in errors
+    assert "one of nile.csv, seattle_weather.csv, sunspots.csv" in run("example", "danube.csv")[2]
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(run, monkeypatch):
+    table = (DATA / "nile.csv").read_text().replace("volume", "Zoë")
+    Path("named.csv").write_text(table, encoding="utf-8")
+    monkeypatch.setattr(sys, "stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert run("fit", "named.csv")[0] == 0
+    terminal.flush()
+    assert rb"'Zo\xeb'" in terminal.buffer.getvalue()

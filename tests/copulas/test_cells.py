@@ -39,6 +39,13 @@ def test_ties_invent_no_dependence():
     np.testing.assert_allclose(copula.cdf(u), u.prod(axis=1))
 
 
+def test_kendalls_tau_of_a_rising_pair_is_that_of_its_samples():
+    copula = cv.EmpiricalCopula(np.c_[X, X + BENT[:, 2]], 5)
+    taus = [stats.kendalltau(*u.T)[0] for u in copula.sample(500, seed=1, replications=60)]
+    assert np.mean(taus) > 0.4
+    assert_mean(taus, copula.correlation(measure="kendall")[0, 1])
+
+
 def test_samples_have_the_stated_correlations_and_keep_the_bend():
     copula = cv.EmpiricalCopula(BENT)
     parts = copula.sample(500, seed=1, replications=60)

@@ -2,9 +2,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import signal
 
 import covary as cv
-from covary.engine import compiling
+from covary.engine import compiling, tiling
 from covary.engine.threads import map_on_cores
 
 MODEL = cv.Exponential(2)
@@ -94,3 +95,24 @@ def test_an_array_that_a_float32_jit_has_captured_is_still_used_in_float64():
     captures(1.0)
     paths = model.sample(2, seed=1), cv.Normal().sample(2, seed=1)
     np.testing.assert_allclose(paths[0][1], paths[1] @ [1 / 3, 8**0.5 / 3], rtol=1e-14)
+
+
+@pytest.mark.parametrize("rho", [0.9, 0.99999])  # the second remembers its start beyond a tile
+def test_cores_that_share_one_path_give_the_plain_recursion(rho, monkeypatch):
+    monkeypatch.setattr(tiling, "core_count", lambda: 3)
+    n, model = 900_000, cv.ARTA.from_coefficients(cv.Normal(0, 1), [rho])
+    innovations = cv.Normal(0, 1).sample(n, seed=1)
+    innovations[1:] *= np.sqrt(1 - rho**2)
+    expected = signal.lfilter([1], [1, -rho], innovations)
+    np.testing.assert_allclose(model.sample(n, seed=1), expected, atol=1e-10)
+    chunks = list(model.chunks(n, seed=1, size=n // 2))
+    np.testing.assert_allclose(np.concatenate(chunks), expected, atol=1e-10)
+
+
+def test_sampling_survives_the_freeing_of_its_kept_buffers():
+    first = MODEL.sample(9, seed=1)
+    kept = tiling._spares((1, 2048), None)
+    assert kept
+    for buffer in kept:
+        buffer.delete()
+    np.testing.assert_array_equal(MODEL.sample(9, seed=1), first)

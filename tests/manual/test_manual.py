@@ -1,4 +1,4 @@
-"""Every example and every page's Python runs, as a user would run it from the project's root."""
+"""Every example and every page's Python runs, as a user would run it."""
 
 import re
 import runpy
@@ -21,8 +21,7 @@ pytestmark = pytest.mark.filterwarnings("default")
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
-    """In an empty folder that sees the example data, so that nothing is written to the project."""
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    """In an empty folder, so that nothing is written to the project."""
     monkeypatch.chdir(tmp_path)
 
     def run(script):

@@ -10,6 +10,7 @@ mpmath.mp.dps = 50
 
 WIDE = np.geomspace(1e-300, 1e300, 301)
 MODERATE = np.concatenate([np.geomspace(1e-12, 30, 200), np.linspace(0.01, 3, 200)])
+POWERS = np.append(MODERATE, np.linspace(30, 707.9, 200))
 SCORES = np.linspace(-37, 37, 371)
 
 
@@ -24,7 +25,10 @@ def log_cdf(z):
 CASES = {
     "log": (elementary.log, mpmath.log, np.concatenate([WIDE, MODERATE]), 1e-15),
     "log1p": (elementary.log1p, mpmath.log1p, np.append(WIDE, -MODERATE[MODERATE < 1]), 1e-15),
-    "sinh": (elementary.sinh, mpmath.sinh, both_signs(MODERATE), 2e-15),
+    "exp": (elementary.exp, mpmath.exp, both_signs(POWERS), 1e-15),
+    "expm1": (elementary.expm1, mpmath.expm1, both_signs(POWERS), 1e-15),
+    "sigmoid": (elementary.sigmoid, mpmath.sigmoid, both_signs(POWERS), 1e-15),
+    "sinh": (elementary.sinh, mpmath.sinh, both_signs(np.append(POWERS, 710.4)), 2e-15),
     "arcsinh": (elementary.arcsinh, mpmath.asinh, both_signs(np.append(WIDE, MODERATE)), 2e-15),
     # Rounding z² alone costs z²/2 units in the last place.
     "cdf": (normal.cdf, mpmath.ncdf, SCORES, 2e-13),
@@ -62,3 +66,15 @@ def test_special_values():
     np.testing.assert_array_equal(compute(normal.cdf, np.array([-np.inf, np.inf])), [0, 1])
     found = compute(normal.quantile, np.array([0, 0.5, 1]))
     np.testing.assert_array_equal(found, [-np.inf, 0, np.inf])
+
+
+@pytest.mark.parametrize("name", ["exp", "expm1", "sinh", "log1p"])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_ends_of_the_range_are_numpys(name, dtype):
+    top = np.log(np.finfo(dtype).max)
+    edges = [0, 1e-20, 0.3, 1, 5, top - 0.1, top + 0.1, top + 0.6, top + 0.8, 1e30, np.inf, np.nan]
+    x = both_signs(np.array(edges, dtype))
+    with jax.enable_x64(dtype is np.float64), np.errstate(all="ignore"):
+        found, expected = getattr(elementary, name)(x), getattr(np, name)(x)
+    info = np.finfo(dtype)
+    np.testing.assert_allclose(found, expected, rtol=4 * info.eps, atol=2 * info.tiny)

@@ -109,3 +109,7 @@ def test_correlations_look_back_across_the_edges_of_long_seasons():
     # An AR(1)'s correlation is the product along the way. Each hour has two steps.
     expected = [0.9, (0.9 * 0.3 + 0.9**2) / 2, (0.9 * 0.3**2 + 0.9**2 * 0.3) / 2]
     np.testing.assert_allclose(model.correlation([1, 2, 3], season=4), expected)
+    x = model.sample(12, seed=1, replications=20_000)  # steps 8 and 9 are in hour 4
+    assert_mean(
+        np.stack([(x[:, 8:10] * x[:, 8 - h : 10 - h]).mean(1) for h in (1, 2, 3)], 1), expected
+    )

@@ -109,3 +109,12 @@ def test_stitched_paths_give_the_gradient_to_the_innovation():
 
     # Lag 1 is 1 − 8h² + 8h³, for a half-width h.
     assert_mean(jax.jit(jax.jacfwd(products))(0.15), -16 * 0.15 + 24 * 0.15**2)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_history_leaves_the_side_and_the_parity_to_chance(sign):
+    model = cv.TES(cv.Uniform(), *SKEWED, 0.7, sign)
+    pairs = model.sample(2, seed=2, replications=400_000)
+    following = pairs[np.abs(pairs[:, 0] - 0.6) < 0.003, 1]
+    continued = model.sample(1, seed=1, replications=20_000, history=[0.6])[:, 0]
+    assert stats.ks_2samp(following, continued).pvalue > 1e-3

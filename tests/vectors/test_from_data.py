@@ -108,3 +108,16 @@ def test_the_rule_chooses_among_extremal_mixtures():
         cv.ExtremalMixture([cv.Normal()] * 3, 1.4 * np.eye(3) - 0.4)
     with pytest.raises(cv.CovaryError, match="limit is 14"):
         cv.ExtremalMixture([cv.Normal()] * 30, np.eye(30))
+
+
+@pytest.mark.parametrize("column", [0, 1])
+def test_a_lopsided_bezier_is_conditioned_on_either_column(column):
+    masses = np.array([[0.3, 0.1, 0.0], [0.0, 0.2, 0.1], [0.15, 0.0, 0.15]])
+    grid, u = np.linspace(0, 1, 4), np.array([0.2, 0.5, 0.9])  # so a value is its parameter
+    model = cv.BivariateBezier(grid, grid, np.pad(masses.cumsum(0).cumsum(1), (1, 0)))
+    betas = stats.beta(*np.array([[1, 2, 3], [3, 2, 1]])[..., None])
+    shares = betas.pdf(0.3)[:, 0] @ (masses.T if column else masses)
+    expected = shares @ betas.cdf(u) / shares.sum()
+    np.testing.assert_allclose(model.conditional({column: 0.3}).cdf(u), expected)
+    corner = betas.cdf(0.3)[:, 0] @ masses @ betas.cdf(0.8)[:, 0]
+    assert model.cdf([0.3, 0.8]) == pytest.approx(corner)

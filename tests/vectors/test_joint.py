@@ -54,3 +54,22 @@ def test_marginals_are_matched_to_the_copula_by_name():
 def test_targets_out_of_reach(family, size, target, message):
     with pytest.raises(cv.CovaryError, match=message):
         cv.Joint.from_correlation(family, [cv.Normal()] * size, target)
+
+
+def test_a_rotated_copula_keeps_unlike_marginals_in_their_places():
+    joint = cv.Joint(cv.ClaytonCopula(3, rotation=90), [cv.Exponential(), cv.Uniform()])
+    u = sm.ClaytonCopula(3).rvs(200_000, rng=np.random.default_rng(1))
+    products = (stats.expon.isf(u[:, 0]) - 1) * (u[:, 1] - 0.5) * np.sqrt(12)
+    assert_mean(products, joint.correlation()[0, 1])
+
+
+def test_a_gaussian_copula_of_many_columns_has_its_matrix():
+    matrix = 0.7 ** np.abs(np.subtract.outer(range(5), range(5)))
+    z = stats.norm.ppf(cv.GaussianCopula(matrix).sample(20_000, seed=1))
+    assert_mean(z[:, None] * z[..., None], matrix)
+
+
+def test_a_conditional_takes_earlier_columns_by_name():
+    laws = {"a": cv.Normal(), "b": cv.Normal(), "c": lambda b, a: cv.Normal(2 * b - a, 1)}
+    x = cv.Sequential(laws).sample(20_000, seed=1)
+    assert_mean(x * x[:, 2:], [-1, 2, 6])

@@ -69,9 +69,7 @@ class Module(torch.nn.Module):
     def _of_values(self, method: str, values: Any) -> Any:
         def tensor(x: Any) -> torch.Tensor:
             if hasattr(x, "columns") and not isinstance(self._first, Inputs):
-                path = method == "transform" or self._first._event_ndim > len(
-                    self._first._value_shape
-                )
+                path = method == "transform" or self._first._is_process
                 x = self._first._as_values(x, name, path=path)
             x = x if is_tensor(x) else torch.tensor(np.array(as_real(x, name)))
             return x if x.is_floating_point() else x.double()

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import secrets
 import signal
@@ -18,13 +19,15 @@ from covary.cli.cache import keep_compiled_code
 from covary.cli.models import MODELS, fit_model
 from covary.diagnostics.check import check
 from covary.diagnostics.report import Report
+from covary.engine.atomic import replacing
 from covary.engine.parameters import replace
 from covary.engine.progress import progress
 from covary.errors import CovaryError
+from covary.files.examples import EXAMPLES, example_path
 from covary.files.models import load, save
 from covary.files.samples import Sample, write_csv, write_sample
 from covary.fitting.choices import METHODS
-from covary.fitting.summary import paragraph
+from covary.fitting.text import paragraph
 
 app = typer.Typer(
     help="Fit dependent inputs for stochastic simulation, and generate replications of them.",
@@ -95,7 +98,7 @@ def fit_command(
 ) -> None:
     """Fit a model to one series or several, and print a summary."""
     _check_outputs([Path(data)], [output, report])
-    reading = table.Reading(separator, decimal, encoding, header, dates, sheet)
+    reading = table.ReadingFlags(separator, decimal, encoding, header, dates, sheet)
     observations = table.observations(data, columns, run_column, reading)
     several = marginal is not None and "," in marginal
     result = fit_model(
@@ -141,7 +144,10 @@ def check_command(
 ) -> None:
     """Compare data with a model's replications, and print a verdict."""
     _check_outputs([model, Path(data)], [report])
-    loaded, reading = load(model), table.Reading(separator, decimal, encoding, header, dates, sheet)
+    loaded, reading = (
+        load(model),
+        table.ReadingFlags(separator, decimal, encoding, header, dates, sheet),
+    )
     observations = table.observations(data, columns, run_column, reading, loaded)
     found = check(loaded, observations, replications=replications, seed=seed)
     print(found)
@@ -188,6 +194,18 @@ def sample(
             write_sample(wanted, output)
 
 
+@app.command()
+def example(name: Annotated[str, typer.Argument(help=f"{', '.join(EXAMPLES)}.")]) -> None:
+    """Copy an example table into this folder."""
+    content, target = example_path(name).read_bytes(), Path(name)
+    if not target.exists():
+        with replacing(target) as stream:
+            stream.write(content)
+    elif target.read_bytes() != content:
+        raise CovaryError(f"This folder has another {name}. Rename it, or use another folder.")
+    print(f"The example is in {name}.", file=sys.stderr)
+
+
 def _count_or_word(text: str) -> int | str:
     return int(text) if text.removeprefix("-").isdecimal() and len(text) < 20 else text
 
@@ -227,6 +245,8 @@ def main() -> None:
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack τ, or a column's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     # Leaving by an exception lets a half-written file be removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

@@ -31,7 +31,7 @@ Dates = Annotated[str | None, _flag("The order within a date: dmy, mdy or ymd.")
 Sheet = Annotated[str | None, _flag("The workbook's sheet, by name or number.")]
 
 
-class Reading(NamedTuple):
+class ReadingFlags(NamedTuple):
     separator: str | None
     decimal: str | None
     encoding: str | None
@@ -44,7 +44,7 @@ def observations(
     path: str,
     columns: str | None,
     run_column: str | None,
-    reading: Reading,
+    reading: ReadingFlags,
     model: Model | None = None,
 ) -> Observations:
     """Those that the flags ask for. Without `columns`, they are any `model`'s, or the measured."""

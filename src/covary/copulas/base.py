@@ -2,34 +2,26 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any, final
+from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
 
-from covary.correlation.matrices import as_matrix, as_square, require_symmetric
-from covary.engine.arrays import as_count, brief, is_traced
-from covary.engine.limits import require_size
+from covary.copulas.mapped import Mapped, conditioned
 from covary.engine.model import Model
-from covary.engine.names import check_names, given_values, names_for
+from covary.engine.named import Named
+from covary.engine.names import check_names
 from covary.engine.sampler import Sampler
-from covary.errors import CovaryError, InfeasibleError
+from covary.errors import CovaryError
 from covary.marginals.base import Marginal
-from covary.marginals.columns import Columns
-from covary.marginals.known import score_intervals
 from covary.marginals.uniform import Uniform
 from covary.numerics import Array, normal
-from covary.numerics.factors import ROUNDING, least_eigenvalue
 
 
-class Copula(Model):
+class Copula(Named):
     """A random vector with uniform marginals. `Joint` gives it others.
 
     A subclass works in the normal scores Φ⁻¹(u), which keep both tails and suit any marginal.
     """
-
-    names: eqx.AbstractVar[tuple[str, ...]]
 
     @abstractmethod
     def _scores(self) -> Sampler:
@@ -70,19 +62,14 @@ class Copula(Model):
         return self._apply(_cdf_anywhere, u, "u", 1, self._value_shape)
 
     def correlation(self, *, measure: str = "pearson") -> Array:
-        """The correlation matrix. For uniforms, Pearson's and Spearman's are the same."""
+        """The correlation matrix. For uniforms, Pearson's and Spearman's are the same.
+
+        A vine's is estimated from a sample.
+        """
         self._check()
         return self._correlation([Uniform()] * self.dimension, measure)
 
     # What the engine needs.
-
-    @property
-    def _value_shape(self) -> tuple[int, ...]:
-        return (self.dimension,)
-
-    @property
-    def _column_names(self) -> tuple[str, ...]:
-        return self.names
 
     @property
     def _event_ndim(self) -> int:
@@ -113,72 +100,7 @@ def _cdf_anywhere(copula: Copula, u: Array) -> Array:
     return jnp.where((u <= 0).any(), 0, copula._cdf(jnp.clip(u, 0, 1)))
 
 
-def names_of(dimension: Any, names: Any, table: Any = None) -> tuple[str, ...]:
-    """The names given, or else a table's columns, or the default."""
-    require_size(count := as_count(dimension, "dimension", 2), 0)
-    if isinstance(names, list | tuple) and len(names) != count:
-        raise CovaryError(f"The dimension is {count}, and the names are {brief(names)}.")
-    return names_for(range(count), names, table)
-
-
-def rank_target(
-    matrix: Any, names: Any, argument: str = "spearman"
-) -> tuple[Array, tuple[str, ...]]:
-    """A concrete matrix of rank correlations that a distribution may have, and its names."""
-    if is_traced(matrix):
-        raise CovaryError(f"{argument} cannot be traced; match it outside jit and grad.")
-    found = names_of(len(as_square(matrix, argument)), names, matrix)
-    require_symmetric(target := as_matrix(matrix, found, argument), argument, unit_diagonal=True)
-    if (least := least_eigenvalue(target)) < -ROUNDING:
-        raise InfeasibleError(
-            f"{argument} is infeasible: it has an eigenvalue of {least:.3g}, so no distribution "
-            "has it. nearest_correlation gives the nearest matrix without one below 0."
-        )
-    return target, found
-
-
 def representable(scores: Array) -> Array:
     """Scores, held where their tail probabilities have not yet underflowed."""
     most = 36.0 if scores.dtype == jnp.float64 else 11.5
     return jnp.clip(scores, -most, most)
-
-
-@final
-class Mapped(Sampler):
-    """Scores through `columns`, or without them to uniforms. The `known` columns hold `values`."""
-
-    scores: Sampler
-    columns: Columns | None
-    values: Array = None
-    known: tuple[int, ...] = eqx.field(static=True, default=())
-
-    @property
-    def _row_shape(self) -> tuple[int, ...]:
-        return self.scores._row_shape
-
-    @property
-    def _value_shape(self) -> tuple[int, ...]:
-        return self.scores._value_shape
-
-    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
-        z = self.scores._advance(state, noise)[1]
-        x = normal.cdf(z) if self.columns is None else self.columns.from_normal(z)
-        return state, x.at[:, np.array(self.known)].set(self.values[None]) if self.known else x
-
-
-def conditioned(
-    copula: Copula, marginals: Sequence[Marginal], columns: Columns | None, given: Any
-) -> Sampler | None:
-    """The sampler for `given=`, if that fixes any column."""
-    if not (values := given_values(given, copula.names)):
-        return None
-    each = [
-        score_intervals(marginals[i], x, f"given[{copula.names[i]!r}]") for i, x in values.items()
-    ]
-    xp = jnp if is_traced(each) else np
-    ends, known = xp.stack(each, axis=1), tuple(values)
-    atoms = [marginals[i]._support != "continuous" for i in known]
-    if not is_traced(ends):
-        atoms = (ends[0] < ends[1]).tolist()
-    scores = copula._scores_given(known, ends, atoms)
-    return Mapped(scores, columns, xp.stack(list(values.values())), known)

@@ -73,7 +73,7 @@ class Chained(Copula):
     def _whiten(self, scores: Array) -> Array:
         order = self._order()
         noise = self._chain(order).whiten(representable(scores)[np.array(order), None])
-        return noise[np.argsort(order), 0]
+        return jnp.where(jnp.isinf(scores), scores, noise[np.argsort(order), 0])
 
     def _log_density(self, scores: Array) -> Array:
         order = self._order()

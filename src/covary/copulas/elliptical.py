@@ -7,10 +7,10 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from covary.copulas.base import names_of
+from covary.copulas.arguments import names_of
 from covary.copulas.chained import Chain, Order
 from covary.copulas.family import Family, as_tau
-from covary.engine.arrays import is_traced
+from covary.engine.arrays import is_traced, library_for
 from covary.engine.constraints import SIGNED
 from covary.engine.parameters import parameter
 from covary.errors import CovaryError
@@ -23,7 +23,8 @@ class EllipticalCopula(Family):
     """A pair whose regression is linear, and whose Spearman correlation is `rho`.
 
     V = ½ + ρ(U − ½) + √(1 − ρ²) √(¼ − (U − ½)²) sin(π(W − ½)), for independent uniforms U and W.
-    It fills an ellipse, so at ρ = 0 the two are uncorrelated and not independent.
+    It fills an ellipse, so at ρ = 0 the two are uncorrelated and not independent. Pathwise
+    gradients are right for ρ.
     """
 
     rho: Array = parameter(SIGNED)
@@ -35,7 +36,7 @@ class EllipticalCopula(Family):
     @classmethod
     def from_kendall(cls, tau: Any, **options: Any) -> Self:
         value = as_tau(tau, cls, closed=True)
-        return cls((jnp if is_traced(value) else np).sin(np.pi / 2 * value), **options)
+        return cls(library_for(value).sin(np.pi / 2 * value), **options)
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         yield self.dimension == 2, "it has 2 columns"

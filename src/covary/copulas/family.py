@@ -61,12 +61,13 @@ class Family(Chained):
 def as_tau(tau: Any, family: type, *, ndim: int = 0, closed: bool = False) -> Array:
     """`tau` as an array of at most `ndim` axes. Unless `closed`, ±1 is out of reach."""
     value = as_real(tau, "tau")
-    if value.ndim > ndim or not (is_traced(value) or np.all(abs(value) < 1 + closed * 1e-12)):
+    inside = abs(value) <= 1 + 1e-12 if closed else abs(value) < 1
+    if value.ndim > ndim or not (is_traced(value) or np.all(inside)):
         raise InfeasibleError(
             f"{family.__name__}: tau must be {'a matrix or ' * bool(ndim)}one number, "
             f"{'from -1 to 1' if closed else 'above -1 and below 1'}; found {brief(tau)}."
         )
-    return value
+    return jnp.where(inside, value, jnp.nan) if is_traced(value) else value
 
 
 def _as_matrix(copula: Family, value: Array) -> Array:

@@ -1,81 +1,26 @@
-"""The Gaussian copula, and what it shares with Student's."""
+"""The Gaussian copula."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, Self, final
+from collections.abc import Sequence
+from typing import Any, final
 
 import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
-from jax.scipy.linalg import solve_triangular
 
-from covary.copulas.base import names_of
 from covary.copulas.chained import Chain, Order
-from covary.copulas.family import Family, as_tau
+from covary.copulas.correlated import Correlated
 from covary.correlation.bases import delivered
-from covary.correlation.matrices import CORRELATION, as_matrix, as_square, off_diagonal
-from covary.engine.arrays import as_real, is_traced
-from covary.engine.names import default_names
-from covary.engine.parameters import parameter, replace
-from covary.errors import CovaryError
+from covary.correlation.constraints import CORRELATION
+from covary.correlation.matrices import symmetrised
+from covary.engine.parameters import parameter
 from covary.marginals.base import Marginal
 from covary.numerics import Array
-from covary.numerics.factors import factor, is_semidefinite, product
-
-_MOST_UNROLLED = 3  # rows, up to which multiply-adds beat a matrix product
-
-
-class Correlated(Family):
-    """The copula of a linear mix of spherical noise."""
-
-    base_correlation: eqx.AbstractVar[Array]
-
-    @staticmethod
-    def _named(correlation: Any, names: Any) -> tuple[Array, tuple[str, ...]]:
-        """A constructor's matrix, which for two columns may be one number, and its names."""
-        if (value := as_real(correlation, "correlation")).ndim == 0:
-            if not is_traced(value) and not abs(value) <= 1:
-                raise CovaryError(f"correlation must be from -1 to 1; found {value}.")
-            correlation = np.eye(2) + value * np.eye(2)[::-1]
-        found = names_of(len(as_square(correlation, "correlation")), names, correlation)
-        return as_matrix(correlation, found, "correlation"), found
-
-    @classmethod
-    def from_kendall(cls, tau: Any, *arguments: Any, **options: Any) -> Self:
-        value = as_tau(tau, cls, ndim=2, closed=True)
-        if value.ndim == 2:
-            value, options["names"] = cls._named(tau, options.get("names"))
-        base = (jnp if is_traced(value) else np).sin(np.pi / 2 * value)
-        return cls(base, *arguments, **options)
-
-    def _requirements(self) -> Iterator[tuple[Array, str]]:
-        yield len(self.base_correlation) == self.dimension, "each column needs one row"
-
-    def _admit(self, call: str) -> None:
-        if not is_traced(self) and not is_semidefinite(as_real(self.base_correlation, ""), 1e-12):
-            raise CovaryError(
-                f"{call} is undefined: the matrix is singular, so there is no density."
-            )
-
-    def _pair(self, i: int, j: int) -> Self:
-        block = self.base_correlation[np.ix_([i, j], [i, j])]
-        return replace(self, base_correlation=block, names=default_names(2))
-
-    def _kendall(self) -> Array:
-        return 2 / np.pi * jnp.arcsin(self._between())
-
-    def _between(self) -> Array:
-        """The correlations, with zeros on the diagonal, where slopes would be infinite."""
-        return off_diagonal(self.base_correlation) - np.eye(self.dimension)
-
-    def _mix(self, order: Order) -> "Mix":
-        lower = factor(off_diagonal(self.base_correlation)[np.ix_(order, order)])
-        regular = lower + jnp.diag(jnp.where(jnp.diagonal(lower) == 0, 1, 0))
-        return Mix(lower, solve_triangular(regular, jnp.eye(len(order)), lower=True))
 
 
 @final
 class GaussianCopula(Correlated):
     """The copula of a normal vector. It has no tail dependence.
+
+    Pathwise gradients are right for every parameter.
 
     Args:
         correlation: That vector's matrix, kept as `base_correlation`; for two columns, a number.
@@ -91,37 +36,12 @@ class GaussianCopula(Correlated):
     def _chain(self, order: Order) -> Chain:
         return self._mix(order)
 
+    def _log_density(self, scores: Array) -> Array:  # it needs no probabilities, so has no limit
+        return self._mix(self._order()).log_density(scores[:, None])[0]
+
     def _tails(self) -> tuple[Array, Array]:
         return (equal := jnp.where(self._between() == 1, 1.0, 0.0)), equal
 
     def _correlation(self, marginals: Sequence[Marginal], measure: str) -> Array:
-        base = self._evaluate(lambda copula: off_diagonal(copula.base_correlation))
+        base = self._evaluate(lambda copula: symmetrised(copula.base_correlation))
         return delivered(marginals, self.names, base[None], measure)[0]
-
-
-@final
-class Mix(Chain):
-    """A Cholesky factor and its inverse."""
-
-    lower: Array
-    inverse: Array
-
-    def colour(self, noise: Array) -> Array:
-        return _times(self.lower, noise)
-
-    def whiten(self, scores: Array) -> Array:
-        return _times(self.inverse, scores)
-
-    @property
-    def log_determinant(self) -> Array:
-        return jnp.sum(jnp.log(jnp.diagonal(self.lower)))
-
-    def log_density(self, scores: Array) -> Array:
-        noise = self.whiten(scores)
-        return 0.5 * jnp.sum((scores - noise) * (scores + noise), axis=0) - self.log_determinant
-
-
-def _times(lower: Array, rows: Array) -> Array:
-    if len(rows) > _MOST_UNROLLED:
-        return product(lower, rows)
-    return sum(lower[:, j, None] * rows[j][None] for j in range(len(rows)))

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import scipy
 
+from covary.copulas.correlated import Correlated
+from covary.copulas.elliptical import EllipticalCopula
 from covary.copulas.family import Family
-from covary.copulas.gaussian import Correlated, GaussianCopula
+from covary.copulas.gaussian import GaussianCopula
 from covary.correlation.bases import matched_base
 from covary.correlation.matrices import as_matrix, require_symmetric
 from covary.engine.arrays import as_real, brief, is_traced
@@ -40,6 +42,10 @@ def matched_copula(
         raise CovaryError(f"The options do not suit {family.__name__}: {error}.") from None
     if size < 2:
         raise CovaryError(f"A copula needs at least 2 marginals; found {size}.")
+    if family is EllipticalCopula and size > 2:
+        raise CovaryError(
+            f"EllipticalCopula has 2 columns; found {size} marginals. Use Vine.from_spearman."
+        )
     every = np.eye(size) + (1 - np.eye(size)) * target if target.ndim == 0 else correlation
     target = as_matrix(every, names, "correlation")
     require_symmetric(target, "correlation", unit_diagonal=True)

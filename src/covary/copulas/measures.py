@@ -10,7 +10,7 @@ import scipy
 from covary.copulas.base import Copula, representable
 from covary.copulas.chained import Chain
 from covary.correlation.bases import pairs_of
-from covary.correlation.matrices import correlation_of
+from covary.correlation.measures import correlation_of
 from covary.correlation.profiles import Profile
 from covary.engine.arrays import compute, is_traced
 from covary.engine.model import Model

@@ -4,26 +4,28 @@ from collections.abc import Sequence
 from typing import Any, Self, final
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax import lax
 
 from covary.copulas.base import representable
 from covary.copulas.chained import Chain, Order
-from covary.copulas.gaussian import Correlated, Mix
-from covary.correlation.matrices import CORRELATION
+from covary.copulas.correlated import Correlated, Mix
+from covary.correlation.constraints import CORRELATION
 from covary.engine.constraints import AtLeast
 from covary.engine.parameters import parameter
 from covary.errors import CovaryError
 from covary.numerics import Array, normal, student
-from covary.numerics.elementary import arcsinh, log1p
+from covary.numerics.elementary import arcsinh, exp, log1p
 from covary.numerics.incomplete_beta import log_beta
+from covary.numerics.lookups import part
 from covary.numerics.quantile_tables import QuantileTable
 
 
 @final
 class StudentCopula(Correlated):
     """The copula of a multivariate t. Its extremes come together, in every corner.
+
+    Pathwise gradients are right for every parameter.
 
     Args:
         correlation: The t's matrix, kept as `base_correlation`; for two columns, a number.
@@ -77,23 +79,19 @@ class _Chain(Chain):
     def colour(self, noise: Array) -> Array:
         w = _each(self.angles, noise)
         scales = _running(student.log_cosh(w))
-        mixed = self.mix.colour(jnp.tanh(w) * jnp.exp(scales - scales[-1:]))[1:]
+        mixed = self.mix.colour(jnp.tanh(w) * exp(scales - scales[-1:]))[1:]
         held = jnp.minimum(scales[-1:], 600.0 if w.dtype == jnp.float64 else 70.0)
-        angles = arcsinh(mixed * jnp.exp(held)) + jnp.sign(mixed) * (scales[-1:] - held)
-        return jnp.concatenate([noise[:1], _part(self.scores, 0)(angles)])
+        angles = arcsinh(mixed * exp(held)) + jnp.sign(mixed) * (scales[-1:] - held)
+        return jnp.concatenate([noise[:1], part(self.scores, 0)(angles)])
 
     def whiten(self, scores: Array) -> Array:
-        y, scale = _spherical(self.mix, _part(self.angles, 0)(scores))
-        squares = jnp.exp(-2 * scale)[None] + _running(y[:-1] ** 2) + jnp.finfo(y.dtype).tiny
-        later = _each(_part(self.scores, slice(1, None)), arcsinh(y[1:] * jnp.sqrt(1 / squares)))
+        y, scale = _spherical(self.mix, part(self.angles, 0)(scores))
+        squares = exp(-2 * scale)[None] + _running(y[:-1] ** 2) + jnp.finfo(y.dtype).tiny
+        later = _each(part(self.scores, slice(1, None)), arcsinh(y[1:] * jnp.sqrt(1 / squares)))
         return jnp.concatenate([scores[:1], later])
 
     def log_density(self, scores: Array) -> Array:
-        return _log_density(self.mix, self.df, _part(self.angles, 0)(scores))
-
-
-def _part(tables: Any, index: int | slice) -> Any:
-    return jax.tree.map(lambda leaf: leaf[index], tables)
+        return _log_density(self.mix, self.df, part(self.angles, 0)(scores))
 
 
 def _each(tables: Any, rows: Array) -> Array:
@@ -110,7 +108,7 @@ def _spherical(mix: Mix, angles: Array) -> tuple[Array, Array]:
     """Y/√df divided by a scale, and that scale's logarithm."""
     sizes = student.log_cosh(angles)
     scale = lax.stop_gradient(sizes.max(axis=0))
-    return mix.whiten(jnp.tanh(angles) * jnp.exp(sizes - scale[None])), scale
+    return mix.whiten(jnp.tanh(angles) * exp(sizes - scale[None])), scale
 
 
 def _log_density(mix: Mix, df: Array, angles: Array) -> Array:

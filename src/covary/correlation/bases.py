@@ -4,13 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import jax.numpy as jnp
 import numpy as np
 
 from covary.correlation.matching import match
 from covary.correlation.nearest import Pattern
 from covary.correlation.pairs import Pairs
-from covary.engine.arrays import brief, compute, is_traced
+from covary.engine.arrays import brief, compute, is_traced, library_for
 from covary.errors import CovaryError, InfeasibleError, RepairWarning, warn
 from covary.marginals.base import Marginal
 from covary.numerics import Array
@@ -56,7 +55,7 @@ class Entries:
         self.slots[0] = np.maximum(self.slots[0], self.slots[0].T)
 
     def matrices(self, entries: Array) -> Array:
-        return (jnp if is_traced(entries) else np).append(entries, 1.0)[self.slots]
+        return library_for(entries).append(entries, 1.0)[self.slots]
 
 
 def pairs_of(marginals: Sequence[Marginal], names: Sequence[str], measure: str) -> Pairs:
@@ -176,4 +175,10 @@ def _repaired(pairs: Pairs, entries: Entries, wanted: Array, start: Array) -> tu
         else:
             break
         base, errors = base + step, trial
+    else:
+        warn(
+            f"The repair was still improving after {_MOST_ROUNDS} rounds. The result is valid, but "
+            "a nearer one may exist.",
+            RepairWarning,
+        )
     return base, wanted + errors

@@ -10,6 +10,7 @@ import numpy as np
 
 from covary.correlation.profiles import Profile
 from covary.numerics.bivariate import bivariate_cdf, deviation
+from covary.numerics.normal import density_on_host
 from covary.numerics.quadrature import legendre, panel_rule
 
 _REACH = 8.0
@@ -58,7 +59,7 @@ def _along_stretches(a: Cells, b: Cells, base: float, *, both: bool) -> float:
     elif s < 0.3:
         width = max(1.5 * s, 0.005)
     z, weights = np.hstack([panel_rule(low, high, width, cuts, 8) for low, high in a.stretches.T])
-    weights = weights * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    weights = weights * density_on_host(z)
 
     total = 0.0
     for low, high in b.atoms.T:
@@ -75,7 +76,7 @@ def _along_stretches(a: Cells, b: Cells, base: float, *, both: bool) -> float:
         near = low < high
         widths, given = (high - low)[near, None], z[near, None]
         w = low[near, None] + widths * nodes
-        density = widths * inner * np.exp(-w * w / 2) / math.sqrt(2 * math.pi)
+        density = widths * inner * density_on_host(w)
         total += (
             4
             * weights[near]

@@ -8,6 +8,7 @@ import numpy as np
 from covary.correlation.matrices import as_square, require_symmetric
 from covary.engine.arrays import as_real, is_traced
 from covary.engine.libraries import like
+from covary.engine.names import by_name
 from covary.errors import CovaryError, RepairWarning, warn
 from covary.numerics import Array
 from covary.numerics.factors import is_semidefinite, least_eigenvalue
@@ -23,13 +24,17 @@ def nearest_correlation(matrix: Any, weights: Any = None) -> Array:
     Args:
         matrix: A, whose diagonal is ignored. A valid correlation matrix comes back as it is.
         weights: H, a symmetric matrix that is not negative: a larger entry changes less, and a zero
-            leaves it free. A vector w of weights for the variables stands for Hᵢⱼ = √(wᵢwⱼ).
+            leaves it free. Labels are matched to the matrix's.
+            A vector w of weights for the variables stands for Hᵢⱼ = √(wᵢwⱼ).
     """
     if is_traced(matrix, weights):
         raise CovaryError("nearest_correlation cannot be traced; call it outside jit and grad.")
     values = as_square(matrix, "matrix")
     require_symmetric(values, "matrix")
     upper = np.triu_indices(len(values), 1)
+    if hasattr(matrix, "columns") and weights is not None:
+        names = tuple(map(str, matrix.columns))
+        weights = by_name(weights, names, "weights", square=hasattr(weights, "columns"))
     squares, entries = _as_weights(weights, len(values))[upper] ** 2, values[upper]
     slots = np.full(values.shape, -1)
     slots[upper] = slots[upper[::-1]] = np.arange(len(entries))

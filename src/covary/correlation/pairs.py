@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,27 +11,17 @@ import numpy as np
 from covary.correlation import curves, kendall
 from covary.correlation.extremes import near_bound
 from covary.correlation.hermite import TERMS, Expansion, expand_smooth, expand_traced
+from covary.correlation.measures import require_measure
 from covary.correlation.profiles import Profile
-from covary.engine.arrays import brief, compute, is_traced, widened
+from covary.engine.arrays import compute, is_traced, widened
 from covary.engine.threads import map_on_cores
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.numerics import Array
 
-MEASURES = ("pearson", "spearman", "kendall")
-
 _NEGLIGIBLE = 1e-9
 _TRACED_ERROR = 1e-5  # the most that the series may err by where nothing can take over from it
 _CHUNKS = (16, 1024)  # pairs to a compiled call
-
-
-def require_measure(measure: Any) -> str:
-    """`measure`, checked."""
-    if not isinstance(measure, str) or measure not in MEASURES:
-        raise CovaryError(
-            f"measure must be 'pearson', 'spearman' or 'kendall'; found {brief(measure)}."
-        )
-    return measure
 
 
 class Pairs:

@@ -19,7 +19,8 @@ from covary.data.seasons import Seasons
 from covary.data.series import Series, as_column, as_values, runs_of
 from covary.data.times import Timing, index_dates
 from covary.engine.arrays import brief, is_traced
-from covary.engine.calendar import Calendar, as_dates
+from covary.engine.calendar import Calendar
+from covary.engine.dates import as_dates
 from covary.engine.limits import MOST_FITTED_COLUMNS, require_at_most
 from covary.engine.names import check_names, default_names
 from covary.errors import CovaryError, DataError

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from covary.engine.arrays import as_real, brief
-from covary.engine.calendar import as_dates
+from covary.engine.arrays import as_real, brief, is_tensor
+from covary.engine.dates import as_dates
 from covary.errors import CovaryError, DataError
 from covary.numerics import Array
 
@@ -24,7 +24,9 @@ def as_numbers(column: Any, name: str) -> Array | None:
     """A column as floats, with NaN where missing; None if it holds text or dates."""
     try:
         return as_real(column, f"column {name!r}")
-    except CovaryError:
+    except CovaryError as error:
+        if is_tensor(column):
+            raise DataError(str(error)) from None
         cells = np.asarray(column)
     if cells.dtype.kind not in "OUT" or cells.ndim != 1:
         return None

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from covary.engine.arrays import brief
-from covary.engine.calendar import DAY, Calendar, weekday
+from covary.engine.calendar import Calendar
+from covary.engine.dates import DAY, weekday
 from covary.engine.limits import MOST_SEASONS, require_at_most
 from covary.errors import CovaryError
 from covary.numerics import Array

@@ -1,5 +1,6 @@
 """Checked observations of one series, in one run or several."""
 
+import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -104,6 +105,10 @@ def runs_of(data: Any, name: str) -> list[Any]:
 
 def as_values(data: Any, name: str) -> Array:
     """Data as a concrete float64 array."""
+    if isinstance(data, str | os.PathLike):
+        raise DataError(
+            f"{name} must be real numbers; found {brief(data)}. To read a file, use read_table."
+        )
     try:
         values = as_real(data, name)
     except CovaryError as error:

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from covary.engine.calendar import Calendar, as_dates
+from covary.engine.calendar import Calendar
+from covary.engine.dates import as_dates
 from covary.errors import DataError
 from covary.numerics import Array
 

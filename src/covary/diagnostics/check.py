@@ -22,7 +22,7 @@ from covary.fitting.replicas import Replicas
 from covary.fitting.result import Fit
 from covary.marginals.base import Marginal
 from covary.numerics import Array
-from covary.processes.seasonal import SeasonalVARTA
+from covary.processes.seasonal.process import SeasonalVARTA
 
 _BATCH = 1 << 18  # values
 _REFERENCE = 1 << 18
@@ -88,15 +88,15 @@ def check(
         )
         for i, (c, own) in enumerate(zip(columns, curves, strict=True))
     )
-    independent = model._event_ndim == len(model._value_shape)
-    notes = (*replicas.data.notes, *(replicas.data.order_notes() if independent else ()))
+    notes = (*replicas.data.notes, *(() if model._is_process else replicas.data.order_notes()))
+    if len(columns) > _MOST_PAIRED:
+        notes += (f"With over {_MOST_PAIRED} columns, no correlation between two is checked.",)
     return Report(model, fit, *judge(varying, level), level, count, views, notes)
 
 
 def _measures(replicas: Replicas, count: int) -> list[ColumnMeasures]:
     model, data, found = replicas.model, replicas.data, []
-    is_process = model._event_ndim > len(model._value_shape)
-    lags = min(_MOST_LAGS, len(data) // 5, int(data.position.max())) * is_process
+    lags = min(_MOST_LAGS, len(data) // 5, int(data.position.max())) * model._is_process
     pilot = replicas.draw(count, -(-_REFERENCE // len(data)) if data.values.shape[1] < 64 else 8)
     grid = scipy.special.ndtri((np.arange(_REFERENCE) + 0.5) / _REFERENCE)
     for i, (name, marginal) in enumerate(zip(data.names, _marginals(model), strict=True)):

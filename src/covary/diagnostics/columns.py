@@ -5,6 +5,7 @@ from typing import Any
 from covary.data.observations import Observations
 from covary.engine.arrays import brief
 from covary.engine.model import Model
+from covary.engine.names import default_names
 from covary.errors import DataError
 
 
@@ -14,11 +15,12 @@ def observations_for(model: Model, data: Any, runs: bool) -> Observations:
     present = getattr(first, "columns", first if isinstance(first, dict) else ())
     found = Observations.of(data, runs=runs, names=names_among(model, list(map(str, present))))
     names = model._column_names
-    unnamed = any(own[0] in ("x0", "value") for own in (names, found.names)) or len(names) == 1
+    unnamed = len(names) == 1 or default_names(len(names)) in (names, found.names)
     if len(found.names) != len(names) or not (unnamed or found.names == names):
         raise DataError(
             f"The model has the columns {brief(list(names))}, and the data have "
-            f"{brief(list(found.names))}. Choose the data's columns that match."
+            f"{brief(list(found.names))}. Choose the data's columns that match; on the command "
+            "line, with --columns."
         )
     return found
 

@@ -14,7 +14,7 @@ from covary.engine.parameters import constraints_of
 from covary.engine.progress import progress
 from covary.marginals.base import Marginal
 from covary.processes.arta import ARTA
-from covary.processes.seasonal import SeasonalVARTA
+from covary.processes.seasonal.process import SeasonalVARTA
 from covary.vectors.multivariate import Multivariate
 
 _MOST_PLOTTED = 24  # columns, the worst first

@@ -12,7 +12,7 @@ from covary.diagnostics.wording import HEADER, cells, method, verdict, worst_fir
 from covary.engine.atomic import replacing
 from covary.engine.model import Model
 from covary.fitting.result import Fit
-from covary.fitting.summary import paragraph, table
+from covary.fitting.text import paragraph, table
 
 _ROWS_OF_SEVERAL = 25
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from covary.diagnostics.measures import BETWEEN, CORRELATION, LEFT_OVER, RUNS, SEASONS, SHAPE
 from covary.diagnostics.verdict import Statistic
-from covary.fitting.summary import number
+from covary.fitting.text import number
+from covary.processes.empirical.series import EmpiricalSeries
 
 HEADER = ("Data", "Model", "95% of replications", "p", "")
 GLOSSARY = (
@@ -27,6 +28,7 @@ _ADVICE = {
     RUNS: "High values cluster otherwise in the model, which matters to queues and stores.",
     SHAPE: "The data's dependence has a form that this model lacks: compare the scatter plots.",
 }
+_ADVICE_ON_BINS = dict.fromkeys((CORRELATION, BETWEEN), "Try more bins, or a wider window.")
 
 
 def cells(statistic: Statistic) -> tuple[str, ...]:
@@ -40,7 +42,8 @@ def cells(statistic: Statistic) -> tuple[str, ...]:
             else number(value, width, 4)
         )
 
-    outside = not statistic.low <= statistic.data <= statistic.high
+    # A distance that is less than any replication's has a p-value of 1, and is no fault.
+    outside = statistic.p_value < 1 and not statistic.low <= statistic.data <= statistic.high
     return (
         shown(statistic.data),
         shown(statistic.median),
@@ -87,7 +90,8 @@ def verdict(report: Any) -> str:
         named.append(f"and {len(by_name) - _NAMED} more")
     groups = dict.fromkeys(statistic.group for statistic in report.statistics)
     sound = [group.lower() for group in groups if all(s.group != group for s in failed)]
-    advice = dict.fromkeys(_advice(statistic) for statistic in failed)
+    remedies = _ADVICE | (_ADVICE_ON_BINS if isinstance(report.model, EmpiricalSeries) else {})
+    advice = dict.fromkeys(_advice(statistic, remedies) for statistic in failed)
     return " ".join(
         [
             f"The model is rejected {test}: the data differ from its replications.",
@@ -105,7 +109,7 @@ def _finding(alike: list[Statistic], several: bool) -> str:
     return f"{worst.name}{f' of {worst.column}' * several} is {value}, against {band}{rest}"
 
 
-def _advice(statistic: Statistic) -> str:
+def _advice(statistic: Statistic, remedies: dict[str, str]) -> str:
     if statistic.name == LEFT_OVER:
-        return _ADVICE[CORRELATION]
-    return _ADVICE.get(SHAPE if statistic.name.startswith("KS2") else statistic.group, _MARGINAL)
+        return remedies[CORRELATION]
+    return remedies.get(SHAPE if statistic.name.startswith("KS2") else statistic.group, _MARGINAL)

@@ -117,3 +117,8 @@ def compute(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*widened(arguments))
     with in_float64():
         return jax.tree.map(np.array, function(*widened(arguments)))
+
+
+def library_for(*trees: Any) -> Any:
+    """`jax.numpy` if any leaf is traced, and otherwise NumPy, which keeps float64."""
+    return jnp if is_traced(*trees) else np

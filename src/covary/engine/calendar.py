@@ -1,20 +1,18 @@
 """The dates of a process's steps."""
 
 import dataclasses
-import re
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from covary.engine.arrays import brief
+from covary.engine.dates import DAY, ISO_DATE, as_dates, time_of_day
 from covary.errors import CovaryError
 from covary.numerics import Array
 
-DAY = 86_400
 _WEEK, _MONDAY = 7 * DAY, np.datetime64("1970-01-05", "s")
 _BY_CHANCE = 1e-4  # below this probability, a time that never occurs is taken to be closed
-_ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?")
 _LEAST_REGULAR = 1 / 3  # the share of neighbours that must be one step apart
 
 
@@ -43,7 +41,7 @@ class Calendar:
             and (self.day is None or 1 <= self.day <= 31)
             and [0, *ends, _WEEK - 1] == sorted([0, *ends, _WEEK - 1])
             and not (ends and (self.day or DAY % self.step))
-            and _ISO.fullmatch(self.start)
+            and ISO_DATE.fullmatch(self.start)
         )
         if not valid or self.dates(np.zeros(1, int))[0] != np.datetime64(self.start):
             raise CovaryError(f"{self} is not a valid calendar.")
@@ -51,7 +49,7 @@ class Calendar:
     @property
     def is_of_days(self) -> bool:
         """Whether every step is at midnight."""
-        midnight = _time_of_day(np.datetime64(self.start, "s")) == 0
+        midnight = time_of_day(np.datetime64(self.start, "s")) == 0
         return bool(midnight and (self.day or self.step % DAY == 0))
 
     @property
@@ -73,7 +71,7 @@ class Calendar:
         if self.day:
             months = start.astype("M8[M]") + steps * self.step
             days = np.minimum(months.astype("M8[D]") + self.day, months + 1).astype("M8[D]") - 1
-            return days.astype("M8[s]") + _time_of_day(start)
+            return days.astype("M8[s]") + time_of_day(start)
         if not self.stretches:
             return start + steps * self.step
         first, before = self._week
@@ -101,7 +99,7 @@ class Calendar:
             raise CovaryError(f"{name} must be a date, such as '2030-01-31'; found {brief(date)}.")
         step = self.steps(found)
         exact = self.dates(step)[0]
-        unit = "M8[M]" if self.day else "M8[s]" if _time_of_day(found[0]) else "M8[D]"
+        unit = "M8[M]" if self.day else "M8[s]" if time_of_day(found[0]) else "M8[D]"
         if exact.astype(unit) != found[0].astype(unit):
             raise CovaryError(
                 f"{name} is {date}, which is not one of the model's dates; the next is {exact}."
@@ -120,26 +118,17 @@ class Calendar:
             return None
         days, months = dates.astype("M8[D]"), dates.astype("M8[M]")
         apart = np.diff(months).astype(int)
-        if gaps.min() >= 25 * DAY and apart.min() > 0 and np.ptp(gaps) > 0:
+        weeks = (step := int(np.gcd.reduce(gaps))) >= 4 * _WEEK and step % _WEEK == 0
+        if gaps.min() >= 25 * DAY and apart.min() > 0 and np.ptp(gaps) > 0 and not weeks:
             day = (days - months).astype(int) + 1
             at_end = np.mean((days + 1).astype("M8[M]") != months) > 0.5
             day = 31 if at_end else int(np.bincount(day).argmax())
             first = min(months[0].astype("M8[D]") + day, (months[0] + 1).astype("M8[D]")) - 1
-            start = first.astype("M8[s]") + _time_of_day(dates[0])
+            start = first.astype("M8[s]") + time_of_day(dates[0])
             found = cls(str(start), int(np.gcd.reduce(apart)), day)
         else:
-            step = int(np.gcd.reduce(gaps))
             found = cls(str(dates[0]), step, None, () if DAY % step else _stretches(dates, step))
         return found if np.mean(np.diff(found.steps(dates)) == 1) >= _LEAST_REGULAR else None
-
-
-def _time_of_day(dates: Array) -> Array:
-    return dates.astype("M8[s]").astype(int) % DAY
-
-
-def weekday(dates: Array) -> Array:
-    """0 for Monday."""
-    return (dates.astype("M8[D]").astype(int) + 3) % 7
 
 
 def _stretches(dates: Array, step: int) -> tuple[tuple[int, int], ...]:
@@ -149,6 +138,7 @@ def _stretches(dates: Array, step: int) -> tuple[tuple[int, int], ...]:
     seen = np.bincount(steps % count, minlength=count).reshape(7, -1)
     chances = ((steps[-1] - places) // count - (steps[0] - 1 - places) // count).reshape(7, -1)
     closed = np.zeros(seen.shape, bool)
+    # A weekday is closed if it is missed three times, and a Saturday or Sunday if once.
     closed[~seen.any(axis=1) & (chances.min(axis=1) >= [3] * 5 + [1] * 2)] = True
     if len(np.unique(dates.astype("M8[D]"))) > 2:
         used = np.flatnonzero(seen.any(axis=0))
@@ -165,27 +155,3 @@ def _absent(seen: Array, chances: Array) -> Array:
     others = seen > 0
     missing = (np.sum((chances - seen)[others]) + 1) / (np.sum(chances[others] - 1) + 1)
     return ~others & (chances >= 3) & (missing**chances < _BY_CHANCE)
-
-
-def as_dates(values: Any) -> Array | None:
-    """Dates, periods or ISO text as `datetime64`, in local time; None if they are not dates."""
-    values = getattr(values, "dt", values) if hasattr(values, "iloc") else values
-    if hasattr(values, "to_timestamp") and hasattr(values, "start_time"):
-        values = values.to_timestamp()
-    elif hasattr(values, "tz"):
-        values = values.tz_localize(None)
-    array = np.asarray(values)
-    if array.dtype.kind == "M" and array.ndim == 1:
-        return array.astype(np.result_type(array.dtype, "M8[s]"))
-    if array.dtype.kind not in "OU" or array.ndim != 1 or not array.size:
-        return None
-    if not all(_ISO.fullmatch(_local(item)) for item in array):
-        return None
-    try:
-        return np.array([_local(item) for item in array], "M8[us]")
-    except ValueError:
-        return None
-
-
-def _local(item: Any) -> str:
-    return str(item.replace(tzinfo=None) if getattr(item, "tzinfo", None) else item)

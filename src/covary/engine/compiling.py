@@ -47,11 +47,8 @@ def kernel(
         def compiled(hints: bool) -> Any:  # at the first call, since it starts the backend
             @wraps(function)
             def traced(*arguments: Any, **keywords: Any) -> Any:
-                token = IN_CPU_KERNEL.set(hints and _options() is not None)
-                try:
+                with IN_CPU_KERNEL(hints and _options() is not None):
                     return function(*arguments, **keywords)
-                finally:
-                    IN_CPU_KERNEL.reset(token)
 
             options: dict[str, Any] = {"donate_argnames": donated, "compiler_options": _options()}
             return jax.jit(traced, static_argnames=static, **options)
@@ -75,3 +72,8 @@ def kernel(
 def on_cpu() -> bool:
     """Whether JAX computes on the CPU by default."""
     return jax.default_backend() == "cpu"
+
+
+def default_device() -> Any:
+    """The device that this thread has chosen, if any."""
+    return getattr(jax.config, "jax_default_device", None)

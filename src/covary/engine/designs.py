@@ -13,11 +13,12 @@ from jax import lax
 
 from covary.engine import shuffles
 from covary.engine.arrays import brief
-from covary.engine.noise import Lanes, Noise, fold_bits, own_pass, progression, steps_from
+from covary.engine.noise import Lanes, Noise, fold_bits, progression, steps_from
 from covary.engine.sampler import Sampler, require_fixed_noise
 from covary.engine.threefry import Words, threefry
 from covary.errors import CovaryError
 from covary.numerics import Array
+from covary.numerics.passes import own_pass
 
 SOBOL_DIMENSIONS = 21_201  # for which Joe and Kuo (2008) give direction numbers
 _MOST_POINTS = (1 << 32) - 1
@@ -39,8 +40,7 @@ class _Spread(Noise):
         """The design's `tails`."""
 
     def tails(self, lanes: Lanes, step: Array, count: int) -> Array:
-        shape = count, *lanes.keys[0].shape
-        return own_pass(lambda: self._spread(lanes, step, count), step, shape, float)
+        return own_pass(lambda: self._spread(lanes, step, count))
 
     def _points(self, of_lanes: Array, lanes: Lanes, step: Array, count: int) -> Words:
         """Each point's group, and its index there."""

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from covary.engine.calendar import Calendar, as_dates
-from covary.errors import CovaryError
+from covary.engine.calendar import Calendar
+from covary.engine.dates import as_dates
+from covary.errors import CovaryError, DataError
 from covary.numerics import Array
 
 
@@ -54,3 +55,15 @@ def dates_in(table: Any) -> Array | None:
     if "date" in getattr(table, "columns", ()):
         return as_dates(table["date"])
     return as_dates(table.index) if hasattr(table, "iloc") else None
+
+
+def last_date(history: Any) -> Any:
+    """The date at which a history ends, if it has dates."""
+    if (dates := dates_in(history)) is None or not len(dates):
+        return None
+    if dates.max() > dates[-1]:
+        raise DataError(
+            f"history must have its oldest first; it ends at {dates[-1]}, and holds {dates.max()}. "
+            "Sort it by date."
+        )
+    return dates[-1]

@@ -13,6 +13,7 @@ from covary.engine.arrays import in_float64, widened
 from covary.engine.devices import on_each, share_of
 from covary.engine.job import Job
 from covary.engine.request import Request
+from covary.engine.sampler import require_success
 from covary.engine.seeds import split_words
 from covary.engine.tiling import tiled_chunks
 from covary.numerics import Array
@@ -42,6 +43,8 @@ def _blocks(job: Job, request: Request) -> Iterator[Array]:
         shape = count, min(request.size, request.n - first)
         with precision():  # which must not last while the caller runs
             begun, values = _advance(job, begun, row, shape, request.output.dtype, mesh)
+            if not request.traced:
+                require_success(job.sampler, values)
             values = request.output.deliver(values if request.batched else values[0])
         yield values
 

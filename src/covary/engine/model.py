@@ -3,18 +3,18 @@
 import inspect
 import math
 from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import jax
-import numpy as np
 
-from covary.engine.arrays import as_count, as_real, brief, compute, in_float64, is_traced, widened
+from covary.engine.arrays import as_count, as_real, brief, compute, is_traced
+from covary.engine.building import (
+    sampler_for,
+)
 from covary.engine.calendar import Calendar
-from covary.engine.compiling import kernel
-from covary.engine.frames import dates_in, paths_in, rows_in, tidy
+from covary.engine.frames import last_date, paths_in, rows_in, tidy
 from covary.engine.generation import generate
-from covary.engine.identity import Snapshot
 from covary.engine.job import Job
 from covary.engine.libraries import like as shaped_like
 from covary.engine.memory import require_memory
@@ -112,6 +112,11 @@ class Model(Parametric):
     def _event_ndim(self) -> int:
         """The number of axes of what `_log_prob` and `_to_noise` take: by default, a path."""
         return 1 + len(self._value_shape)
+
+    @property
+    def _is_process(self) -> bool:
+        """Whether its steps depend on one another."""
+        return self._event_ndim > len(self._value_shape)
 
     # The interface.
 
@@ -241,11 +246,11 @@ class Model(Parametric):
     # The machinery behind it.
 
     def _starting(self, start: Any, history: Any) -> Self:
+        last = last_date(history)
         if start is not None:
             return self._moved_on(self._steps_until(start))
-        if self._calendar and (dates := dates_in(history)) is not None and len(dates):
-            last = self._calendar.step_of(dates[-1], "The last date of history")
-            return self._moved_on(last + 1)
+        if self._calendar and last is not None:
+            return self._moved_on(self._calendar.step_of(last, "The last date of history") + 1)
         return self
 
     def _begin(self, request: Request, seed: Seed, source: Source) -> Iterator[Array]:
@@ -274,9 +279,8 @@ class Model(Parametric):
             sampler, known = self._resumed(sampler, as_history(history, self._value_shape, request))
         if request.given is not None:
             sampler = self._given(sampler, request.given)
-        process = self._event_ndim > len(self._value_shape)
         noise = request.design.noise(
-            fold(key, source), request.numbers, sampler, request.n, process
+            fold(key, source), request.numbers, sampler, request.n, self._is_process
         )
         return Job(sampler, noise, known, self._validity() if is_traced(self) else None)
 
@@ -299,9 +303,8 @@ class Model(Parametric):
         return paths_in(given, x if self._value_shape else x[:, 0], name) if whole else x
 
     def _built(self) -> Sampler:
-        """The sampler. A concrete model's is kept, since a table can cost more than a sample."""
-        model = replace(self, calendar=None) if self._calendar else self  # one for every start
-        return compute(_traced_sampler_of, model) if is_traced(model) else _kept(Snapshot(model))
+        """The sampler, which is the same for every start."""
+        return sampler_for(replace(self, calendar=None) if self._calendar else self)
 
     def _apply(
         self,
@@ -330,20 +333,6 @@ class Model(Parametric):
             result = rows_in(given, result, self._values_per_step())
         columns = labels_in(given, self._column_names) if self._value_shape or path else None
         return shaped_like(self._guarded(result), given, columns)
-
-
-def _sampler_of(model: Model) -> Sampler:
-    return model._sampler()
-
-
-_concrete_sampler_of = kernel()(_sampler_of)
-_traced_sampler_of = jax.jit(_sampler_of)
-
-
-@lru_cache(maxsize=16)
-def _kept(snapshot: Snapshot) -> Sampler:
-    with in_float64():  # views of JAX's own buffers, which it takes back without a copy
-        return jax.tree.map(np.asarray, _concrete_sampler_of(widened(snapshot.model)))
 
 
 @partial(jax.jit, static_argnames=("method", "ndim"))

@@ -11,8 +11,7 @@ replications.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -25,9 +24,10 @@ from covary.engine.threefry import Words, threefry
 from covary.numerics import Array
 from covary.numerics.elementary import log_of_positive
 from covary.numerics.normal import score_at_depth
-from covary.numerics.passes import IN_CPU_KERNEL, apart
+from covary.numerics.passes import IN_CPU_KERNEL, apart, own_pass
 
 MOST_REPLICATIONS = 1 << 32
+_LONG_ROW = 64
 
 
 def progression(numbers: range) -> Array:
@@ -72,9 +72,16 @@ class Noise(eqx.Module):
         steps = steps_from(step, count, lanes.keys[0].ndim)
         if not on_cpu():
             return fold_bits(lanes.bits(steps))
+        order, keys = _pass_order((count, *lanes.keys[0].shape)), [k[None] for k in lanes.keys]
+        words = jax.tree.map(lambda word: word.transpose(order), (keys, steps))
+        both = own_pass(lambda: _packed(threefry(*words)))
+        return _unpacked(both).transpose(np.argsort(order))
 
-        shape = count, *lanes.keys[0].shape
-        return _unpacked(own_pass(lambda: _packed(lanes.bits(steps)), step, shape, jnp.complex64))
+
+def _pass_order(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The axes of noise, with the steps last if no row is long enough to fill vectors."""
+    axes = tuple(range(len(shape)))
+    return (*axes[1:], 0) if shape[-1] == 1 and math.prod(shape[1:]) < _LONG_ROW else axes
 
 
 def _packed(bits: Words) -> Array:
@@ -90,14 +97,6 @@ def _unpacked(both: Array) -> Array:
     return fold_bits((both.real.view(jnp.uint32), both.imag.view(jnp.uint32)))
 
 
-def own_pass(function: Callable[[], Array], step: Array, shape: Any, dtype: Any) -> Array:
-    """`function()`, not fused with what follows: the chain would be too long for a CPU to overlap.
-
-    The branch is always taken, since no path has 2⁶³ steps.
-    """
-    return lax.cond(step[0] >> 31 == 0, function, lambda: jnp.zeros(shape, dtype))
-
-
 def steps_from(step: Array, count: int, ndim: int) -> Words:
     """The two words of `count` steps, along the first of 1 + `ndim` axes."""
     offsets = jnp.arange(count, dtype=jnp.uint32).reshape(count, *[1] * ndim)
@@ -110,7 +109,7 @@ def tails_at(keys: Words, number: Array, count: int) -> Array:
     columns = jnp.arange(count, dtype=jnp.uint32)[:, None]
     numbers = jnp.asarray(number).astype(jnp.uint32).reshape(1, -1)
     words = (keys[0][None], keys[1][None]), (numbers, columns)
-    if IN_CPU_KERNEL.get():
+    if IN_CPU_KERNEL.value:
         return _unpacked(apart(lambda *words: _packed(threefry(*words)), *words))
     return fold_bits(threefry(*words))
 
@@ -127,11 +126,24 @@ def fold_bits(bits: Words) -> Array:
     return jnp.where(upper < 0, -size, size)
 
 
-@jax.jit
 def normals(tails: Array) -> Array:
     """Standard normal noise from signed tail probabilities."""
-    depth = -log_of_positive(jnp.abs(tails))
-    return score_at_depth(depth) * jnp.where(tails < 0, 1, -1)
+    if not IN_CPU_KERNEL.value:
+        return _signed_scores(_signed_depths(tails))
+    # A CPU overlaps the turns of short loops, but not those of one long one.
+    order = _pass_order(tails.shape)
+    depths = apart(_signed_depths, tails.transpose(order))
+    return _signed_scores(depths).transpose(np.argsort(order))
+
+
+@jax.jit
+def _signed_depths(tails: Array) -> Array:
+    return jnp.copysign(log_of_positive(jnp.abs(tails)), tails)
+
+
+@jax.jit
+def _signed_scores(depths: Array) -> Array:
+    return -jnp.copysign(score_at_depth(jnp.abs(depths)), depths)
 
 
 def uniforms(tails: Array) -> tuple[Array, Array]:

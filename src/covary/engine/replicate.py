@@ -22,7 +22,7 @@ from covary.engine.model import Model
 from covary.engine.progress import progress
 from covary.engine.replications import Replications
 from covary.engine.request import Request, replication_numbers
-from covary.engine.sampler import user_function
+from covary.engine.sampler import require_success, user_function
 from covary.engine.seeds import Seed, Source, fold, root_key, source_words, split_words
 from covary.engine.threads import map_on_cores
 from covary.errors import CovaryError
@@ -163,18 +163,27 @@ def _inputs(jobs: Any, rows: Any, first: Array, lanes: int, n: int) -> Any:
 _tile_of_inputs = kernel("lanes", "n")(_inputs)
 
 
+def _require_success(jobs: Any, inputs: Any, count: int) -> None:
+    if isinstance(jobs, dict):
+        for name, job in jobs.items():
+            _require_success(job, inputs[name], count)
+    elif jobs.sampler._failure:
+        require_success(jobs.sampler, np.asarray(inputs)[:count])
+
+
 def _on_cores(
     batch: Callable[[Any], Any], jobs: Any, request: Request, lanes: int, advance: Any
 ) -> Any:
-    count, precision = len(request.numbers), jax.dtypes.canonicalize_dtype(float) == np.float64
+    count, wide = len(request.numbers), jax.dtypes.canonicalize_dtype(float) == np.float64
     with in_float64():
         jobs, rows = jax.device_put((jobs, _first_rows(jobs)))
 
     def tile(first: int) -> Any:
         with in_float64():
             inputs = _tile_of_inputs(jobs, rows, np.uint32(first), lanes=lanes, n=request.n)
+            _require_success(jobs, inputs, count - first)
             inputs = jax.tree.map(lambda x: x.astype(request.output.dtype), inputs)
-        with jax.enable_x64(precision):
+        with jax.enable_x64(wide):
             return jax.tree.map(np.asarray, batch(inputs))
 
     def fill(first: int, results: Any = None) -> None:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import scipy
 
-from covary.engine.arrays import as_number, is_traced
+from covary.engine.arrays import as_number, is_traced, library_for
 from covary.errors import CovaryError
 from covary.numerics import Array
 
@@ -79,7 +79,7 @@ class Replications:
             rounds = -(-count // self.groups)
             spare = [(0, rounds * self.groups - count)] + [(0, 0)] * len(rest)
             sizes = (count - 1 - np.arange(self.groups)) // self.groups + 1
-            padded = (jnp if is_traced(x) else np).pad(x, spare)
+            padded = library_for(x).pad(x, spare)
             totals = padded.reshape(rounds, self.groups, *rest).sum(axis=0)
             means = totals / sizes.reshape(-1, *[1] * len(rest))
         return means.std(axis=0, ddof=1) / self.groups**0.5

@@ -53,7 +53,7 @@ class Request:
         numbers, batched = replication_numbers(replications), replications is not None
         return cls(
             n,
-            max(n, 1) if size is None else as_count(size, "size", 1),
+            size or max(n, 1),
             numbers,
             batched,
             traced,

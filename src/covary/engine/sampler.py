@@ -22,10 +22,6 @@ class Sampler(eqx.Module):
     Noise has one row per step. Independent draws have no state, and need only `_advance`.
     """
 
-    #: Whether `_advance` works as it is on a state, noise and values with one more axis, the last.
-    #: Under `vmap` a lookup moves that axis first, and each move is a pass through memory.
-    _broadcasts: ClassVar[bool] = False
-
     #: What a NaN among concrete values means, if a user's function can cause one.
     _failure: ClassVar[str | None] = None
 
@@ -58,13 +54,25 @@ class Sampler(eqx.Module):
         return self._start_rows
 
     @property
+    def _broadcasts(self) -> bool:
+        """Whether `_advance` works as it is on a state, noise and values with one more, last axis.
+
+        Under `vmap` a lookup moves that axis first, and each move is a pass through memory.
+        """
+        return False
+
+    @property
     def _state_axes(self) -> Any:
-        """For each part of the state, 0; or None if all replications have the same."""
+        """For each part of the state, the axis of its replications; None if all have the same."""
         return 0
 
     def _start(self, noise: Array, *known: Array) -> Any:
         """The state before the first step: stationary, unless a history makes some `known`."""
         return ()
+
+    def _forgets(self, steps: int) -> bool:
+        """Whether a state of zeros gives the same path after so many steps: cores can share it."""
+        return False
 
     def _step(self, state: Any, noise: Array) -> tuple[Any, Array]:
         """The next state and one value, from one row of noise."""
@@ -108,6 +116,12 @@ def require_fixed_noise(sampler: Sampler, call: str) -> None:
         raise CovaryError(
             f"{call} is undefined for Rejection and Gibbs, whose noise has no fixed size."
         )
+
+
+def require_success(sampler: Sampler, values: Array) -> None:
+    """Raise the sampler's `_failure`, if its concrete values show it."""
+    if sampler._failure and (values != values).any():
+        raise CovaryError(sampler._failure)
 
 
 def user_function(function: Callable[..., Any], name: str, *arguments: Any) -> Any:

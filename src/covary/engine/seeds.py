@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.arrays import as_count, brief, in_float64, is_traced
+from covary.engine.arrays import as_count, brief, in_float64, is_traced, library_for
 from covary.engine.threefry import threefry
 from covary.errors import CovaryError
 from covary.numerics import Array
@@ -71,4 +71,4 @@ def source_words(source: Source) -> Array:
 def fold(key: Array, words: Array) -> Array:
     """The key of one source: independent of `key` and of every other source's."""
     pair = threefry((key[:1], key[1:]), (words[:1], words[1:]))
-    return (jnp if is_traced(key) else np).concatenate(pair)
+    return library_for(key).concatenate(pair)

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import jax
 
 from covary.engine.arrays import in_float64
+from covary.engine.compiling import default_device
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -33,7 +34,7 @@ def map_on_cores(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[
     results: list[Any] = [None] * len(tasks)
     numbers = iter(range(len(tasks)))
     lock, stop = threading.Lock(), threading.Event()
-    device = getattr(jax.config, "jax_default_device", None)
+    device = default_device()
 
     def drain() -> None:
         try:

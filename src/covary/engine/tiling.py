@@ -5,6 +5,8 @@ A tile's passes stay in cache, and a few fixed shapes serve every request withou
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
@@ -13,27 +15,28 @@ import numpy as np
 from jax import lax
 
 from covary.engine.arrays import in_float64
-from covary.engine.compiling import kernel, on_cpu
+from covary.engine.compiling import default_device, kernel, on_cpu
 from covary.engine.job import Begun, Job
 from covary.engine.memory import allocate
 from covary.engine.noise import Lanes
+from covary.engine.sampler import require_success
 from covary.engine.seeds import split_words
 from covary.engine.threads import core_count, map_on_cores
-from covary.errors import CovaryError
 from covary.numerics import Array
 
-_CPU_TILE = 1 << 16  # values: half a megabyte, within a core's cache
+_CPU_TILE = 1 << 15  # values: a pass reads and writes within a core's cache
 _ACCELERATOR_TILE = 1 << 22
 # Each call hands work to another thread and back, which is slow. Many lanes take half as many,
 # since a short path would leave most of their buffer unused.
-_TILES_PER_CALL = 16
+_CPU_CALL, _ACCELERATOR_CALL = 32, 16  # tiles
 _WORTH_PLACING = 1 << 22  # values, beyond which it pays to hand JAX the arrays once for all calls
-_LANE_CHOICES = (256, 64, 1, 16, 1024, 4096, 16384, 65536)  # in order of preference
+_LANE_CHOICES = (256, 64, 1, 16, 1024, 4096, 16384, 32768)  # in order of preference
 
 # Costs, in units of one value's work.
 _CALL_COST = 20_000
 _TURN_COST = 5  # of a compiled loop across lanes; a single lane compiles to a tight loop
 _ROW_COST = 2  # of starting a row, in a transpose
+_WIDE_COST = 1.1  # of a value beyond 256 lanes, where the rows of a transpose evict one another
 
 
 class Tile(NamedTuple):
@@ -44,20 +47,20 @@ class Tile(NamedTuple):
 
 def choose_tile(replications: int, steps: int, width: int) -> Tile:
     """The shape that covers a request at least cost, for `width` numbers to a step."""
-    rows = max((_CPU_TILE if on_cpu() else _ACCELERATOR_TILE) >> (width - 1).bit_length(), 1)
+    values, most = (_CPU_TILE, _CPU_CALL) if on_cpu() else (_ACCELERATOR_TILE, _ACCELERATOR_CALL)
+    rows = max(values >> (width - 1).bit_length(), 1)
 
     def cost(tile: Tile) -> float:
         turn = 0.5 if tile.lanes == 1 else _TURN_COST
-        each = tile.steps * (tile.lanes * width + turn) + tile.lanes * _ROW_COST
+        value = _WIDE_COST if tile.lanes > 256 and on_cpu() else 1
+        each = tile.steps * (tile.lanes * width * value + turn) + tile.lanes * _ROW_COST
         count = math.ceil(steps / tile.steps)
         calls = 1 + math.ceil(count / tile.per_call)
         return math.ceil(replications / tile.lanes) * (count * each + calls * _CALL_COST)
 
     shapes = [(lanes, rows // lanes) for lanes in _LANE_CHOICES if lanes <= rows]
-    shapes.append((1, max(rows // 32, 1)))  # for a loop of small requests
-    return min(
-        (Tile(n, t, 1 if steps <= t else _TILES_PER_CALL >> (n > 1)) for n, t in shapes), key=cost
-    )
+    shapes.append((1, max(rows // 16, 1)))  # for a loop of small requests
+    return min((Tile(n, t, 1 if steps <= t else most >> (n > 1)) for n, t in shapes), key=cost)
 
 
 @kernel("lanes")
@@ -84,6 +87,12 @@ def _blank(shape: tuple[int, ...]) -> Array:
     return jnp.zeros(shape)
 
 
+@lru_cache(maxsize=1)
+def _spares(shape: tuple[int, ...], device: Any) -> list[Array]:
+    """The latest request's buffers, a few for each core. Clearing new ones slows a short one."""
+    return []
+
+
 class Tiles:
     """Replications of one sampler, generated on from where they last stopped."""
 
@@ -97,32 +106,36 @@ class Tiles:
             with in_float64():
                 self.job = jax.device_put(self.job)
         self.paused: dict[int, Begun] = {}
-        self.spares: list[Array] = []
+        span = self.tile.per_call * self.tile.steps
+        self.shape = self.tile.lanes, span, *job.sampler._value_shape  # of one call's values
+        self.spares = _spares(self.shape, default_device()) if on_cpu() else []
         self.done = 0
 
     def take(self, steps: int, *, last: bool) -> Array:
         """The next `steps` of every replication: whole tiles, unless these are the `last`."""
         out = allocate((self.count, steps, *self.sampler._value_shape), self.dtype)
         groups = range(0, self.count, self.tile.lanes)
-        span = self.tile.steps * self.tile.per_call
-        # Without a state to hand on, the steps of one replication can be shared out too.
-        if 0 < len(groups) < core_count() and steps > self.tile.steps and self._is_stateless():
-            shares = math.ceil(steps / (span * core_count())) * core_count()
-            span = math.ceil(steps / (shares * self.tile.steps)) * self.tile.steps
-        else:
-            span = max(steps, 1)
+        begun = dict(self.paused)
+        span, lead = max(steps, 1), 0
+        if 0 < len(groups) < core_count() and steps > self.tile.steps:
+            with in_float64():
+                begun = {group: begun.get(group) or self._begin(group) for group in groups}
+            span, lead = self._shares(steps, begun[0][1])
 
         def work(task: tuple[int, int]) -> None:
             group, first = task
-            lanes, state = self.paused.get(group) or self._begin(group)
+            lanes, state = begun.get(group) or self._begin(group)
             block = out[group : group + self.tile.lanes, first : first + span]
+            if first and lead:
+                unwanted = np.empty((0, lead, *self.shape[2:]))
+                state = jax.tree.map(np.zeros_like, state)  # a history may be of any size
+                state = self._fill(unwanted, lanes, state, self.done + first - lead)
             state = self._fill(block, lanes, state, self.done + first)
-            if not last:
+            if not last and first + span >= steps:
                 self.paused[group] = lanes, state
 
         map_on_cores(work, [(g, first) for g in groups for first in range(0, steps, span)])
-        if self.sampler._failure and np.isnan(out).any():
-            raise CovaryError(self.sampler._failure)
+        require_success(self.sampler, out)
         self.done += steps
         return out
 
@@ -131,12 +144,17 @@ class Tiles:
         known = tuple(np.take(part, places, axis=0, mode="clip") for part in self.known)
         return _start(self.job, np.uint32(group), known, lanes=self.tile.lanes)
 
-    def _is_stateless(self) -> bool:
-        """It begins the groups, which the threads would otherwise each do again."""
-        with in_float64():
-            for group in range(0, self.count, self.tile.lanes):
-                self.paused[group] = self.paused.get(group) or self._begin(group)
-        return not jax.tree.leaves(self.paused[0][1])
+    def _shares(self, steps: int, state: Any) -> tuple[int, int]:
+        """The steps that each core takes of one replication, and how many it first runs through.
+
+        Without a state there are none. A state that is soon forgotten needs one tile.
+        """
+        tile, lead = self.tile, self.tile.steps if jax.tree.leaves(state) else 0
+        if lead and not (steps > 4 * lead * core_count() and self.sampler._forgets(lead)):
+            return steps, 0
+        most = steps if lead else tile.steps * tile.per_call
+        shares = math.ceil(steps / (most * core_count())) * core_count()
+        return math.ceil(steps / (shares * tile.steps)) * tile.steps, lead
 
     def _fill(self, block: Array, lanes: Lanes, state: Any, step: int) -> Any:
         tile, span = self.tile, self.tile.steps * self.tile.per_call
@@ -156,11 +174,10 @@ class Tiles:
 
     def _spare(self) -> Array:
         """A buffer for one call. A new one costs as much to clear as a pass does to fill."""
-        try:
-            return self.spares.pop()
-        except IndexError:
-            steps = self.tile.per_call * self.tile.steps
-            return _blank(shape=(self.tile.lanes, steps, *self.sampler._value_shape))
+        with suppress(IndexError):
+            if not (found := self.spares.pop()).is_deleted():  # as by a user who frees them all
+                return found
+        return _blank(shape=self.shape)
 
     def _copy(self, target: Array, values: Array) -> None:
         target[...] = np.asarray(values)[: len(target), : target.shape[1]]

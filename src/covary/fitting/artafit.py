@@ -34,8 +34,8 @@ def _residuals(problem: Problem, free: Array) -> Array:
     return residuals(scores, problem.partials(free), problem.position)
 
 
-_unsorted = kernel()(_residuals)
-_errors = kernel("method")(weighted_errors)
+_unsorted = kernel(hinted=True)(_residuals)
+_errors = kernel("method", hinted=True)(weighted_errors)
 
 
 @kernel()
@@ -43,7 +43,7 @@ def _outcome(problem: Problem, free: Array) -> tuple[Array, Array]:
     return mean_loss(problem, free), model_parameters(problem, free)
 
 
-@kernel("method")
+@kernel("method", hinted=True)
 def _linearised(
     problem: Problem, free: Array, ranking: Array, count: Array, method: str
 ) -> tuple[Array, Array]:

@@ -10,20 +10,20 @@ import numpy as np
 
 from covary.data.observations import Observations
 from covary.engine.arrays import as_count, is_traced
-from covary.engine.parameters import fields_of, replace
+from covary.engine.parameters import replace
 from covary.engine.progress import progress
 from covary.engine.seeds import Seed, root_key
 from covary.errors import CovaryError, DataError, FitWarning, RepairWarning, warn
 from covary.fitting.choices import Choice
 from covary.fitting.column import Column
+from covary.fitting.dispatch import fit_stages
 from covary.fitting.replicas import Replicas
 from covary.fitting.result import Fit
-from covary.fitting.several.fit import fit_several
-from covary.fitting.single import fit_single
 from covary.fitting.stages import Stages
 from covary.marginals.base import Marginal
+from covary.numerics.lookups import stacked
 from covary.processes.arta import ARTA
-from covary.processes.seasonal import SeasonalVARTA
+from covary.processes.seasonal.process import SeasonalVARTA
 
 
 class Models(Sequence[Any]):
@@ -41,7 +41,7 @@ class Models(Sequence[Any]):
                 "These models differ in form, as empirical marginals may, so they cannot be "
                 "stacked. Loop over them, or give them all to replicate."
             )
-        return jax.tree.map(lambda *leaves: np.array(leaves), *self)
+        return stacked(self)
 
     def __len__(self) -> int:
         return len(self._models)
@@ -56,15 +56,6 @@ class Models(Sequence[Any]):
 
     def __repr__(self) -> str:
         return f"<{len(self)} models, the first {self[0]!r}>" if self else "<No models>"
-
-
-def fit_stages(stages: Stages) -> Fit:
-    """Carry out a request. The model's dates follow the data's."""
-    single = len(stages.data.names) == 1 and stages.seasons is None
-    result = fit_single(stages) if single else fit_several(stages)
-    if "calendar" not in fields_of(result.model):
-        return result
-    return dataclasses.replace(result, model=replace(result.model, calendar=stages.data.calendar))
 
 
 def bootstrap(stages: Stages, process: Any, fit: Fit, count: int, seed: Seed) -> Models:

@@ -1,6 +1,7 @@
 """The `marginal`, `bounds`, `order` and `method` arguments of a fit."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from covary.data.bounds import Bounds, bounds_for
@@ -129,3 +130,8 @@ def order_for(order: Any, series: Series) -> int | None:
         )
     require_at_most(order, MOST_FITTED_LAGS, "The order of a fit")
     return order
+
+
+def columns_named(marginal: Any) -> list[str]:
+    """Those that a dict of marginals asks for."""
+    return [str(name) for name in marginal] if isinstance(marginal, Mapping) else []

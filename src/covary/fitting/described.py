@@ -9,7 +9,7 @@ from covary.data.observations import Observations
 from covary.engine.seeds import Seed
 from covary.fitting.bootstrap import Models, refits
 from covary.fitting.result import Fit, Observed
-from covary.fitting.summary import paragraph
+from covary.fitting.text import paragraph
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,7 +35,11 @@ class DescribedFit(Fit):
         """`again` fits a model of the same form to other data, for `bootstrap`."""
         observed = tuple(map(Observed.of, data.series))
         absent = ("log_likelihood", "bic", "objective", "standard_errors", "candidates")
-        defaults: dict[str, Any] = dict.fromkeys(absent) | {"converged": True, "base_held": False}
+        defaults: dict[str, Any] = dict.fromkeys(absent) | {
+            "converged": True,
+            "base_held": False,
+            "joint": False,
+        }
         return cls(
             **defaults | fields,
             model=model,

@@ -1,14 +1,15 @@
 """The functions that fit a model to data."""
 
 import dataclasses
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from covary.data.observations import Observations
 from covary.engine.progress import progress
 from covary.errors import DataError
-from covary.fitting.bootstrap import bootstrap, fit_stages
+from covary.fitting.bootstrap import bootstrap
+from covary.fitting.choices import columns_named
+from covary.fitting.dispatch import fit_stages
 from covary.fitting.patterns import warn_of_patterns
 from covary.fitting.result import Fit
 from covary.fitting.stages import Stages
@@ -51,8 +52,7 @@ def fit(
         FitWarning: If a search does not converge, the model is far from the data, or the data have
             a season, a trend, a near unit root or sorted rows.
     """
-    asked = [str(name) for name in marginal] if isinstance(marginal, Mapping) else ()
-    observations = Observations.of(data, runs=runs, asked=asked)
+    observations = Observations.of(data, runs=runs, asked=columns_named(marginal))
     stages = Stages.of(observations, marginal, order, method, season, bounds)
     warnings: tuple[str, ...] = ()
     if stages.order != 0:

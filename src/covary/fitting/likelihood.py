@@ -16,6 +16,7 @@ from covary.fitting.estimate import Estimate
 from covary.fitting.lbfgs import FLAT, Minimum, minimise
 from covary.fitting.problem import Problem
 from covary.numerics import Array, autoregression
+from covary.numerics.lookups import part, stacked
 from covary.processes.arta import ARTA, log_densities
 
 # In units of log-likelihood. A gain of 1e-7 leaves each parameter within 0.0005 standard errors.
@@ -70,7 +71,7 @@ def _terms(model: ARTA, values: Array, position: Array) -> Array:
     return log_densities(model.marginal, partials, values, position)
 
 
-@kernel()
+@kernel(hinted=True)
 def _evaluate(problems: Problem, points: Array, wanted: Array) -> Array:
     """Loss, gradient and parameters side by side, for each wanted row."""
 
@@ -78,7 +79,7 @@ def _evaluate(problems: Problem, points: Array, wanted: Array) -> Array:
         return jnp.concatenate([_loss_and_gradient(problem, free), model_parameters(problem, free)])
 
     if len(points) == 1:
-        return evaluate(*jax.tree.map(lambda leaf: leaf[0], (problems, points)))[None]
+        return evaluate(*part((problems, points), 0))[None]
 
     # A loop, not vmap: it keeps a row's data in cache, and skips the rows that have finished.
     size = 1 + 2 * points.shape[1] + len(problems.parameter_names) - problems.size
@@ -106,7 +107,7 @@ def maximise_likelihood(
 
     # Only the searches go to threads: the rest is Python, which they would merely queue for.
     return [
-        _estimate(problems[i], Minimum(*(part[row] for part in found)), len(starts[i]))
+        _estimate(problems[i], part(found, row), len(starts[i]))
         for group, found in zip(groups, map_on_cores(search, groups), strict=True)
         for row, i in enumerate(group)
     ]
@@ -114,7 +115,7 @@ def maximise_likelihood(
 
 def _search(problems: list[Problem], starts: list[Array], slots: int, rows: int) -> Minimum:
     padded = problems + problems[:1] * (rows - len(problems))
-    batch = jax.device_put(jax.tree.map(lambda *leaves: np.array(leaves), *padded))
+    batch = jax.device_put(stacked(padded))
     width = batch.size + slots
     points, moves = np.zeros((rows, width)), np.zeros((rows, width), bool)
     for row, start in enumerate(starts):

@@ -12,8 +12,9 @@ from covary.fitting.artafit import fit_order_statistics
 from covary.fitting.choices import families_for, method_for, order_for, require_density
 from covary.fitting.estimate import Estimate
 from covary.fitting.likelihood import maximise_likelihood
+from covary.fitting.many_results import Fits
 from covary.fitting.problem import Family, Problem
-from covary.fitting.result import Fit, Fits, checked
+from covary.fitting.result import Fit, checked
 from covary.fitting.selection import check_support, matched, starting_base
 
 
@@ -24,7 +25,7 @@ def fit_many(rows: Any, *, marginal: Any, order: int, method: str = "auto") -> F
         rows: An array of shape ``(count, n)``, or a list of series.
         marginal: One family, or a marginal that is known.
         order: The order of every fit.
-        method: As for `fit`.
+        method: As for `fit`, except that "auto" is always "mle".
 
     Warns:
         FitWarning: Once, if some fits do not converge.

@@ -34,7 +34,7 @@ class Marquardt:
             for b, block in enumerate(blocks):
                 dampings[b] = self._step(block, dampings[b], 0.01 * relative_gain * self.cost)
             if self.cost >= (1 - relative_gain) * before:
-                return True
+                return self.local is None or bool(np.isfinite(self.local[1]).all())
         return False
 
     def _step(self, block: Array, damping: float, worthwhile: float) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from covary.data.observations import Observations
 from covary.data.series import Series, unbroken
-from covary.engine.calendar import DAY
+from covary.engine.dates import DAY
 from covary.errors import CovaryError, FitWarning, warn
 from covary.fitting.dependence.scores import Scores, correlation, lagged_correlation
 from covary.fitting.orders import burg, highest_usual, schwarz_order

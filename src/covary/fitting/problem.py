@@ -17,7 +17,7 @@ from covary.processes.stationarity import partials_from_free
 
 Family = type[Marginal] | Marginal  # a class to estimate, or a marginal that is known
 
-_PERSISTENCE = 12.0  # the limit that `partials_from_free` keeps, in float64
+_PERSISTENCE = 12.0  # the Σ|free| beyond which `partials_from_free` eases a base, in float64
 
 
 @jax.tree_util.register_dataclass

@@ -17,7 +17,7 @@ from covary.fitting.alone import listed, marginals_for
 from covary.fitting.described import DescribedFit
 from covary.fitting.patterns import warn_of_patterns_in
 from covary.fitting.result import Fit
-from covary.fitting.summary import number, table
+from covary.fitting.text import number, table
 from covary.numerics import Array
 from covary.processes.lewis.gamma import GammaAR
 from covary.processes.tes.process import TES

@@ -10,7 +10,7 @@ from covary.engine.model import Model
 from covary.engine.seeds import Seed
 from covary.errors import DataError
 from covary.numerics import Array
-from covary.processes.seasonal import SeasonalVARTA
+from covary.processes.seasonal.process import SeasonalVARTA
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The result of a fit."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -20,7 +20,11 @@ from covary.processes.arta import ARTA
 
 
 class Candidate(NamedTuple):
-    """One family and order that a fit compared."""
+    """One family and order that a fit compared.
+
+    A rival that was only screened has the chosen one's figures, moved by the difference in their
+    criteria. `objective` is a least-squares method's, or a copula's AIC.
+    """
 
     family: str
     order: int
@@ -91,8 +95,11 @@ class Fit:
         """`count` models, each fitted to a replication of this one that is laid out like the data.
 
         They keep its families, order and method, so they show the uncertainty of its parameters,
-        and not that of those choices. The result is a sequence, which `replicate` takes; its
-        `model` holds them all, with a leading axis for `jax.vmap`.
+        and not that of those choices. Only `fit_tes`, `fit_copula` and `fit_empirical_series`
+        choose an automatic marginal again, and `fit_copula` a rotation or a vine.
+
+        The result is a sequence, which `replicate` takes. Its `model` holds them all, with a
+        leading axis for `jax.vmap`.
         """
         if self.refit is None:
             raise CovaryError("A result of fit_many has no bootstrap. Use fit for one row.")
@@ -136,66 +143,6 @@ class Fit:
 
     def __repr__(self) -> str:
         return f"Fit(model={self.model!r}, method={self.method!r}, converged={self.converged})"
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Fits(Fit):
-    """One fit for each row of the data. Index it or iterate over it for each `Fit`.
-
-    Every number gains a leading axis, so `model` suits `jax.vmap`. A row without standard errors
-    has NaN in their place.
-    """
-
-    rows: tuple[Fit, ...]
-
-    @classmethod
-    def stack(cls, rows: Sequence[Fit]) -> "Fits":
-        def stacked(trees: Sequence[Any]) -> Any:
-            return jax.tree.map(lambda *leaves: np.array(leaves), *trees)
-
-        known = [row.standard_errors for row in rows if row.standard_errors is not None]
-        errors = None
-        if known:
-            missing = {name: np.full_like(error, np.nan) for name, error in known[0].items()}
-            errors = stacked([row.standard_errors or missing for row in rows])
-        names = (
-            "model",
-            "converged",
-            "log_likelihood",
-            "bic",
-            "objective",
-            "base_held",
-            "observed",
-        )
-        fields = {name: stacked([getattr(row, name) for row in rows]) for name in names}
-        method = rows[0].method
-        return cls(**fields, method=method, standard_errors=errors, candidates=None, rows=(*rows,))
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def __iter__(self) -> Iterator[Fit]:
-        return iter(self.rows)
-
-    def __getitem__(self, index: Any) -> Fit:
-        """One row's fit; for a slice, a mask or an array of rows, a smaller batch."""
-        chosen = np.arange(len(self))[index]
-        if chosen.ndim == 0:
-            return self.rows[chosen]
-        if not chosen.size:
-            raise IndexError("The selection holds no fits.")
-        return Fits.stack([self.rows[i] for i in chosen])
-
-    def __str__(self) -> str:
-        model = self.rows[0].model
-        return (
-            f"{len(self)} fits of ARTA({model.order}) with a {type(model.marginal).__name__} "
-            f"marginal, by {self.method}; {np.count_nonzero(self.converged)} converged. "
-            "Index it for one fit."
-        )
-
-    def __repr__(self) -> str:
-        return f"<{self}>"
 
 
 def order_candidates(

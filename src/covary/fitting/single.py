@@ -28,6 +28,7 @@ def fit_single(stages: Stages) -> Fit:
         found = members(stages) if stages.method != "matching" else None
         families: tuple[Family, ...] = tuple(map(type, found or ()))
     else:
+        # Values that stand for intervals of the base are fitted in stages.
         interval = choice.has_atoms or (
             stages.method == "auto" and stages.order != 0 and stages.tied[0]
         )
@@ -70,7 +71,9 @@ def _together(stages: Stages, families: tuple[Family, ...]) -> Fit:
         bic = result.bic + 2 * (result.log_likelihood - likelihood)
         result = dataclasses.replace(result, log_likelihood=likelihood, bic=bic)
         notes = (*notes, "The marginal was truncated to the bounds after it was fitted.")
-    return dataclasses.replace(result, model=model, columns=(column,), notes=notes)
+    return dataclasses.replace(
+        result, model=model, columns=(column,), notes=notes, joint=method != "matching"
+    )
 
 
 def _arta(column: Column, coefficients: Array) -> ARTA:

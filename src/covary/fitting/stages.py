@@ -15,9 +15,9 @@ from covary.errors import DataError, FitWarning, warn
 from covary.fitting.choices import ARTAFIT, Choice, choices_for, method_for, order_for
 from covary.fitting.column import Column
 from covary.fitting.dependence.base import Base
-from covary.fitting.dependence.evidence import Evidence, memory_of
+from covary.fitting.dependence.evidence import Evidence
 from covary.fitting.dependence.fidelity import Targets
-from covary.fitting.dependence.scores import Scores, rows_by_season
+from covary.fitting.dependence.scores import Scores, memory_of, rows_by_season
 from covary.fitting.marginals import fit_column, misfit_of
 from covary.fitting.screening.histogram import Histogram
 from covary.fitting.screening.traits import Traits
@@ -45,6 +45,7 @@ class Stages:
         choices = choices_for(marginal, bounds, method_for(method), data.names)
         order = order_for(order, min(data.series, key=len))
         for series, choice in zip(data.series, choices, strict=True):
+            # It refuses data that pass their bounds.
             Traits.bounded(Histogram.of(series.ordered[[0, -1]]), choice.bounds, series.name)
         if season is None:
             return cls(data, choices, order, method, None, np.zeros(len(data), int))
@@ -143,11 +144,16 @@ class Stages:
         z = self.evidence_from(scores).points
         z[np.isnan(z).any(axis=1)] = np.nan
         total = sum(filter(None, own)) + base.log_likelihood(z, self.season, self.data.position)
-        return total, self.size(base.order) * math.log(max(map(len, self.data.series))) - 2 * total
+        return total, self.size(base.order, base) * math.log(
+            max(map(len, self.data.series))
+        ) - 2 * total
 
-    def size(self, order: int) -> int:
-        """The number of parameters."""
-        k, count = len(self.choices), 1 if self.base.shared else int(self.season.max()) + 1
+    def size(self, order: int, base: Base | None = None) -> int:
+        """The number of parameters, with the fitted base or another."""
+        k, count = (
+            len(self.choices),
+            1 if (base or self.base).shared else int(self.season.max()) + 1,
+        )
         return sum(c.size for c in self.columns) + count * (order * k * k + k * (k - 1) // 2)
 
     def warn_of_misfits(self, columns: list[Column], lags: Array | None) -> None:

@@ -1,8 +1,7 @@
 """A fit in words and tables."""
 
 import math
-import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from covary.engine.parameters import constraints_of
 from covary.errors import CovaryError
 from covary.fitting.column import Rival
 from covary.fitting.screening.histogram import implied
+from covary.fitting.text import number, paragraph, table
 from covary.marginals.base import Marginal
 from covary.marginals.derived.zero_inflated import ZeroInflated
 from covary.marginals.discrete.finite import Discrete
@@ -27,7 +27,6 @@ _METHOD_NAMES = {
     "linf": "ARTAFIT (least largest error)",
     "matching": "matching the sample autocorrelations",
 }
-_WIDTH = 100
 _SHOWN = 3
 
 
@@ -158,29 +157,3 @@ def rivals_in_brief(rivals: Sequence[Rival]) -> str:
         text += f"Rejected: {rejected[0].name}, since {rejected[0].rejection}"
         text += f"; and {len(rejected) - 1} more." if len(rejected) > 1 else "."
     return text
-
-
-def paragraph(sentences: Iterable[str], indent: str = "") -> str:
-    """Sentences, wrapped."""
-    text = " ".join(sentences)
-    return textwrap.fill(
-        text, _WIDTH, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False
-    )
-
-
-def number(value: Any, spread: float | None = None, digits: int = 5) -> str:
-    """So many digits, or as many more as show a `spread` that is small beside the value."""
-    value = float(value) + 0.0
-    ratio = abs(value) / spread if spread else 0
-    if 10**digits <= abs(value) < 1e9 and ratio < 100:
-        return f"{value:.0f}"
-    return f"{value:.{int(math.log10(ratio)) + 3 if 100 <= ratio < 1e15 else digits}g}"
-
-
-def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Columns of text: the first to the left, and the rest to the right."""
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
-        for row in (header, *rows)
-    )

@@ -1,7 +1,6 @@
 """The base class of marginals."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -14,7 +13,8 @@ from covary.engine.constraints import POSITIVE
 from covary.engine.model import Model
 from covary.engine.parameters import assemble, constraints_of
 from covary.engine.sampler import Sampler
-from covary.errors import CovaryError, InfeasibleError
+from covary.errors import CovaryError
+from covary.marginals.moments import Moments, moments_of
 from covary.numerics import Array, normal
 from covary.numerics.quadrature import normal_rule
 
@@ -24,13 +24,6 @@ _LISTED = 1024  # counts at which a quadrature rule is cut
 
 # The logistic function has poles at ±πi, so panels may widen with their distance from its centre.
 LOGIT_KNOTS = (-38.0, -20, -10, -4, 0, 4, 10, 20, 38)
-
-
-class Moments(NamedTuple):
-    mean: Array
-    var: Array
-    skewness: Array
-    kurtosis: Array
 
 
 class Span(NamedTuple):
@@ -104,6 +97,10 @@ class Marginal(Model, ScoreMap):
     def _corners(self, window: int) -> Array:
         """Values that are atoms, or at which the density breaks. Counts list at most `window`."""
         return jnp.zeros(0)
+
+    def _nearest_atom(self, x: Array) -> Array:
+        """For a law on a grid, which `_corners` may not list whole: the point nearest x."""
+        return jnp.round(x)
 
     def _window(self) -> Array:
         """The `window` with which `_corners` leaves out no likely count."""
@@ -227,50 +224,6 @@ def _moment(marginal: Marginal, name: str) -> Array:
     return getattr(all_moments(marginal), name)
 
 
-def moments_of(deviations: Array, roots: Array, origin: Array = 0.0) -> Moments:
-    """Moments from values less `origin`, at the nodes of `normal_rule`."""
-    mean = jnp.sum(roots * (roots * deviations))
-    unit = jax.lax.stop_gradient(jnp.max(jnp.abs(roots * (deviations - mean))))
-    scaled = (deviations - mean) / unit
-    once = roots * scaled
-    twice = once * scaled
-    second = jnp.sum(once * once)
-    third, fourth = jnp.sum(once * twice), jnp.sum(twice * twice)
-    return Moments(origin + mean, second * unit**2, third / second**1.5, fourth / second**2)
-
-
-def require_kurtosis(skewness: float, kurtosis: float) -> None:
-    """Refuse moments that no distribution with a density has."""
-    if kurtosis <= skewness * skewness + 1:
-        raise InfeasibleError(
-            f"kurtosis must exceed skewness² + 1 = {skewness * skewness + 1:.10g}; found "
-            f"{kurtosis:.10g}. A normal has kurtosis 3: add 3 to an excess kurtosis."
-        )
-
-
-def within(
-    x: Array, low: Array, high: Array, safe: Array, function: Callable[[Array], Array], ends: Any
-) -> Array:
-    """`function` of x strictly between `low` and `high`, and the two `ends` beyond. NaN stays NaN.
-
-    Outside, `function` sees `safe`, so that it puts no NaN in a gradient.
-    """
-    below, above = x <= low, x >= high
-    inside = function(jnp.where(below | above, safe, x))
-    return jnp.where(below, ends[0], jnp.where(above, ends[1], inside))
-
-
 def is_few(z: Array) -> bool:
     """Whether solving for each score costs less than a table. A conditional law has one score."""
     return z.size <= 2
-
-
-#: `ends` for `_to_normal`, and for `_log_prob`.
-SCORE_ENDS = (-np.inf, np.inf)
-NO_DENSITY = (-np.inf, -np.inf)
-
-
-def density_at_zero(x: Array, shape: Array, flat: Array) -> Array:
-    """The log density for x ≤ 0 of a law that starts like x^(shape − 1): `flat` for shape 1."""
-    limit = jnp.where(shape == 1, flat, jnp.where(shape < 1, jnp.inf, -jnp.inf))
-    return jnp.where(x == 0, limit, -jnp.inf)

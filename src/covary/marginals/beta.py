@@ -8,16 +8,9 @@ import jax.numpy as jnp
 
 from covary.engine.constraints import SHAPE
 from covary.engine.parameters import parameter
-from covary.marginals.base import (
-    LOGIT_KNOTS,
-    SCORE_ENDS,
-    Marginal,
-    Moments,
-    ScoreMap,
-    density_at_zero,
-    is_few,
-    within,
-)
+from covary.marginals.base import LOGIT_KNOTS, Marginal, ScoreMap, is_few
+from covary.marginals.moments import Moments
+from covary.marginals.support import SCORE_ENDS, density_at_zero, within
 from covary.numerics import Array, incomplete_beta, normal
 from covary.numerics.elementary import log, log1p
 from covary.numerics.quantile_tables import QuantileTable

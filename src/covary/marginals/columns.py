@@ -38,19 +38,19 @@ class Columns(eqx.Module):
     def samplers(self) -> "Columns":
         return Columns(tuple(lax.map(lambda m: m._sampler(), g) for g in self.groups), self.members)
 
-    def map(self, function: Callable[[Any, Array], Array], x: Array) -> Array:
-        """`function` of each marginal and its column, along the last axis."""
-        x, results = jnp.moveaxis(x, -1, 0), []
+    def map(self, function: Callable[[Any, Array], Array], x: Array, axis: int = -1) -> Array:
+        """`function` of each marginal and its column, along `axis`."""
+        x, results = jnp.moveaxis(x, axis, 0), []
         for group, members in zip(self.groups, self.members, strict=True):
             own = x if len(self.groups) == 1 else x[np.array(members)]
             batch = len(members) if len(members) > _MOST_IN_TURN else None
             results.append(lax.map(lambda pair: function(*pair), (group, own), batch_size=batch))
         if len(results) > 1:
             results = [jnp.concatenate(results)[np.argsort(np.concatenate(self.members))]]
-        return jnp.moveaxis(results[0], 0, -1)
+        return jnp.moveaxis(results[0], 0, axis)
 
-    def from_normal(self, z: Array) -> Array:
-        return self.map(lambda marginal, z: marginal._from_normal(z), z)
+    def from_normal(self, z: Array, axis: int = -1) -> Array:
+        return self.map(lambda marginal, z: marginal._from_normal(z), z, axis)
 
     def to_normal(self, x: Array) -> Array:
         return self.map(lambda marginal, x: marginal._to_normal(x), x)

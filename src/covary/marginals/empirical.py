@@ -12,11 +12,14 @@ from covary.engine.arrays import as_real, is_traced
 from covary.engine.constraints import NUMBERS
 from covary.engine.parameters import parameter
 from covary.marginals.atoms import WithAtoms, with_nan
-from covary.marginals.base import NO_DENSITY, Moments, ScoreMap, Support, moments_of, within
+from covary.marginals.base import ScoreMap, Support
+from covary.marginals.moments import Moments, moments_of
+from covary.marginals.support import NO_DENSITY, within
 from covary.numerics import Array, normal
 from covary.numerics.intervals import score_of_tails
+from covary.numerics.lookups import take
 from covary.numerics.quadrature import legendre
-from covary.numerics.splines import LinearBeyond, take
+from covary.numerics.splines import LinearBeyond
 
 KINDS = ("step", "linear", "smooth")
 _MOST_PIECES = 128

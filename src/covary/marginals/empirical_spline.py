@@ -15,7 +15,8 @@ from covary.marginals.atoms import WithAtoms, with_nan
 from covary.marginals.base import ScoreMap, Support
 from covary.numerics import Array, normal
 from covary.numerics.intervals import log_mass
-from covary.numerics.splines import Spline, take
+from covary.numerics.lookups import take
+from covary.numerics.splines import Spline
 
 
 @final

@@ -6,7 +6,9 @@ import jax.numpy as jnp
 
 from covary.engine.constraints import POSITIVE
 from covary.engine.parameters import parameter, replace
-from covary.marginals.base import SCORE_ENDS, Marginal, Moments, within
+from covary.marginals.base import Marginal
+from covary.marginals.moments import Moments
+from covary.marginals.support import SCORE_ENDS, within
 from covary.numerics import Array, normal
 
 

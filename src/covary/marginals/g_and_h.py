@@ -9,13 +9,15 @@ from jax import lax
 
 from covary.engine.constraints import POSITIVE, AtLeast
 from covary.engine.parameters import parameter, replace
-from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, Moments, within
+from covary.marginals.base import Marginal
+from covary.marginals.moments import Moments
+from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
 from covary.numerics import Array, normal
 from covary.numerics.elementary import arcsinh, log
 from covary.numerics.quadrature import normal_rule
 from covary.numerics.roots import solve_increasing
 
-_REACH = 38.0
+_REACH = 1e4  # of a score: far beyond any probability, but a log density is still of use there
 
 
 @final

@@ -8,17 +8,11 @@ import numpy as np
 
 from covary.engine.constraints import POSITIVE
 from covary.engine.parameters import parameter, replace
-from covary.marginals.base import (
-    SCORE_ENDS,
-    Marginal,
-    Moments,
-    ScoreMap,
-    density_at_zero,
-    is_few,
-    within,
-)
+from covary.marginals.base import Marginal, ScoreMap, is_few
+from covary.marginals.moments import Moments
+from covary.marginals.support import SCORE_ENDS, density_at_zero, within
 from covary.numerics import Array, incomplete_gamma, normal
-from covary.numerics.elementary import log
+from covary.numerics.elementary import exp, log
 from covary.numerics.tables import Table
 
 _REACH = 40.0  # Φ(−40) is zero in float64
@@ -84,7 +78,7 @@ class _TabulatedGamma(ScoreMap):
     scale: Array
 
     def _from_normal(self, z: Array) -> Array:
-        return self.scale * jnp.exp(self.logs(z))
+        return self.scale * exp(self.logs(z))
 
 
 @jax.jit

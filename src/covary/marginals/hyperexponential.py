@@ -5,9 +5,10 @@ from typing import final
 
 from covary.engine.constraints import POSITIVE, WEIGHTS, Each, require_unit_sum
 from covary.engine.parameters import assemble, parameter
-from covary.marginals.base import Marginal, Moments, ScoreMap
+from covary.marginals.base import Marginal, ScoreMap
 from covary.marginals.derived.mixture import Mixture
 from covary.marginals.exponential import Exponential
+from covary.marginals.moments import Moments
 from covary.numerics import Array
 
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from covary.engine.constraints import POSITIVE
 from covary.engine.parameters import parameter, replace
-from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, Moments, within
+from covary.marginals.base import Marginal
+from covary.marginals.moments import Moments
+from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
 from covary.numerics import Array, normal
 from covary.numerics.elementary import log
 

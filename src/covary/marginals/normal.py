@@ -6,7 +6,8 @@ import jax.numpy as jnp
 
 from covary.engine.constraints import POSITIVE
 from covary.engine.parameters import parameter, replace
-from covary.marginals.base import Marginal, Moments
+from covary.marginals.base import Marginal
+from covary.marginals.moments import Moments
 from covary.numerics import Array, normal
 
 

@@ -1,7 +1,7 @@
 """The Pearson system: one curve for any four moments."""
 
 from collections.abc import Iterator
-from typing import Any, Self, final
+from typing import Any, ClassVar, Self, final
 
 import jax
 import jax.numpy as jnp
@@ -10,16 +10,10 @@ import numpy as np
 from covary.engine.arrays import as_number, is_traced
 from covary.engine.constraints import POSITIVE, SHAPE, soft_limit
 from covary.engine.parameters import parameter, replace
-from covary.marginals.base import (
-    NO_DENSITY,
-    SCORE_ENDS,
-    Marginal,
-    Moments,
-    ScoreMap,
-    require_kurtosis,
-    within,
-)
+from covary.marginals.base import Marginal, ScoreMap
+from covary.marginals.moments import Moments, require_kurtosis
 from covary.marginals.pearson_curve import Curve, tabulated
+from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
 from covary.numerics import Array
 from covary.numerics.elementary import log
 from covary.numerics.quantile_tables import QuantileTable
@@ -48,6 +42,7 @@ class Pearson(Marginal):
     kurt: Array = parameter(POSITIVE)
 
     _closed_under = "affine"
+    _labels: ClassVar[dict[str, str]] = {"average": "mean", "skew": "skewness", "kurt": "kurtosis"}
     _fitted_by = "pearson_from_moments"
 
     @property

@@ -7,15 +7,9 @@ import numpy as np
 
 from covary.engine.constraints import POSITIVE, SHAPE
 from covary.engine.parameters import parameter, replace
-from covary.marginals.base import (
-    NO_DENSITY,
-    SCORE_ENDS,
-    Marginal,
-    Moments,
-    ScoreMap,
-    is_few,
-    within,
-)
+from covary.marginals.base import Marginal, ScoreMap, is_few
+from covary.marginals.moments import Moments
+from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
 from covary.numerics import Array, student
 from covary.numerics.elementary import arcsinh, sinh
 from covary.numerics.quantile_tables import QuantileTable

@@ -8,7 +8,9 @@ import jax.numpy as jnp
 
 from covary.engine.constraints import BOUND, FIXED, TABLE
 from covary.engine.parameters import parameter
-from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, Moments, within
+from covary.marginals.base import Marginal
+from covary.marginals.moments import Moments
+from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
 from covary.numerics import Array, normal
 from covary.numerics.elementary import arcsinh, hypotenuse, log, sinh
 from covary.numerics.intervals import between

@@ -9,7 +9,9 @@ import numpy as np
 
 from covary.engine.constraints import POSITIVE, PROBABILITY
 from covary.engine.parameters import parameter, replace
-from covary.marginals.base import SCORE_ENDS, Marginal, Moments, Span, within
+from covary.marginals.base import Marginal, Span
+from covary.marginals.moments import Moments
+from covary.marginals.support import SCORE_ENDS, within
 from covary.numerics import Array, normal
 from covary.numerics.elementary import log
 

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 
 from covary.engine.constraints import POSITIVE
 from covary.engine.parameters import parameter, replace
-from covary.marginals.base import Marginal, Moments, Span
+from covary.marginals.base import Marginal, Span
+from covary.marginals.moments import Moments
 from covary.numerics import Array, normal
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from covary.engine.constraints import POSITIVE
 from covary.engine.parameters import parameter, replace
-from covary.marginals.base import SCORE_ENDS, Marginal, density_at_zero, within
+from covary.marginals.base import Marginal
+from covary.marginals.support import SCORE_ENDS, density_at_zero, within
 from covary.numerics import Array, normal
 from covary.numerics.elementary import log
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from covary.numerics import Array
+from covary.numerics.factors import product
 
 
 def _reversed_head(row: Array, count: Array) -> Array:
@@ -105,8 +106,8 @@ def autocorrelation_at(coefficients: Array, bits: Array) -> Array:
 
     def step(carry: tuple[Array, Array], chosen: Array) -> tuple[tuple[Array, Array], None]:
         states, power = carry
-        moved = jnp.matmul(power, states, precision="highest")
-        squared = jnp.matmul(power, power, precision="highest")
+        moved = product(power, states)
+        squared = product(power, power)
         return (jnp.where(chosen[None], moved, states), squared), None
 
     return lax.scan(step, (states, transition), bits)[0][0][0]

@@ -1,8 +1,8 @@
 """Elementary functions that vectorise on a CPU.
 
 XLA calls the scalar C library for a float64 ``log``, ``log1p``, ``sinh`` and ``arcsinh``, which
-also stops everything fused with them from using vector instructions. These versions are good to a
-few units in the last place.
+also stops everything fused with them from using vector instructions, and its ``exp`` waits on a
+division. These versions are good to a few units in the last place.
 """
 
 import math
@@ -14,31 +14,40 @@ from jax import lax
 
 from covary.numerics import Array
 from covary.numerics.coefficients import LOG
+from covary.numerics.passes import special
 
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _MANTISSA_BITS = 52
-_SINH_SERIES = tuple(1 / math.factorial(2 * k + 1) for k in range(6))
+_TWICE_EXP = tuple(2 / math.factorial(k) for k in range(14))  # to 4e-18 within ±log √2
+_LOG_2 = 355 / 512, -2.1219444005469058e-4  # in two parts, so that multiples of the first are exact
+
+
+def _horner(coefficients: Sequence[Array], x: Array) -> Array:
+    total = coefficients[-1]
+    for term in coefficients[-2::-1]:
+        total = total * x + term
+    return total
 
 
 def polynomial(coefficients: Sequence[Array], x: Array) -> Array:
     """Σ cₖ xᵏ. Even and odd powers form two Horner chains, which a CPU runs side by side."""
     square = x * x
-
-    def horner(terms: Sequence[Array]) -> Array:
-        total = terms[-1]
-        for term in terms[-2::-1]:
-            total = total * square + term
-        return total
-
-    return horner(coefficients[::2]) + x * horner(coefficients[1::2])
+    return _horner(coefficients[::2], square) + x * _horner(coefficients[1::2], square)
 
 
-def _log_from_bits(x: Array) -> Array:
+def _log_from_bits(x: Array, less_one: Array = None) -> Array:
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
     fraction = lax.bitcast_convert_type(bits - (exponent << _MANTISSA_BITS), jnp.float64) - 1
+    if less_one is not None:  # it has the digits that x lost
+        fraction = jnp.where(exponent == 0, less_one, fraction)
     whole = exponent.astype(jnp.int32).astype(jnp.float64)  # AVX2 cannot convert an int64
     return whole * math.log(2) + fraction * polynomial(LOG, fraction)
+
+
+def _with_edges(x: Array, logarithm: Array) -> Array:
+    edge = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
+    return jnp.where((x > 0) & (x < jnp.inf), logarithm, edge)
 
 
 @jax.jit
@@ -50,34 +59,79 @@ def log_of_positive(x: Array) -> Array:
 
 
 @jax.custom_jvp
-@jax.jit
+@special
 def log(x: Array) -> Array:
     """The natural logarithm."""
-    special = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
-    return jnp.where((x > 0) & (x < jnp.inf), log_of_positive(x), special)
+    return _with_edges(x, log_of_positive(x))
 
 
 log.defjvps(lambda tangent, _, x: tangent / x)
 
 
 @jax.custom_jvp
-@jax.jit
+@special
 def log1p(x: Array) -> Array:
     """log(1 + x), accurate for small x."""
-    near = jnp.abs(x) < 0.29  # within the polynomial's range
-    return jnp.where(near, x * polynomial(LOG, x), log(1 + x))
+    if x.dtype != jnp.float64:
+        return jnp.log1p(x)
+    return _with_edges(1 + x, _log_from_bits(1 + x, x))
 
 
 log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
 
 
+def _within_range(x: Array) -> Array:
+    """x, or a nearer number whose exponential underflows or overflows as well."""
+    info = jnp.finfo(x.dtype)
+    low, high = info.minexp * math.log(2), (info.maxexp + 0.25) * math.log(2)
+    return jnp.where(x > high, high, jnp.where(x < low, low, x))
+
+
+def _doublings(x: Array) -> tuple[Array, Array]:
+    """The whole k and the r within ±log √2 for which x = k log 2 + r."""
+    k = lax.round(x * (1 / math.log(2)), lax.RoundingMethod.TO_NEAREST_EVEN)
+    return k, x - k * _LOG_2[0] - k * _LOG_2[1]
+
+
+def _power_of_two(k: Array, shift: int) -> Array:
+    """2 to the power k + `shift`, built from its bits. The first power below the range is zero."""
+    info = jnp.finfo(k.dtype)
+    biased = k + (2.0**info.nmant + info.maxexp - 1 + shift)  # its low bits are the exponent's
+    return (biased.view(f"int{info.bits}") << info.nmant).view(k.dtype)
+
+
+@jax.custom_jvp
+@jax.jit
+def exp(x: Array) -> Array:
+    """The exponential. It is zero below 1.5 times the smallest normal number."""
+    k, r = _doublings(_within_range(x))
+    return polynomial(_TWICE_EXP, r) * _power_of_two(k, -1)
+
+
+exp.defjvps(lambda tangent, value, _: tangent * value)
+
+
+@jax.custom_jvp
+@special
+def expm1(x: Array) -> Array:
+    """eˣ − 1, accurate for small x."""
+    k, r = _doublings(_within_range(x))
+    half = _power_of_two(k, -1)
+    return half * (r * polynomial(_TWICE_EXP[1:], r)) + (half - 0.5) + (half - 0.5)
+
+
+expm1.defjvps(lambda tangent, _, x: tangent * exp(x))
+
+
 @jax.custom_jvp
 @jax.jit
 def sinh(x: Array) -> Array:
-    """The hyperbolic sine."""
-    growth = jnp.exp(x)
-    small = x * polynomial(_SINH_SERIES, x * x)  # where the difference would cancel
-    return jnp.where(jnp.abs(x) < 0.25, small, 0.5 * growth - 0.5 / growth)
+    """The hyperbolic sine, as sinh(k log 2) cosh r + cosh(k log 2) sinh r."""
+    high, size = (jnp.finfo(x.dtype).maxexp + 1.25) * math.log(2), jnp.abs(x)
+    k, r = _doublings(jnp.where(size > high, high, size))
+    up, down = _power_of_two(k, -3), _power_of_two(-jnp.where(k > 64, 64, k), -3)
+    even, odd = _horner(_TWICE_EXP[::2], r * r), r * _horner(_TWICE_EXP[1::2], r * r)
+    return jnp.copysign(2 * ((up - down) * even + (up + down) * odd), x)  # no term overflows
 
 
 sinh.defjvps(lambda tangent, value, _: tangent * hypotenuse(value))
@@ -91,7 +145,7 @@ def hypotenuse(x: Array) -> Array:
 
 
 @jax.custom_jvp
-@jax.jit
+@special
 def arcsinh(x: Array) -> Array:
     """The inverse hyperbolic sine."""
     size = jnp.abs(x)
@@ -103,10 +157,10 @@ arcsinh.defjvps(lambda tangent, _, x: tangent / hypotenuse(x))
 
 
 @jax.custom_jvp
-@jax.jit
+@special
 def softplus(x: Array) -> Array:
     """log(1 + eˣ)."""
-    return jnp.maximum(x, 0) + log1p(jnp.exp(-jnp.abs(x)))
+    return jnp.maximum(x, 0) + log1p(exp(-jnp.abs(x)))
 
 
 softplus.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(x))
@@ -116,7 +170,16 @@ softplus.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(x))
 @jax.jit
 def log_expm1(x: Array) -> Array:
     """log(eˣ − 1), the inverse of `softplus`."""
-    return x + log(-jnp.expm1(-x))
+    return x + log(-expm1(-x))
 
 
 log_expm1.defjvps(lambda tangent, _, x: tangent / -jnp.expm1(-x))
+
+
+@jax.custom_jvp
+def sigmoid(x: Array) -> Array:
+    """1 / (1 + e⁻ˣ)."""
+    return 1 / (1 + exp(-x))
+
+
+sigmoid.defjvps(lambda tangent, value, x: tangent * value * sigmoid(-x))

@@ -22,6 +22,8 @@ def factor(covariance: Array) -> Array:
         return covariance
     eps, fixed = jnp.finfo(covariance.dtype).eps, lax.stop_gradient(covariance)
     unit = jnp.eye(len(covariance)) * jnp.max(jnp.diagonal(fixed))
+    # The least jitter that outweighs the factorisation's own rounding. A matrix that is valid only
+    # to `ROUNDING` gets more. What the jitter alone fills is emptied, and the rows are rescaled.
     least = eps * (16 + 2 * jnp.max(jnp.sum(jnp.abs(fixed), axis=1)) / unit[0, 0])
     failed = jnp.isnan(jnp.linalg.cholesky(fixed + least * unit)).any()
     jitter = jnp.where(failed, jnp.maximum(2 * ROUNDING, 30 * least), least)
@@ -47,6 +49,11 @@ def is_semidefinite(matrix: Array, margin: float = -ROUNDING) -> bool:
     except np.linalg.LinAlgError:
         return False
     return True
+
+
+def is_regular(covariance: Array) -> bool:
+    """Whether no variable of a concrete matrix is determined by the others, to rounding."""
+    return is_semidefinite(covariance, 1e-12)
 
 
 def product(a: Array, b: Array) -> Array:

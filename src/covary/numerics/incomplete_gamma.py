@@ -16,7 +16,6 @@ from covary.numerics.quadrature import legendre
 from covary.numerics.roots import solve_increasing
 
 _SERIES_BELOW = 2.0
-_SERIES_TERMS = 24  # 2²⁴/24! is 3e-17
 _NODES = 40
 _DECAY = 38.0  # an integrand is followed until it has fallen by exp(−38)
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
@@ -29,7 +28,10 @@ def log_density_of_log(shape: Array, y: Array) -> Array:
     stirling = 0.5 * jnp.log(large) - normal.LOG_SQRT_2PI - polynomial(_STIRLING, large**-2) / large
     peak = jnp.where(shape > 15, stirling, shape * jnp.log(shape) - shape - lax.lgamma(shape))
     offset = y - jnp.log(shape)
-    return peak + shape * (offset - jnp.expm1(offset))
+    # Far above the peak, the gradient of a·expm1(offset) in a would cancel two terms of size x / a.
+    far = offset > 1
+    near = shape * (offset - jnp.expm1(jnp.where(far, 0, offset)))
+    return peak + jnp.where(far, shape * (offset + 1) - jnp.exp(y), near)
 
 
 @jax.jit
@@ -42,11 +44,6 @@ def log_tail(shape: Array, y: Array) -> tuple[Array, Array]:
     small = x < _SERIES_BELOW
     lower = small | (x < shape)
 
-    near = jnp.where(small, x, 0)
-    series = jnp.ones_like(x)
-    for k in range(_SERIES_TERMS, 0, -1):
-        series = 1 + series * near * (1 / (shape + k))
-
     # The tail over the density at y is ∫ exp(a·s − x(eˢ − 1)) ds, from 0 outward. The lengths come
     # from bounds on that exponent.
     far = jnp.where(small, _SERIES_BELOW, x)
@@ -57,10 +54,15 @@ def log_tail(shape: Array, y: Array) -> tuple[Array, Array]:
     length = lax.stop_gradient(jnp.where(lower, -downward, upward))
     nodes, weights = legendre(_NODES)
     s = jnp.tensordot(nodes, length, 0)
-    integrand = jnp.exp(jnp.broadcast_to(shape, s.shape) * s - far[None] * jnp.expm1(s))
-    integral = jnp.abs(length) * jnp.tensordot(weights, integrand, 1)
+    exponents = jnp.broadcast_to(shape, s.shape) * s - far[None] * jnp.expm1(s)
 
-    return log_density_of_log(shape, y) + log(jnp.where(small, series / shape, integral)), lower
+    # For a small x it is Σ xᵏ / a(a + 1)…(a + k), whose terms take the nodes' places.
+    k = jnp.arange(_NODES, dtype=float).reshape(-1, *[1] * x.ndim)
+    rising = jnp.cumsum(jnp.log(lax.broadcast_to_rank(shape, k.ndim) + k), axis=0)
+    powers = k * jnp.where(small, jnp.maximum(y, -1e3), 0)[None] - rising
+    terms = jnp.exp(jnp.where(small[None], powers, exponents))
+    ratio = jnp.where(small, terms.sum(axis=0), jnp.abs(length) * jnp.tensordot(weights, terms, 1))
+    return log_density_of_log(shape, y) + log(ratio), lower
 
 
 def score(shape: Array, y: Array) -> Array:

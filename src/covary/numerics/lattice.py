@@ -19,6 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.numerics import Array
+from covary.numerics.factors import product
 
 
 def _library(*arrays: Array) -> Any:
@@ -26,7 +27,7 @@ def _library(*arrays: Array) -> Any:
 
 
 def _times(a: Array, b: Array) -> Array:
-    return a @ b if _library(a, b) is np else jnp.matmul(a, b, precision="highest")
+    return a @ b if _library(a, b) is np else product(a, b)
 
 
 def _complement(partial: Array) -> Array:

@@ -8,10 +8,12 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from covary.numerics import Array, coefficients
-from covary.numerics.elementary import log, log1p, polynomial
+from covary.numerics.elementary import exp, expm1, log, log1p, polynomial
+from covary.numerics.passes import special
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 _DEEPEST_RATIONAL = 45.0
@@ -20,6 +22,11 @@ _DEEPEST_RATIONAL = 45.0
 def log_density(z: Array) -> Array:
     """log φ(z)."""
     return -0.5 * z * z - LOG_SQRT_2PI
+
+
+def density_on_host(z: Array) -> Array:
+    """φ(z), in NumPy."""
+    return np.exp(log_density(z))
 
 
 @jax.jit
@@ -34,9 +41,10 @@ def _scaled_tail(t: Array) -> Array:
 
 
 @jax.custom_jvp
+@special
 def cdf(z: Array) -> Array:
     """Φ(z)."""
-    tail = _scaled_tail(jnp.abs(z)) * jnp.exp(-0.5 * z * z)
+    tail = _scaled_tail(jnp.abs(z)) * exp(-0.5 * z * z)
     return jnp.where(z < 0, tail, 1 - tail)
 
 
@@ -44,10 +52,11 @@ cdf.defjvps(lambda tangent, _, z: tangent * jnp.exp(log_density(z)))
 
 
 @jax.custom_jvp
+@special
 def log_cdf(z: Array) -> Array:
     """log Φ(z)."""
     scaled = _scaled_tail(jnp.abs(z))
-    return jnp.where(z < 0, log(scaled) - 0.5 * z * z, log1p(-scaled * jnp.exp(-0.5 * z * z)))
+    return jnp.where(z < 0, log(scaled) - 0.5 * z * z, log1p(-scaled * exp(-0.5 * z * z)))
 
 
 log_cdf.defjvps(lambda tangent, value, z: tangent * jnp.exp(log_density(z) - value))
@@ -60,7 +69,7 @@ def score_at_depth(depth: Array) -> Array:
     return depth * top / polynomial(coefficients.QUANTILE_DENOMINATOR, depth)
 
 
-@jax.jit
+@special
 def _score_at_any_depth(depth: Array) -> Array:
     target = jnp.maximum(depth, _DEEPEST_RATIONAL) + math.log(2)  # −log Φ(−z)
 
@@ -89,7 +98,7 @@ quantile.defjvps(lambda tangent, z, _: tangent * jnp.exp(-log_density(z)))
 def quantile_of_log(log_u: Array) -> Array:
     """Φ⁻¹(exp(`log_u`)), which keeps both tails however deep they are."""
     lower = log_u < -math.log(2)
-    log_tail = jnp.where(lower, log_u, log(-jnp.expm1(log_u)))
+    log_tail = jnp.where(lower, log_u, log(-expm1(log_u)))
     size = _score_at_any_depth(-log_tail - math.log(2))
     return jnp.where(lower, -size, size)
 

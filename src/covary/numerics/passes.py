@@ -1,7 +1,12 @@
-"""Steering what XLA fuses. Nothing here changes a value."""
+"""Steering what XLA fuses. Nothing here changes a value.
+
+`apart`, `special` and `tight_scan` are hints, which act only in the engine's CPU kernel.
+`own_pass` and `settled` are ordinary JAX, and act anywhere: the first for speed, and the second
+so that gradients are right.
+"""
 
 from collections.abc import Callable
-from contextvars import ContextVar
+from functools import wraps
 from typing import Any
 
 import jax
@@ -13,14 +18,41 @@ from covary.numerics import Array
 
 #: Whether the code being traced is the engine's tile kernel, for a CPU. Hints apply only
 #: there, since a user's program may be differentiated, or compiled for another device.
-IN_CPU_KERNEL = ContextVar("in_cpu_kernel", default=False)
+IN_CPU_KERNEL = jax.make_user_context(False)
+
+_WORTH_A_PASS = 32  # values, which for a batch are those of one member
 
 
 def apart(function: Callable[..., Any], *arguments: Any) -> Any:
     """`function` in a pass of its own. What is fused with a lookup is not vectorised."""
-    if not IN_CPU_KERNEL.get():
+    if not IN_CPU_KERNEL.value:
         return function(*arguments)
     return set_xla_metadata(jax.jit(lambda *own: function(*own))(*arguments), inlineable="false")
+
+
+def special(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """`jax.jit` for a long elementwise formula, which a large array passes through `apart`.
+
+    XLA takes a polynomial to be cheap, and would work it out again for each use of the result.
+    """
+    compiled = jax.jit(function)
+
+    @wraps(function)
+    def call(x: Array) -> Array:
+        if not IN_CPU_KERNEL.value or jnp.size(x) < _WORTH_A_PASS:
+            return compiled(x)
+        return set_xla_metadata(compiled(x), inlineable="false")
+
+    return call
+
+
+def own_pass(function: Callable[[], Array]) -> Array:
+    """`apart` for any program and release of JAX, by a branch that XLA cannot see is always taken.
+
+    It is for noise, which is neither batched nor differentiated.
+    """
+    result = jax.eval_shape(function)
+    return lax.cond(lax.optimization_barrier(True), function, lambda: jnp.zeros_like(result))
 
 
 def tight_scan(step: Callable[[Any, Any], Any], state: Any, inputs: Any) -> tuple[Any, Any]:
@@ -30,7 +62,7 @@ def tight_scan(step: Callable[[Any, Any], Any], state: Any, inputs: Any) -> tupl
     It compiles the smallest loops whole instead, and this marks ours as one.
     """
     # Without a real loop an argument may go unused, which XLA cannot compile in such a call.
-    if not IN_CPU_KERNEL.get() or len(jax.tree.leaves(inputs)[0]) < 4:
+    if not IN_CPU_KERNEL.value or len(jax.tree.leaves(inputs)[0]) < 4:
         return lax.scan(step, state, inputs)
     results = jax.jit(lambda state, inputs: lax.scan(step, state, inputs))(state, inputs)
     return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")

@@ -17,14 +17,13 @@ def legendre(count: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
-def normal_rule(knots: Array, reach: int | None = None) -> tuple[Array, Array]:
+def normal_rule(knots: Array) -> tuple[Array, Array]:
     """Nodes z and weights r with E f(Z) = Σ r² f(z), for a standard normal Z.
 
     The weights come as square roots so that r · f(z) stays in range where f is huge and the density
-    underflows. Panels of unit width cover ±`reach`, and are cut at `knots`, where f bends sharply.
+    underflows. Panels have unit width, and are cut at `knots`, where f bends sharply.
     """
-    if reach is None:
-        reach = 24 if jnp.result_type(float) == jnp.float64 else 12
+    reach = 24 if jnp.result_type(float) == jnp.float64 else 12
     edges = jnp.arange(-reach, reach + 1, dtype=float)
     if knots.size:
         cuts = jnp.clip(lax.stop_gradient(knots), -reach, reach)

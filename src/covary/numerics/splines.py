@@ -8,20 +8,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from covary.numerics import Array, normal
+from covary.numerics.lookups import count_below, take
 from covary.numerics.roots import solve_increasing
-
-
-def take(array: Array, index: Array) -> Array:
-    """`array[index]`, without the checks that slow a lookup."""
-    return jnp.asarray(array).at[index].get(mode="clip", wrap_negative_indices=False)
-
-
-def count_below(ordered: Array, x: Array) -> Array:
-    """How many of `ordered` are below x: `searchsorted`, as a search that vectorises."""
-    count = jnp.zeros(jnp.shape(x), jnp.int32)
-    for bit in reversed(range(len(ordered).bit_length())):
-        count = jnp.where(take(ordered, count + ((1 << bit) - 1)) < x, count + (1 << bit), count)
-    return jnp.minimum(count, len(ordered))
 
 
 class Spline(eqx.Module):
@@ -79,9 +67,6 @@ class Spline(eqx.Module):
         piece, rise = self._piece(self.y, y)
         t = solve_increasing(lambda t: self._rise(piece, t) - rise, 0, 1, lax.stop_gradient(rise))
         return self._along(self.x, piece, t)
-
-    def slope(self, x: Array) -> Array:
-        return jax.jvp(self.__call__, (x,), (jnp.ones_like(x),))[1]
 
 
 class LinearBeyond(eqx.Module):

@@ -28,7 +28,7 @@ def log_cosh(w: Array) -> Array:
 
 
 def log_density(df: Array, w: Array) -> Array:
-    """That of the angle."""
+    """The log density of the angle."""
     return -df * log_cosh(w) - incomplete_beta.log_beta(df / 2, jnp.full_like(df, 0.5))
 
 
@@ -63,7 +63,7 @@ class ScoreTable(eqx.Module):
 
     table: Table
     unit: Array
-    reach: Array
+    per_reach: Array
 
     @classmethod
     def of(cls, df: Array) -> "ScoreTable":
@@ -75,4 +75,4 @@ class ScoreTable(eqx.Module):
         return cls(Table.from_values(z, reach=1.0, beyond=(z[2], z[-3])), unit, 1 / reach)
 
     def __call__(self, w: Array) -> Array:
-        return self.table(arcsinh(w * self.unit) * self.reach)
+        return self.table(arcsinh(w * self.unit) * self.per_reach)

@@ -6,6 +6,8 @@ import numpy as np
 
 from covary.numerics import Array
 from covary.numerics.elementary import polynomial
+from covary.numerics.factors import product
+from covary.numerics.lookups import take
 from covary.numerics.passes import apart
 
 
@@ -54,7 +56,7 @@ class Table(eqx.Module):
         own = values[2 : 2 + pieces]
         rises = jnp.stack([values[2 + i : 2 + i + pieces] - own for i in offsets])
         weights = np.linalg.inv(offsets[:, None] ** np.arange(1.0, 6))
-        return cls._of(own, tuple(jnp.matmul(weights, rises, precision="highest")), reach, beyond)
+        return cls._of(own, tuple(product(weights, rises)), reach, beyond)
 
     @classmethod
     def _of(
@@ -73,7 +75,4 @@ class Table(eqx.Module):
         position = jnp.clip(x * density, -pieces / 2 - 1, pieces / 2)
         whole = jnp.floor(position)
         index = whole.astype(jnp.int32) + (pieces // 2 + 1)
-        terms = [
-            c.at[index].get(mode="clip", wrap_negative_indices=False) for c in self.coefficients
-        ]
-        return polynomial(terms, position - whole)
+        return polynomial([take(c, index) for c in self.coefficients], position - whole)

@@ -71,6 +71,9 @@ def yule_walker(lags: Array) -> tuple[Array, Array]:
     return _one_by_one(wide), (noise + noise.T) / 2
 
 
+_MOST_TO_FORGET = 128  # numbers in a state; beyond it, finding out takes longer than it saves
+
+
 class Base(NamedTuple):
     """A process scaled to unit variances."""
 
@@ -136,3 +139,11 @@ def whiten(scores: Array, base: Base, heads: Array) -> tuple[Array, Array]:
     first = solve_triangular(lower, first.T, lower=True).T.reshape(shape)
     first_logs = jnp.broadcast_to(jnp.log(jnp.diagonal(lower)).reshape(order, size), shape)
     return noise.at[heads].set(first, mode="drop"), logs.at[heads].set(first_logs, mode="drop")
+
+
+def forgets(coefficients: Array, steps: int) -> bool:
+    """Whether the start of a concrete base is lost in rounding after so many steps."""
+    order, size, _ = coefficients.shape
+    if not 0 < order * size <= _MOST_TO_FORGET:
+        return not order
+    return bool(np.abs(np.linalg.matrix_power(companion(coefficients), steps)).max() < 1e-30)

@@ -1,5 +1,6 @@
 """The autoregressive-to-anything process (Cario and Nelson 1996)."""
 
+from functools import partial
 from typing import Any, Self, final
 
 import equinox as eqx
@@ -9,7 +10,7 @@ import numpy as np
 
 from covary.correlation.bases import Repair, matched_base
 from covary.correlation.matching import implied_correlation
-from covary.engine.arrays import as_real, brief, compute, is_traced
+from covary.engine.arrays import as_real, brief, compute, library_for
 from covary.engine.calendar import Calendar
 from covary.engine.limits import require_size
 from covary.engine.model import Model
@@ -19,11 +20,13 @@ from covary.errors import CovaryError
 from covary.marginals.base import Marginal, ScoreMap
 from covary.marginals.foreign import as_marginal
 from covary.numerics import Array, autoregression
+from covary.numerics.factors import product
 from covary.numerics.passes import tight_scan
-from covary.numerics.vector_autoregression import block_toeplitz
+from covary.numerics.vector_autoregression import block_toeplitz, forgets
 from covary.processes.history import resumed
 from covary.processes.lags import as_lags, binary_digits
 from covary.processes.stationarity import STATIONARY
+from covary.vectors import multivariate
 
 _MOST_UNROLLED = 8  # up to this order, separate numbers make a faster state than one vector
 
@@ -68,7 +71,7 @@ class ARTA(Model):
         base, self.repair = matched_base(
             [self.marginal],
             ["value"],
-            (jnp if is_traced(target) else np).append(1.0, target)[:, None, None],
+            library_for(target).append(1.0, target)[:, None, None],
             measure,
             repair,
             lambda lag, *_: f"autocorrelation[{lag - 1}]",
@@ -113,7 +116,7 @@ class ARTA(Model):
         order, factor = self.order, autoregression.cholesky_factor(self.coefficients)
         lag = np.subtract.outer(np.arange(order), np.arange(order))
         differences = jnp.where(lag >= 0, jnp.append(1.0, -self.coefficients)[np.abs(lag)], 0)
-        innovations = jnp.matmul(differences, factor[:-1, :-1], precision="highest")
+        innovations = product(differences, factor[:-1, :-1])
         deviation = factor[-1, -1]
         start = innovations - deviation * jnp.eye(order)
         return _Filter(self.marginal._sampler(), self.coefficients, deviation, start)
@@ -142,12 +145,8 @@ def log_densities(marginal: Marginal, partials: Array, x: Array, position: Array
     """The log density of each value, given the `position` values before it in its run."""
     if not partials.size:
         return marginal._log_prob(x)
-    scores = marginal._to_normal(x)
-    outside = jnp.isinf(scores)
-    scores = jnp.where(outside, 0, scores)
-    noise, log_deviation = autoregression.whiten(scores, partials, position)
-    dependence = 0.5 * (scores - noise) * (scores + noise) - log_deviation
-    return jnp.where(outside, -jnp.inf, marginal._log_prob(x) + dependence)
+    whiten = partial(autoregression.whiten, partials=partials, position=position)
+    return multivariate.log_densities(marginal._to_normal(x), marginal._log_prob(x), whiten)
 
 
 @final
@@ -156,6 +155,10 @@ class _Filter(Sampler):
     coefficients: Array
     deviation: Array
     start: Array
+
+    @property
+    def _broadcasts(self) -> bool:
+        return self.order <= _MOST_UNROLLED
 
     @property
     def order(self) -> int:
@@ -177,6 +180,9 @@ class _Filter(Sampler):
         return self._as_state(
             jnp.sum(jnp.pad(self.coefficients, (0, len(recent)))[lags] * recent[None], axis=1)
         )
+
+    def _forgets(self, steps: int) -> bool:
+        return forgets(np.asarray(self.coefficients)[:, None, None], steps)
 
     def _as_state(self, state: Array) -> Any:
         return tuple(state) if len(state) <= _MOST_UNROLLED else state

@@ -4,10 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, final
 
-import jax.numpy as jnp
-import numpy as np
-
-from covary.engine.arrays import is_traced
+from covary.engine.arrays import library_for
 from covary.engine.sampler import Sampler
 from covary.marginals.base import Marginal
 from covary.marginals.known import score_intervals
@@ -45,11 +42,11 @@ def resumed(
         for i, (label, marginal) in enumerate(marginals(lag).items())
     ]
     ends = [score_intervals(*entry) for entry in entries]
-    stacked = (jnp if is_traced(ends) else np).stack(ends, axis=-1)
+    stacked = library_for(ends).stack(ends, axis=-1)
     atoms = [marginal._support != "continuous" for marginal, _, _ in entries]
     law = None
     if steps < order or any(atoms):
-        law = Conditional.of(covariance(max(steps, order)), range(len(entries)), atoms)
+        law = Conditional.of(covariance(max(steps, order)), range(len(entries)), atoms, stacked)
     return _Resumed(sampler, law), (stacked.swapaxes(0, 1),)
 
 
@@ -79,6 +76,9 @@ class _Resumed(Sampler):
         scores = self.law.draw(noise.ravel()[: self.law.noise_size], ends) if self.law else ends[0]
         recent = scores.reshape(-1, *self._row_shape)[: self.inner.order]
         return self.inner._state_after(recent)
+
+    def _forgets(self, steps: int) -> bool:
+        return self.inner._forgets(steps)
 
     def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
         return self.inner._advance(state, noise)

@@ -1,10 +1,11 @@
-"""The `lags` argument of a process's `correlation`."""
+"""Arguments that list lags, or something for each lag."""
 
 from typing import Any
 
 import numpy as np
 
-from covary.engine.arrays import brief, is_traced
+from covary.correlation.matrices import as_matrix
+from covary.engine.arrays import as_real, brief, is_traced
 from covary.errors import CovaryError
 from covary.numerics import Array
 
@@ -27,3 +28,17 @@ def binary_digits(lags: Array) -> Array:
     sizes = np.abs(lags).ravel()
     count = -(-max(int(sizes.max(initial=1)).bit_length(), 1) // 8) * 8  # few shapes to compile
     return (sizes >> np.arange(count)[:, None]) & 1 == 1
+
+
+def matrices_by_lag(matrices: Any, names: tuple[str, ...], argument: str) -> Array:
+    """A matrix for each lag, in the order of `names` where one is labelled."""
+    size = len(names)
+    if isinstance(matrices, list | tuple) and any(hasattr(m, "columns") for m in matrices):
+        matrices = [as_matrix(m, names, f"{argument}[{h}]") for h, m in enumerate(matrices)]
+    values = as_real(matrices, argument)
+    if values.size and values.shape[1:] != (size, size):
+        raise CovaryError(
+            f"{argument} must be a list of {size} by {size} matrices, one for each lag; found "
+            f"shape {values.shape}."
+        )
+    return values.reshape(len(values), size, size)

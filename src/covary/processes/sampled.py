@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import scipy
 
-from covary.correlation.pairs import require_measure
+from covary.correlation.measures import require_measure
 from covary.engine.arrays import is_traced
 from covary.engine.limits import require_at_most
 from covary.engine.model import Model

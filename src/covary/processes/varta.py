@@ -5,13 +5,15 @@ from functools import partial
 from typing import Any, Self, final
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
 from covary.correlation.bases import Repair, delivered, matched_base
-from covary.correlation.matrices import COVARIANCE, as_matrix, require_symmetric
-from covary.engine.arrays import as_real, brief, compute, is_traced
+from covary.correlation.constraints import COVARIANCE
+from covary.correlation.matrices import as_matrix, require_symmetric
+from covary.engine.arrays import brief, compute, is_traced
 from covary.engine.calendar import Calendar
 from covary.engine.limits import require_size
 from covary.engine.names import names_for
@@ -26,7 +28,7 @@ from covary.numerics import vector_autoregression as var
 from covary.numerics.factors import factor, product
 from covary.numerics.passes import tight_scan
 from covary.processes.history import resumed
-from covary.processes.lags import as_lags
+from covary.processes.lags import as_lags, matrices_by_lag
 from covary.processes.stationarity import STATIONARY_MATRICES
 from covary.vectors.multivariate import Multivariate
 
@@ -70,7 +72,7 @@ class VARTA(Multivariate):
             correlations[0] if isinstance(correlations, list | tuple) and correlations else None
         )
         self.names = names_for(marginals, names, labelled)
-        targets = _per_lag(correlations, self.names, "correlations")
+        targets = matrices_by_lag(correlations, self.names, "correlations")
         if not len(targets):
             raise CovaryError("correlations must list the matrices for lags 0 to p; it is empty.")
         require_size(len(self.names), len(targets) - 1)
@@ -94,10 +96,10 @@ class VARTA(Multivariate):
 
         The base is scaled to unit variances, and the model's attributes describe the scaled one.
         """
-        fields = {"marginals": as_marginals(marginals), "repair": None}
+        fields = {"marginals": as_marginals(marginals)}
         labels = names_for(marginals, names, noise_covariance)
         matrices = {
-            "coefficients": _per_lag(coefficients, labels, "coefficients"),
+            "coefficients": matrices_by_lag(coefficients, labels, "coefficients"),
             "noise_covariance": as_matrix(noise_covariance, labels, "noise_covariance"),
         }
         model = assemble(cls, fields | matrices | {"names": labels})
@@ -180,25 +182,15 @@ def _correlations(model: VARTA, count: int) -> Array:
     return jnp.clip(found, -1, 1)  # rounding only
 
 
-def _per_lag(matrices: Any, names: tuple[str, ...], argument: str) -> Array:
-    size = len(names)
-    if isinstance(matrices, list | tuple) and any(hasattr(m, "columns") for m in matrices):
-        matrices = [as_matrix(m, names, f"{argument}[{h}]") for h, m in enumerate(matrices)]
-    values = as_real(matrices, argument)
-    if values.size and values.shape[1:] != (size, size):
-        raise CovaryError(
-            f"{argument} must be a list of {size} by {size} matrices, one for each lag; found "
-            f"shape {values.shape}."
-        )
-    return values.reshape(len(values), size, size)
-
-
 @final
 class _Filter(Sampler):
     columns: Columns
     coefficients: Array
     lower: Array
     start: Array
+
+    _broadcasts = True
+    _state_axes = -1
 
     @property
     def _row_shape(self) -> tuple[int, ...]:
@@ -227,10 +219,13 @@ class _Filter(Sampler):
         parts = [self.coefficients[i:] for i in range(len(recent))]
         return jnp.hstack([product(var.side_by_side(a), recent[: len(a)].ravel()) for a in parts])
 
+    def _forgets(self, steps: int) -> bool:
+        return var.forgets(np.asarray(self.coefficients), steps)
+
     def _step(self, state: Any, noise: Array) -> tuple[Any, Array]:
         size = len(noise)
-        scores = noise + state[:size]
-        later = jnp.pad(state[size:], (0, size))
+        scores = product(self.lower, noise) + state[:size]
+        later = jnp.concatenate([state[size:], jnp.zeros_like(noise)])
         return later + product(self.coefficients.reshape(-1, size), scores), scores
 
     def _unrolled_step(self, state: Any, noise: Any) -> tuple[Any, Any]:
@@ -242,14 +237,15 @@ class _Filter(Sampler):
 
     def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
         if 0 < self.coefficients.size <= _MOST_UNROLLED:
-            columns = list(noise.T)
+            columns = list(noise.swapaxes(0, 1))
             mixed = [_dot(row, columns[: i + 1]) for i, row in enumerate(self.lower)]
             state, scores = tight_scan(self._unrolled_step, list(state), mixed)
-            return jnp.stack(state), self.columns.from_normal(jnp.stack(scores).T)
-        scores = product(noise, self.lower.T)
+            return jnp.stack(state), self.columns.from_normal(jnp.stack(scores), 0).swapaxes(0, 1)
         if self.coefficients.size:
-            state, scores = lax.scan(self._step, state, scores)
-        return state, self.columns.from_normal(scores)
+            state, scores = lax.scan(self._step, state, noise)
+        else:
+            scores = jax.vmap(partial(product, self.lower))(noise)
+        return state, self.columns.from_normal(scores, 1)
 
 
 def _dot(weights: Array, values: Sequence[Array]) -> Array:

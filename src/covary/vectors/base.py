@@ -2,34 +2,22 @@
 
 from abc import abstractmethod
 
-import equinox as eqx
-
-from covary.correlation.matrices import correlation_of
-from covary.correlation.pairs import require_measure
+from covary.correlation.measures import correlation_of, require_measure
 from covary.engine.arrays import is_traced
 from covary.engine.model import Model
+from covary.engine.named import Named
 from covary.errors import CovaryError
 from covary.numerics import Array
 
 _REPLICATIONS, _STEPS = 1024, 256
 
 
-class Vector(Model):
-    """Each draw has a value for each of `names`."""
-
-    names: eqx.AbstractVar[tuple[str, ...]]
+class Vector(Named):
+    """Its draws are independent."""
 
     @abstractmethod
     def correlation(self, *, measure: str = "pearson") -> Array:
         """The correlation matrix that the model delivers."""
-
-    @property
-    def _value_shape(self) -> tuple[int, ...]:
-        return (len(self.names),)
-
-    @property
-    def _column_names(self) -> tuple[str, ...]:
-        return self.names
 
     @property
     def _event_ndim(self) -> int:
@@ -37,7 +25,7 @@ class Vector(Model):
 
 
 def estimated_correlation(model: Model, measure: str) -> Array:
-    """The matrix in a sample with a fixed seed, which is good to about 0.002."""
+    """The matrix in a sample with a fixed seed, good to about 0.002 unless tails are heavy."""
     require_measure(measure)
     if is_traced(model):
         raise CovaryError(f"This correlation of {type(model).__name__} cannot be traced.")

@@ -9,17 +9,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.correlation.pairs import require_measure
+from covary.correlation.measures import require_measure
 from covary.data.bounds import bounds_for
 from covary.data.rows import complete_rows
-from covary.engine.arrays import as_number, as_real, brief, compute, is_traced
+from covary.engine.arrays import as_number, as_real, brief, compute, is_traced, library_for
 from covary.engine.constraints import WEIGHTS
 from covary.engine.limits import require_at_most
 from covary.engine.names import check_names, given_values, names_for
 from covary.engine.parameters import assemble, parameter
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError, DataError
-from covary.marginals.base import within
 from covary.marginals.bezier import curve
 from covary.marginals.bezier.distribution import (
     MOST_DEGREE,
@@ -29,6 +28,7 @@ from covary.marginals.bezier.distribution import (
     score_of_logit,
 )
 from covary.marginals.foreign import as_marginals
+from covary.marginals.support import within
 from covary.numerics import Array
 from covary.numerics.intervals import between
 from covary.vectors import bezier_weights
@@ -60,7 +60,10 @@ class BivariateBezier(Vector):
                 f"z must have a row for each x and a column for each y, {shape}; found {z.shape}."
             )
         masses = z[1:, 1:] - z[:-1, 1:] - z[1:, :-1] + z[:-1, :-1]
-        if not is_traced(z):
+        if is_traced(z):
+            errors = jnp.hstack([z[0], z[:, 0], z[-1, -1] - 1, jnp.minimum(masses, 0).ravel()])
+            masses = jnp.where(jnp.abs(errors).max() <= 1e-6, masses, jnp.nan)
+        else:
             for i, j in np.argwhere(~(masses > -1e-12))[:1]:
                 raise CovaryError(
                     f"z is not monotone: the cell after z[{i}][{j}] has a mass of "
@@ -123,6 +126,7 @@ class BivariateBezier(Vector):
 
     def conditional(self, given: Any) -> Bezier:
         """The distribution of one column, given the other as ``{column: value}``."""
+        self._check()
         column, value = self._known(given)
         own = compute(partial(_steps_given, column=column), self, value)
         return _with_steps(self.x if column else self.y, own)
@@ -133,6 +137,7 @@ class BivariateBezier(Vector):
 
     def correlation(self, *, measure: str = "pearson") -> Array:
         """The correlation matrix. Kendall's τ is estimated from a sample."""
+        self._check()
         if require_measure(measure) == "kendall" or is_traced(self):
             return estimated_correlation(self, measure)
         first, second = (bezier_weights.means_of(m.x, m.p, measure) for m in self.marginals)
@@ -172,7 +177,7 @@ class BivariateBezier(Vector):
         )
 
     def _given(self, sampler: Any, given: Any) -> Sampler:
-        if hasattr(given, "items") and not given:
+        if not given_values(given, self.names):
             return sampler
         column, value = self._known(given)
         return _Conditioned(self.conditional(given)._built(), value, column)
@@ -193,7 +198,7 @@ class BivariateBezier(Vector):
 
 
 def _with_steps(x: Array, steps: Array) -> Bezier:
-    xp: Any = jnp if is_traced(steps) else np
+    xp = library_for(steps)
     totals = xp.append(0, xp.cumsum(steps))
     return assemble(Bezier, {"x": x, "p": totals / totals[-1]})
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from covary.engine.arrays import compute
-from covary.errors import InfeasibleError
+from covary.errors import FitWarning, InfeasibleError, warn
 from covary.marginals.bezier import curve
 from covary.marginals.bezier.distribution import MOST_DEGREE, Bezier
 from covary.numerics import Array
@@ -75,13 +75,20 @@ def matched(marginals: Sequence[Any], target: float, measure: str) -> tuple[Arra
     reach = np.copysign(1, target)
     while abs(a @ masses(reach) @ b) < abs(target) and abs(reach) < 1000:
         reach *= 2
-    return (
-        x,
-        y,
-        masses(
-            scipy.optimize.brentq(lambda pull: a @ masses(pull) @ b - target, -reach / 1e6, reach)
-        ),
-    )
+    if abs(reached := a @ masses(reach) @ b) < abs(target):
+        raise InfeasibleError(
+            f"correlation is {target:g}, and the search for weights ended at {reached:.3g}. NORTA "
+            "reaches further."
+        )
+    pull = scipy.optimize.brentq(lambda pull: a @ masses(pull) @ b - target, -reach / 1e6, reach)
+    return x, y, _checked(masses(pull), np.diff(p))
+
+
+def _checked(masses: Array, rows: Array) -> Array:
+    """`_scaled` ends with the columns right, so a search that was cut short shows in the rows."""
+    if (error := np.abs(masses.sum(axis=1) - rows).sum()) > 1e-8:
+        warn(f"The weights give the first marginal only to within {error:.1g}.", FitWarning)
+    return masses
 
 
 def _extreme(a: Array, p: Array, b: Array, q: Array) -> float:
@@ -104,7 +111,7 @@ def likeliest(marginals: Sequence[Bezier], values: Array) -> Array:
         densities = np.maximum(np.sum(first * (masses @ second), axis=0), 1e-300)
         counts = masses * ((first / densities) @ second.T)
         masses = _scaled(counts + 0.01 * np.outer(rows, columns), rows, columns)
-    return masses
+    return _checked(masses, rows)
 
 
 @jax.jit

@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 from jax.scipy.linalg import solve_triangular
 
-from covary.engine.arrays import compute, is_traced
+from covary.engine.arrays import compute, is_traced, library_for
 from covary.errors import warn
 from covary.numerics import Array
 from covary.numerics.factors import factor, product
@@ -37,14 +37,22 @@ class Conditional(eqx.Module):
     sweeps: int = eqx.field(static=True)
 
     @classmethod
-    def of(cls, covariance: Array, known: Sequence[int], atoms: Sequence[bool]) -> "Conditional":
-        """`atoms` says which of the `known` entries may be intervals."""
-        first = [known[i] for i in np.argsort(atoms, kind="stable")]
+    def of(
+        cls, covariance: Array, known: Sequence[int], atoms: Sequence[bool], ends: Array
+    ) -> "Conditional":
+        """`atoms` says which of the `known` entries may be intervals, and `ends` which are.
+
+        `ends` has their two ends first, the entries last, and any histories between.
+        """
+        turns = np.argsort(atoms, kind="stable")
+        first = [known[i] for i in turns]
         order = np.array(first + sorted(set(range(len(covariance))) - set(first)))
         ordered, points = covariance[np.ix_(order, order)], len(known) - sum(atoms)
         block = ordered[: len(known), : len(known)] + 1e-10 * np.eye(len(known))
-        precision = (jnp if is_traced(block) else np).linalg.inv(block)
-        sweeps = _sweeps(precision[points:, points:]) if sum(atoms) > 1 else 0
+        precision = library_for(block).linalg.inv(block)
+        sweeps = (
+            _sweeps(precision[points:, points:], ends[..., turns[points:]]) if sum(atoms) > 1 else 0
+        )
         lower = compute(factor, ordered)
         return cls(lower, precision, tuple(order.tolist()), tuple(known), points, sweeps)
 
@@ -88,18 +96,25 @@ class Conditional(eqx.Module):
         return jnp.concatenate([scores, rest])[np.argsort(order)]
 
 
-def _sweeps(precision: Array) -> int:
-    """Enough for the untruncated normal, whose rate is that of Gauss–Seidel (Amit 1991)."""
+def _sweeps(precision: Array, ends: Array) -> int:
+    """As many as if every entry were an interval, so that the noise does not depend on values."""
     if is_traced(precision):
         return _TRACED_SWEEPS
-    rate = np.abs(
-        np.linalg.eigvals(np.linalg.solve(np.tril(precision), np.triu(precision, 1)))
-    ).max()
-    needed = math.log(_FORGOTTEN) / math.log(min(max(rate, 0.1), 1 - 1e-12))
-    if needed > _MOST_SWEEPS:
+    wide = np.ones(len(precision), bool)
+    if not is_traced(ends):
+        wide = np.any(np.reshape(ends[0] < ends[1], (-1, len(precision))), axis=0)
+    if wide.any() and _sweeps_needed(precision[np.ix_(wide, wide)]) > _MOST_SWEEPS:
         warn(
-            "The known discrete values are so strongly correlated that their conditional law is "
-            f"only approximated, by {_MOST_SWEEPS} Gibbs sweeps.",
+            "The known values that are atoms, such as counts or zeros, are so strongly correlated "
+            f"that their conditional law is only approximated, by {_MOST_SWEEPS} Gibbs sweeps. "
+            "It is exact with one such value, or with continuous marginals.",
             RuntimeWarning,
         )
-    return min(1 << math.ceil(math.log2(needed)), _MOST_SWEEPS)
+    return min(1 << math.ceil(math.log2(_sweeps_needed(precision))), _MOST_SWEEPS)
+
+
+def _sweeps_needed(precision: Array) -> float:
+    """For the untruncated normal, whose rate is that of Gauss–Seidel (Amit 1991)."""
+    step = np.linalg.solve(np.tril(precision), np.triu(precision, 1))
+    rate = np.abs(np.linalg.eigvals(step)).max()
+    return math.log(_FORGOTTEN) / math.log(min(max(rate, 0.1), 1 - 1e-12))

@@ -8,11 +8,11 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from covary.copulas.base import Mapped
+from covary.copulas.mapped import Mapped
 from covary.correlation.bases import delivered, pairs_of
 from covary.correlation.matching import match
 from covary.correlation.matrices import as_matrix, require_symmetric
-from covary.correlation.pairs import require_measure
+from covary.correlation.measures import require_measure
 from covary.engine.arrays import brief, is_traced
 from covary.engine.constraints import WEIGHTS
 from covary.engine.limits import require_at_most
@@ -24,7 +24,7 @@ from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns, check_columns
 from covary.marginals.foreign import as_marginals
 from covary.numerics import Array, normal, programmes
-from covary.numerics.splines import count_below, take
+from covary.numerics.lookups import count_below, take
 from covary.vectors.base import Vector, estimated_correlation
 
 _MOST_COLUMNS = 14

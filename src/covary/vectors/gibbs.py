@@ -35,6 +35,7 @@ class Gibbs(Conditionals):
 
     Its steps are dependent, and have the joint law only in the limit: check `r_hat`. The noise is
     keyed, so there is no `transform` and no design. With a function it cannot be saved.
+    Pathwise gradients are as for `Sequential`.
 
     Args:
         conditionals: As for `Sequential`, but a function takes any of the other columns.
@@ -78,7 +79,7 @@ class Gibbs(Conditionals):
     def r_hat(self, n: int = 1000, *, seed: Seed, replications: int = 16, **options: Any) -> Array:
         """`split_r_hat` of a sample, with a `FitWarning` if a column's is over 1.05."""
         found = split_r_hat(self.sample(n, seed=seed, replications=replications, **options))
-        given = given_values(options.get("given") or {}, self.names)
+        given = () if (own := options.get("given")) is None else given_values(own, self.names)
         if stuck := [
             f"{name!r} ({found[i]:.3g})"
             for i, name in enumerate(self.names)

@@ -5,7 +5,8 @@ from typing import Any, final
 
 import jax.numpy as jnp
 
-from covary.copulas.base import Copula, Mapped, conditioned
+from covary.copulas.base import Copula
+from covary.copulas.mapped import Mapped, conditioned
 from covary.copulas.matching import matched_copula
 from covary.engine.arrays import brief
 from covary.engine.names import default_names, names_for
@@ -89,7 +90,10 @@ class Joint(Vector):
         return self.copula.names
 
     def correlation(self, *, measure: str = "pearson") -> Array:
-        """The correlation matrix that the model delivers."""
+        """The correlation matrix that the model delivers.
+
+        For a vine, and for Kendall's τ with atoms, it is estimated from a sample.
+        """
         self._check()
         return self.copula._correlation(self.marginals, measure)
 

@@ -13,7 +13,7 @@ from jax import lax
 from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import logsumexp
 
-from covary.correlation.pairs import require_measure
+from covary.correlation.measures import require_measure
 from covary.data.bounds import Bounds, bounds_for
 from covary.data.rows import complete_rows
 from covary.engine.arrays import brief, is_traced
@@ -25,8 +25,8 @@ from covary.engine.parameters import parameter
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError, DataError
 from covary.numerics import Array, normal
-from covary.numerics.factors import factor, is_semidefinite, product
-from covary.numerics.splines import take
+from covary.numerics.factors import factor, is_regular, product
+from covary.numerics.lookups import take
 from covary.vectors.base import Vector, estimated_correlation
 from covary.vectors.kernels import KERNELS
 
@@ -58,6 +58,8 @@ class KernelDensity(Vector):
     bounds: tuple[Bounds, ...] = eqx.field(static=True)
     data: Array = parameter(ROWS)
     bandwidth: Array = parameter(SHAPE)
+
+    _one_is_plain = True
 
     def __init__(
         self,
@@ -92,6 +94,7 @@ class KernelDensity(Vector):
 
     def correlation(self, *, measure: str = "pearson") -> Array:
         """The correlation matrix: the data's, or with bounds or for ranks an estimate."""
+        self._check()
         plain = require_measure(measure) == "pearson" and not any(map(any, self._bounded))
         if plain and not is_traced(self):
             return np.atleast_2d(np.corrcoef(self.data.T))
@@ -102,15 +105,11 @@ class KernelDensity(Vector):
         if not isinstance(self.kernel, str) or self.kernel not in KERNELS:
             raise CovaryError(f"kernel must be {', '.join(KERNELS)}; found {brief(self.kernel)}.")
         yield isinstance(self.correct, bool), "correct must be true or false"
-        yield len(bounds_for(list(self.bounds), self.names)) > 0, "each column needs its bounds"
+        bounds_for(list(self.bounds), self.names)
 
     @property
     def _bounded(self) -> list[tuple[bool, bool]]:
         return [(low is not None, high is not None) for low, high in self.bounds]
-
-    @property
-    def _value_shape(self) -> tuple[int, ...]:
-        return (len(self.names),) if len(self.names) > 1 else ()
 
     def _sampler(self) -> "_Smoothed":
         mean = self.data.mean(axis=0, keepdims=True)
@@ -127,10 +126,21 @@ class KernelDensity(Vector):
             require_at_most(
                 images, _MOST_IMAGES, "The number of reflections that log_prob sums over"
             )
-            if not is_traced(self) and not is_semidefinite(
-                np.atleast_2d(np.corrcoef(self.data.T)), 1e-12
-            ):
+            if not is_traced(self) and not is_regular(np.atleast_2d(np.corrcoef(self.data.T))):
                 raise CovaryError("log_prob is undefined: some columns determine another.")
+            if not is_traced(self):
+                self._require_narrow()
+
+    def _require_narrow(self) -> None:
+        """`_images` leaves out under 1e-4 of a kernel whose deviation is half the range."""
+        shrink = 1 / np.hypot(1, self.bandwidth) if self.correct else 1
+        deviations = shrink * self.bandwidth * np.std(self.data, axis=0)
+        for name, (low, high), own in zip(self.names, self.bounds, deviations, strict=True):
+            if low is not None and high is not None and own > (high - low) / 2:
+                raise CovaryError(
+                    f"In column {name!r} the kernel's deviation is {own:.3g}, and log_prob takes "
+                    "at most half the distance between the bounds. Use a smaller bandwidth."
+                )
 
     def _log_prob(self, x: Array) -> Array:
         if self._value_shape:

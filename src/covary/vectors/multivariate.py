@@ -8,19 +8,18 @@ import jax.numpy as jnp
 
 from covary.correlation.bases import Repair
 from covary.engine.arrays import as_count, as_real, is_traced
-from covary.engine.model import Model
+from covary.engine.named import Named
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns, check_columns
 from covary.numerics import Array
-from covary.numerics.factors import is_semidefinite
+from covary.numerics.factors import is_regular
 
 
-class Multivariate(Model):
+class Multivariate(Named):
     """Xᵢ = Fᵢ⁻¹(Φ(Zᵢ)) in each column i."""
 
     marginals: eqx.AbstractVar[tuple[Marginal, ...]]
-    names: eqx.AbstractVar[tuple[str, ...]]
     repair: eqx.AbstractVar[Repair | None]
 
     @abstractmethod
@@ -34,15 +33,7 @@ class Multivariate(Model):
         columns = Columns.of(self.marginals)
         return jnp.sum(log_densities(columns.to_normal(x), columns.log_prob(x), self._whiten))
 
-    @property
-    def _value_shape(self) -> tuple[int, ...]:
-        return (len(self.marginals),)
-
-    @property
-    def _column_names(self) -> tuple[str, ...]:
-        return self.names
-
-    def noise_shape(self, n: int) -> Any:
+    def noise_shape(self, n: int) -> Any:  # without building a table for each column
         return (as_count(n, "n"), len(self.marginals))
 
     def _check(self) -> None:
@@ -53,7 +44,7 @@ class Multivariate(Model):
         """Refuse `call` unless the marginals are continuous and `covariance` is regular."""
         for marginal in self.marginals:
             marginal._require_density(call)
-        if not is_traced(covariance) and not is_semidefinite(as_real(covariance, ""), 1e-12):
+        if not is_traced(covariance) and not is_regular(as_real(covariance, "")):
             raise CovaryError(f"{call} is undefined: the base is singular, so there is no density.")
 
 

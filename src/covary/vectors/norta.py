@@ -10,8 +10,9 @@ import numpy as np
 from jax.scipy.linalg import solve_triangular
 
 from covary.correlation.bases import Repair, delivered, matched_base
-from covary.correlation.matrices import CORRELATION, as_matrix, off_diagonal, require_symmetric
-from covary.engine.arrays import is_traced
+from covary.correlation.constraints import CORRELATION
+from covary.correlation.matrices import as_matrix, require_symmetric, symmetrised
+from covary.engine.arrays import is_traced, library_for
 from covary.engine.names import given_values, names_for
 from covary.engine.parameters import parameter
 from covary.engine.sampler import Sampler
@@ -21,7 +22,7 @@ from covary.marginals.columns import Columns
 from covary.marginals.foreign import as_marginals
 from covary.marginals.known import score_intervals
 from covary.numerics import Array
-from covary.numerics.factors import factor, is_semidefinite, product
+from covary.numerics.factors import factor, is_regular, product
 from covary.vectors.conditioning import Conditional
 from covary.vectors.multivariate import Multivariate
 
@@ -94,7 +95,7 @@ class NORTA(Multivariate):
         if not values:
             return sampler
         known, base = list(values), self._evaluate(_base)
-        if not is_traced(base) and not is_semidefinite(base[np.ix_(known, known)], 1e-12):
+        if not is_traced(base) and not is_regular(base[np.ix_(known, known)]):
             raise CovaryError(
                 f"Of the given columns {[self.names[i] for i in known]}, some determine another. "
                 "Leave that one out."
@@ -104,9 +105,10 @@ class NORTA(Multivariate):
             for i in known
         ]
         atoms = [self.marginals[i]._support != "continuous" for i in known]
-        xp = jnp if is_traced(ends) else np
-        law = Conditional.of(base, known, atoms)
-        return _Given(sampler.columns, law, xp.stack(ends, axis=1), xp.stack(list(values.values())))
+        xp = library_for(ends)
+        stacked = xp.stack(ends, axis=1)
+        law = Conditional.of(base, known, atoms, stacked)
+        return _Given(sampler.columns, law, stacked, xp.stack(list(values.values())))
 
     def _admit(self, call: str) -> None:
         self._require_inverse(call, self.base_correlation)
@@ -117,7 +119,7 @@ class NORTA(Multivariate):
 
 
 def _base(model: NORTA) -> Array:
-    return off_diagonal(model.base_correlation)
+    return symmetrised(model.base_correlation)
 
 
 @final

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.engine.arrays import as_real, brief, compute, is_traced
+from covary.engine.arrays import as_real, brief, compute, is_traced, library_for
 from covary.engine.constraints import FIXED
 from covary.engine.identity import show
 from covary.engine.inputs import Inputs
@@ -23,8 +23,8 @@ from covary.engine.threefry import Words
 from covary.errors import CovaryError
 from covary.marginals.foreign import as_marginal, as_marginals
 from covary.numerics import Array
+from covary.numerics.lookups import take
 from covary.numerics.passes import apart, settled
-from covary.numerics.splines import take
 from covary.vectors.base import Vector, estimated_correlation
 from covary.vectors.sequential import Sequential
 
@@ -84,7 +84,7 @@ class Rejection(Vector):
         if bound is not None:
             if not is_traced(bound := as_real(bound, "bound")) and not np.all(bound > 0):
                 raise CovaryError(f"bound must be above 0; found {brief(bound)}.")
-            log_bound = (jnp if is_traced(bound) else np).log(bound)
+            log_bound = library_for(bound).log(bound)
         self.log_bound = log_bound
 
     def __check_init__(self) -> None:
@@ -120,11 +120,7 @@ class Rejection(Vector):
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         proposal = self.proposal
-        if (
-            isinstance(proposal, Inputs)
-            or proposal._event_ndim > len(proposal._value_shape)
-            or isinstance(proposal, Rejection)
-        ):
+        if isinstance(proposal, Inputs) or proposal._is_process or isinstance(proposal, Rejection):
             raise CovaryError(
                 f"proposal must give independent draws with a density; found {brief(proposal)}."
             )

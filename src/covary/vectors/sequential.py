@@ -54,7 +54,9 @@ class Sequential(Conditionals):
         laws = [self._law(i, list(x)) for i in range(len(x))]
         for law in laws:
             law._require_density("to_noise")
-        return jnp.stack([law._to_normal(own) for law, own in zip(laws, x, strict=True)])
+        return jnp.stack(
+            [law._to_normal(own) * law._validity() for law, own in zip(laws, x, strict=True)]
+        )
 
     def _log_prob(self, x: Array) -> Array:
         total = jnp.zeros(())

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.copulas.archimedean.generator import ArchimedeanChain, Generator
-from covary.copulas.base import names_of, representable
+from covary.copulas.arguments import names_of
+from covary.copulas.base import representable
 from covary.copulas.chained import Chain, Order
 from covary.copulas.family import Family, as_tau
 from covary.engine.arrays import as_count, compute, is_traced

@@ -17,6 +17,8 @@ from covary.numerics.elementary import log_expm1, softplus
 class ClaytonCopula(Archimedean):
     """ψ(t) = (1 + t)^(−1/θ), for θ > 0: low values come together (Clayton 1978).
 
+    Pathwise gradients are right for every parameter.
+
     Args:
         theta: The strength. Kendall's τ is θ/(θ + 2).
         dimension: The number of columns.

@@ -13,7 +13,7 @@ from covary.copulas.archimedean.generator import Generator, triangle
 from covary.engine.constraints import SIGNED_SHAPE
 from covary.engine.parameters import parameter
 from covary.numerics import Array, normal
-from covary.numerics.elementary import log, log_expm1, polynomial, softplus
+from covary.numerics.elementary import expm1, log, log_expm1, polynomial, softplus
 from covary.numerics.quadrature import legendre
 from covary.numerics.roots import solve_increasing
 
@@ -23,6 +23,8 @@ _TAU_SERIES = (1 / 9, -1 / 900, 1 / 52920, -1 / 2721600, 1 / 131725440)  # odd p
 @final
 class FrankCopula(Archimedean):
     """ψ(t) = −log(1 − (1 − e^−θ) e^−t)/θ: dependence that fades in both tails (Frank 1979).
+
+    Pathwise gradients are right for every parameter.
 
     Args:
         theta: The strength, which is not 0. It may be negative for a pair.
@@ -81,7 +83,7 @@ class _Frank(Generator):
         return -log_expm1(self.theta * normal.cdf(z))
 
     def lift(self, z: Array) -> Array:
-        return log(-jnp.expm1(-self.theta * normal.cdf(-z))) + self.first(z)
+        return log(-expm1(-self.theta * normal.cdf(-z))) + self.first(z)
 
     def score(self, lift: Array) -> Array:
         theta = self.theta
@@ -89,7 +91,7 @@ class _Frank(Generator):
         total = jnp.where(larger, lift, -theta) + softplus(
             jnp.where(larger, -1, 1) * (lift + theta)
         )
-        below = softplus(jnp.log(-jnp.expm1(-theta)) - total)
+        below = softplus(log(-expm1(-theta)) - total)
         above = softplus(log_expm1(theta) - softplus(-lift))
         return normal.quantile_of_sides(below / theta, above / theta)
 

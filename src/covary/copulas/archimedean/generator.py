@@ -16,7 +16,7 @@ from jax import lax
 from covary.copulas.base import representable
 from covary.copulas.chained import Chain
 from covary.numerics import Array, normal
-from covary.numerics.elementary import log, log1p, log_expm1, softplus
+from covary.numerics.elementary import exp, expm1, log, log1p, log_expm1, softplus
 from covary.numerics.roots import solve_increasing
 
 _ABSENT = -1e30  # the logarithm of a term that is zero, with a finite gradient
@@ -100,20 +100,20 @@ class ArchimedeanChain(Chain):
     def _fall(self, level: Array, logs: Array, rates: Array) -> tuple[Callable[..., Array], Array]:
         """−log of the conditional cdf as a function of the rise, and its slope at 0."""
         power, shares = 1 / self.generator.theta, self._weights(level, logs, rates)[0]
-        decay = jnp.exp(power * level) if self.generator.decays else jnp.zeros_like(level)
+        decay = exp(power * level) if self.generator.decays else jnp.zeros_like(level)
 
         def fall(rise: Array) -> Array:
             drops = -rates[:, None] * rise[None]
             total = -drops[0]
             if len(rates) > 1:
-                change = jnp.sum(jnp.exp(shares) * jnp.expm1(drops), axis=0)
+                change = jnp.sum(exp(shares) * expm1(drops), axis=0)
                 near = change > -0.5
                 total = -jnp.where(
                     near, log1p(jnp.where(near, change, 0)), _log_sum(shares + drops)
                 )
-            return total + decay * jnp.expm1(power * rise) if self.generator.decays else total
+            return total + decay * expm1(power * rise) if self.generator.decays else total
 
-        return fall, power * decay + jnp.sum(jnp.exp(shares) * rates[:, None], axis=0)
+        return fall, power * decay + jnp.sum(exp(shares) * rates[:, None], axis=0)
 
     def _walk(self, step: Callable[..., tuple[Array, Array]], rows: Array) -> Array:
         """The first row, and `step` of each other as the level rises."""
@@ -132,9 +132,9 @@ class ArchimedeanChain(Chain):
                 rise = jnp.minimum(rise, theta * softplus(log(depth) - level / theta))
             if self.generator.decays or len(rates) > 1:
                 guess = log(rise)
-                rise = jnp.exp(
+                rise = exp(
                     solve_increasing(
-                        lambda s: log(fall(jnp.exp(s)) / depth), guess - 1, guess + 40, guess
+                        lambda s: log(fall(exp(s)) / depth), guess - 1, guess + 40, guess
                     )
                 )
             lift = self.generator.anchor(level) + log_expm1(rise)
@@ -155,7 +155,7 @@ class ArchimedeanChain(Chain):
         level = self.generator.level(signed)
         total = self._weights(level, self.logs[-1], self.rates[-1])[1]
         if self.generator.decays:
-            total -= jnp.exp(level / self.generator.theta)
+            total -= exp(level / self.generator.theta)
         return total + jnp.sum(self.generator.log_slope(signed), axis=0)
 
 
@@ -164,4 +164,4 @@ def _log_sum(terms: Array) -> Array:
     if len(terms) == 1:
         return terms[0]
     top = lax.stop_gradient(terms.max(axis=0))
-    return top + log(jnp.sum(jnp.exp(terms - top[None]), axis=0))
+    return top + log(jnp.sum(exp(terms - top[None]), axis=0))

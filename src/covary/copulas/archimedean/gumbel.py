@@ -10,12 +10,14 @@ from covary.copulas.archimedean.generator import Generator, triangle
 from covary.engine.constraints import AtLeast
 from covary.engine.parameters import parameter
 from covary.numerics import Array, normal
-from covary.numerics.elementary import log
+from covary.numerics.elementary import exp, log
 
 
 @final
 class GumbelCopula(Archimedean):
     """ψ(t) = exp(−t^(1/θ)), for θ ≥ 1: high values come together (Gumbel 1960).
+
+    Pathwise gradients are right for every parameter.
 
     Args:
         theta: The strength. Kendall's τ is 1 − 1/θ.
@@ -57,7 +59,7 @@ class _Gumbel(Generator):
         return self.first(z)
 
     def score(self, lift: Array) -> Array:
-        return normal.quantile_of_log(-jnp.exp(lift / self.theta))
+        return normal.quantile_of_log(-exp(lift / self.theta))
 
     def terms(self, count: int) -> tuple[Array, Array]:
         power, j = 1 / self.theta, jnp.arange(1.0, count + 1)

@@ -20,7 +20,7 @@ from covary.engine.sampler import Sampler, UniformSampler
 from covary.errors import DataError
 from covary.marginals.base import Marginal
 from covary.numerics import Array, normal
-from covary.numerics.splines import count_below, take
+from covary.numerics.lookups import count_below, take
 
 _MOST_TABULATED = 2048  # bins, up to which a pair's whole table is laid out
 

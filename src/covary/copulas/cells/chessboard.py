@@ -6,7 +6,7 @@ from typing import Any, final
 
 import equinox as eqx
 
-from covary.copulas.base import rank_target
+from covary.copulas.arguments import rank_target
 from covary.copulas.cells.base import Cells
 from covary.copulas.cells.programme import solve
 from covary.engine.arrays import as_count
@@ -25,7 +25,8 @@ _MOST_COLUMNS = 14
 class Chessboard(Cells):
     """A copula with a given rank correlation matrix, which may be beyond any normal base.
 
-    A linear programme puts mass on the cells of an even grid. Few cells get any.
+    A linear programme puts mass on the cells of an even grid. Few cells get any. Paths jump with
+    their weights, so the pathwise gradient is biased.
 
     Args:
         spearman: The target matrix.

@@ -6,7 +6,7 @@ from typing import Any, final
 import equinox as eqx
 import numpy as np
 
-from covary.copulas.base import names_of
+from covary.copulas.arguments import names_of
 from covary.copulas.cells.base import Cells
 from covary.copulas.cells.binning import as_bins, binned, chosen_bins, mid_ranks
 from covary.data.rows import complete_rows
@@ -21,7 +21,7 @@ class EmpiricalCopula(Cells):
 
     Each column is cut by rank into bins, and each observation spreads its mass evenly over its
     cell. Tied values share a bin, and a bin is as wide as its share of the data, so the marginals
-    are exactly uniform.
+    are exactly uniform. Paths jump with the cells' weights, so their pathwise gradient is biased.
 
     Args:
         data: Independent observations, of shape ``(n, k)``, or a table.

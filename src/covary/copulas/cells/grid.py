@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from covary.numerics import Array, normal
-from covary.numerics.splines import count_below, take
+from covary.numerics.lookups import count_below, take
 
 
 def edges_of(boxes: Array, weights: Array, bins: int) -> Array:

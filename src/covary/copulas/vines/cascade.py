@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any, NamedTuple, final
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -22,6 +21,7 @@ from covary.engine.names import default_names
 from covary.engine.parameters import replace
 from covary.marginals.columns import Columns
 from covary.numerics import Array
+from covary.numerics.lookups import part
 
 
 class _Step(NamedTuple):
@@ -118,7 +118,7 @@ class Cascade(Chain):
 
 
 def _apply(chains: Chain, method: str, place: Array, pair: Array) -> tuple[Array, Array]:
-    function: Callable[[Array], Array] = getattr(jax.tree.map(lambda x: x[place], chains), method)
+    function: Callable[[Array], Array] = getattr(part(chains, place), method)
     nothing = jnp.zeros_like(pair[0])
     if method == "log_density":
         return nothing, function(pair)

@@ -8,7 +8,7 @@ import equinox as eqx
 import numpy as np
 
 from covary.copulas import measures
-from covary.copulas.base import names_of, rank_target
+from covary.copulas.arguments import names_of, rank_target
 from covary.copulas.chained import Chain, Chained, Order
 from covary.copulas.elliptical import EllipticalCopula
 from covary.copulas.family import Family
@@ -31,6 +31,8 @@ _NOTICED = 1e-3
 @final
 class Vine(Chained):
     """A copula that joins pairs of columns, each given some others, by any bivariate families.
+
+    Pathwise gradients are right for every parameter.
 
     Args:
         edges: For each, ``(first, second, given, copula)``: two columns, a list of those that they

@@ -88,7 +88,9 @@ def _row(values: tuple[Any, ...], reading: Reading) -> Row:
 
 def _cell(value: Any, reading: Reading) -> str:
     if isinstance(value, float):  # a true number must read as itself whatever the decimal mark
-        return repr(value).removesuffix(".0").replace(".", reading.decimal or ".")
+        text = repr(value).removesuffix(".0")
+        text += "0" * bool(re.fullmatch(r"-?\d+\.\d{3}", text))  # or it could pass for thousands
+        return text.replace(".", reading.decimal or ".")
     return "" if value is None else str(value).replace("\0", " ").strip()
 
 

@@ -1,7 +1,7 @@
 """Fitting a copula to independent observations."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -19,6 +19,7 @@ from covary.engine.arrays import brief
 from covary.engine.progress import progress
 from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.fitting.alone import listed, marginals_for
+from covary.fitting.choices import columns_named
 from covary.fitting.copulas import summary
 from covary.fitting.copulas.likelihood import Trial, maximised, starts
 from covary.fitting.copulas.vine import fitted_vine
@@ -30,6 +31,7 @@ from covary.vectors.joint import Joint
 COPULAS = (*FAMILIES, "vine", "empirical")
 
 _HEAVY_TIES = 0.05  # the chance that two observations are equal
+_BARE = "It draws uniform values. For values like the data's, pass marginal='auto'."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -73,9 +75,7 @@ def fit_copula(
         raise CovaryError(f"bins applies only to the empirical copula, not to {name!r}.")
     if bounds is not None and marginal is None:
         raise CovaryError("bounds applies to marginals, so it needs marginal=, such as 'auto'.")
-    record = Observations.of(
-        data, asked=list(map(str, marginal)) if isinstance(marginal, Mapping) else ()
-    )
+    record = Observations.of(data, asked=columns_named(marginal))
     rows, notes = _complete(record)
     notes += record.order_notes()
     marginals = None if marginal is None else marginals_for(record, marginal, bounds, in_time=False)
@@ -95,7 +95,7 @@ def fit_copula(
         f"observations{' by the likelihood of their ranks' * (method == 'mle')}."
     )
     model = copula if marginals is None else Joint(copula, marginals)
-    parts.append(listed(record, marginals) if marginals else "")
+    parts.append(listed(record, marginals) if marginals else _BARE)
     again = partial(fit_copula, family=type(copula), marginal=marginal, bins=bins, bounds=bounds)
     fields |= {"notes": notes, "copula": copula}
     return CopulaFit.made(model, method, record, title, parts, again=again, **fields)

@@ -1,7 +1,6 @@
 """Fitting the moving-window process."""
 
 import dataclasses
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -11,13 +10,15 @@ import scipy
 from covary.data.observations import Observations
 from covary.errors import CovaryError
 from covary.fitting.alone import listed, marginals_for
+from covary.fitting.choices import columns_named
 from covary.fitting.described import DescribedFit
 from covary.fitting.patterns import warn_of_patterns_in
 from covary.fitting.result import Fit
-from covary.fitting.summary import paragraph, table
+from covary.fitting.text import paragraph, table
 from covary.processes.empirical.series import EmpiricalSeries
 
 _LAGS_SHOWN = 3
+_WEAKENED = 0.05  # a loss of correlation that the summary points out
 
 
 def fit_empirical_series(
@@ -30,8 +31,7 @@ def fit_empirical_series(
     runs: bool = False,
 ) -> Fit:
     """An `EmpiricalSeries`, with a summary. `marginal` and `bounds` may also be as for `fit`."""
-    asked = list(map(str, marginal)) if isinstance(marginal, Mapping) else ()
-    record = Observations.of(data, runs=runs, asked=asked)
+    record = Observations.of(data, runs=runs, asked=columns_named(marginal))
     again = partial(
         fit_empirical_series, window=window, bins=bins, marginal=marginal, bounds=bounds
     )
@@ -61,7 +61,7 @@ def _correlations(model: EmpiricalSeries, record: Observations) -> str:
         pearson = model.correlation(lags).reshape(-1, size, size)
     except CovaryError:  # a variance is infinite
         pearson = np.full_like(spearman, np.nan)
-    rows = []
+    rows, losses = [], []
     for i, (name, series) in enumerate(zip(record.names, record.series, strict=True)):
         ranked = dataclasses.replace(series, values=scipy.stats.rankdata(series.values))
         own, of_ranks = series.autocorrelation(len(lags)), ranked.autocorrelation(len(lags))
@@ -69,4 +69,8 @@ def _correlations(model: EmpiricalSeries, record: Observations) -> str:
             lags, own, pearson[:, i, i], of_ranks, spearman[:, i, i], strict=True
         ):
             rows.append((f"{name} at lag {lag}", *(f"{x:.3f}" for x in numbers)))
-    return table(("", "Data's Pearson", "Model's", "Data's Spearman", "Model's"), rows)
+            losses += [abs(numbers[0]) - abs(numbers[1]), abs(numbers[2]) - abs(numbers[3])]
+    text = table(("", "Data's Pearson", "Model's", "Data's Spearman", "Model's"), rows)
+    if (loss := np.nanmax(losses)) > _WEAKENED:
+        text += f"\nA correlation is {loss:.2f} too weak. More bins keep more, but replay more."
+    return text

@@ -11,14 +11,17 @@ from covary.data.series import unbroken
 from covary.errors import DataError
 from covary.fitting.dependence.base import Base
 from covary.fitting.dependence.pairwise import pairwise_correlation
-from covary.fitting.dependence.scores import Scores, lagged_correlation, rows_by_season
+from covary.fitting.dependence.scores import (
+    SAMPLED,
+    Scores,
+    rows_by_season,
+)
 from covary.fitting.orders import OBSERVATIONS_PER_LAG, highest_usual
 from covary.numerics import Array, lattice
 from covary.numerics.factors import least_eigenvalue
 
 _MOST_REGRESSORS = 600
 _STRONGEST = 0.99999  # partial autocorrelation
-_SAMPLED = 50_000
 _LAGS_CHECKED = 10
 _LAG_ERROR = 0.1  # tolerated, whatever chance allows, in a correlation that the order leaves out
 # The share of steps that must have every value, as the step before does: of one column, and of
@@ -173,20 +176,24 @@ class Evidence:
         lags *= shrink
         lags[:, 0] += np.eye(size)
         partials = lattice.partials_from(lags, self.previous)
+        notes = [f"No base has all the pairs' correlations, so they were scaled by {shrink:.3f}."]
+        notes *= shrink < 1
         if lattice.largest_singular_value(partials) >= 1:
-            kept = partials[:, :-1]
-            partials = kept if kept.size else _contracted(partials, 0.99)
-        note = f"No base has all the pairs' correlations, so they were scaled by {shrink:.3f}."
-        return lags[:, 0], partials, (note,) * (shrink < 1)
+            if partials.shape[1] > 1:  # the order falls, which `_chosen` refuses if it was given
+                partials = partials[:, :-1]
+            else:
+                partials = _contracted(partials, 0.99)
+                notes.append("No base has the pairs' correlations at lag 1, so they were weakened.")
+        return lags[:, 0], partials, tuple(notes)
 
     def _credible_order(self, lag_zero: Array, partials: Array) -> int:
         """The stages before one that predicts worse than an earlier, by more than ties explain.
 
         Where little is unexplained, small disagreements between the pairs swamp the later stages.
         """
-        z, slack = self.points[:_SAMPLED], 2 * np.mean([s.lost for s in self.scores])
+        z, slack = self.points[:SAMPLED], 2 * np.mean([s.lost for s in self.scores])
         seen = ~np.isnan(z).any(axis=1)
-        place = self.season[:_SAMPLED][seen], unbroken(seen, self.position[:_SAMPLED])[seen]
+        place = self.season[:SAMPLED][seen], unbroken(seen, self.position[:SAMPLED])[seen]
         least = math.inf
         for order in range(1, partials.shape[1] + 1):
             noise, logs, _ = lattice.whiten(z[seen], lag_zero, partials[:, :order], *place)
@@ -214,12 +221,12 @@ class Evidence:
             )
         best = chosen = int(np.argmin(criteria)) if order is None else order
         if order is None and len(lag_zero) == 1:
-            chosen = self._least_faithful_order(lag_zero, every, [n[0] for _, n in stages], best)
+            chosen = self._lowest_faithful_order(lag_zero, every, [n[0] for _, n in stages], best)
         note = f"Order {best} has the lowest BIC, but misses the data's later correlations."
         raised = chosen > best
         return Base(lag_zero, every[:, :chosen], self.previous, criteria, raised, (note,) * raised)
 
-    def _least_faithful_order(
+    def _lowest_faithful_order(
         self, lag_zero: Array, every: Array, rows: list[float], order: int
     ) -> int:
         """From `order` up, the first whose autocorrelations are near the highest order's.
@@ -240,17 +247,6 @@ class Evidence:
                 break
             order += 1
         return order
-
-
-def memory_of(scores: Scores, position: Array) -> tuple[float, float]:
-    """How many observations are worth one independent one: for the mean, and for the skewness."""
-    totals = np.ones(2)
-    for lag in range(1, min(len(position) // 8, 50) + 1):
-        found = lagged_correlation(scores.points[:_SAMPLED], position[:_SAMPLED], lag)
-        if abs(found) < 3 / math.sqrt(min(len(position), _SAMPLED)):
-            break
-        totals += 2 * found ** np.array([1, 3])
-    return max(totals[0], 1.0), max(totals[1], 1.0)
 
 
 def _rows_needed(size: int, order: int) -> int:

@@ -1,12 +1,15 @@
 """Normal scores of observations. A tied value stands for an interval of them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from covary.fitting.screening.histogram import Histogram
 from covary.numerics import Array
+from covary.numerics.normal import density_on_host
 
+SAMPLED = 50_000  # rows, which are enough for a rough figure
 _MOST_INTERVALS = 64  # to a season; narrower ties count as points
 _NEGLIGIBLE = 0.01  # variance lost to ties, as a share of what one step leaves unexplained
 
@@ -29,7 +32,7 @@ class Scores:
             distinct, place, counts = np.unique(values[rows], False, True, True)
             data = Histogram(distinct, counts)
             edge = np.nan_to_num(data.cuts, posinf=0, neginf=0)
-            edge = edge * np.exp(-(edge**2) / 2) / np.sqrt(2 * np.pi)
+            edge = edge * density_on_host(edge)
             within = (data.shares * (1 - data.scores**2) - np.diff(edge)) * (counts > 1)
             wide = np.flatnonzero(counts > 1)
             wide = wide[np.argsort(-within[wide])[:_MOST_INTERVALS]]
@@ -67,3 +70,14 @@ def correlation(x: Array, y: Array) -> float:
 def lagged_correlation(x: Array, position: Array, lag: int) -> float:
     """Over the pairs so many steps apart in one run."""
     return correlation(np.where(position >= lag, x, np.nan)[lag:], x[: max(len(x) - lag, 0)])
+
+
+def memory_of(scores: Scores, position: Array) -> tuple[float, float]:
+    """How many observations are worth one independent one: for the level, and for the shape."""
+    totals = np.ones(2)
+    for lag in range(1, min(len(position) // 8, 50) + 1):
+        found = lagged_correlation(scores.points[:SAMPLED], position[:SAMPLED], lag)
+        if abs(found) < 3 / math.sqrt(min(len(position), SAMPLED)):
+            break
+        totals += 2 * found ** np.array([1, 3])
+    return max(totals[0], 1.0), max(totals[1], 1.0)

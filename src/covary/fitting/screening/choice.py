@@ -209,10 +209,11 @@ def _parametric(
     return Column(
         tuple(law.marginal(truncated=truncated) for law in laws),
         tuple(data.like(law.cdf, law.step) for law, data in zip(laws, samples, strict=True)),
-        sum(trial.size - (trial.law.cut > 0.01) for trial in trials),
+        sum(trial.size - trial.law.is_shaped for trial in trials),
         likelihood,
         rivals,
         notes,
         laws=laws,
         pulled=pulled,
+        trouble=next((trial.trouble for trial in trials if trial.trouble), None),
     )

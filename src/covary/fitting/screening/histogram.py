@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from covary.numerics import Array
+from covary.numerics.normal import density_on_host
 
 #: P(X < x) and P(X ≤ x).
 Cdf = Callable[[Array], tuple[Array, Array]]
@@ -83,7 +84,7 @@ class Histogram:
     @cached_property
     def scores(self) -> Array:
         """The mean normal score of each value."""
-        return -np.diff(np.exp(-(self.cuts**2) / 2)) / math.sqrt(2 * math.pi) / self.shares
+        return -np.diff(density_on_host(self.cuts)) / self.shares
 
     def group_starts(self, count: int) -> Array:
         """Where to cut it into `count` groups or fewer, of even width on the normal scale."""
@@ -131,7 +132,7 @@ class Histogram:
         values = own.edges[:-1] + own.shares / 2 if ranked else own.values
         jumps = np.diff(values) / Histogram(values, own.weights).sd
         z = np.clip(own.cuts[1:-1], -30, 30)
-        before, term, found = np.zeros_like(z), np.exp(-z * z / 2) / math.sqrt(2 * math.pi), []
+        before, term, found = np.zeros_like(z), density_on_host(z), []
         for j in range(1, _TERMS + 1):
             found.append(jumps @ term / math.sqrt(j))
             before, term = term, (z * term - math.sqrt(j - 1) * before) / math.sqrt(j)

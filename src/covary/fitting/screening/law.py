@@ -59,6 +59,11 @@ class Law:
         """The member's probability beyond the bounds."""
         return float(scipy.special.ndtr(self._kept[0]) + scipy.special.ndtr(-self._kept[1]))
 
+    @property
+    def is_shaped(self) -> bool:
+        """Whether the bounds cut off so much that they shape the member as a parameter would."""
+        return self.cut > 0.01
+
     def _interval(self, x: Array) -> Array:
         edges = np.stack([x - self.step / 2, x + self.step / 2]) if self.step else x[None]
         return np.clip(self.scores(edges), *self._kept)[[0, -1]]
@@ -136,7 +141,7 @@ def rounded(marginal: Marginal, traits: Traits) -> Marginal:
 
 
 def _log_mass(low: Any, high: Any) -> Array:
-    """log(Φ(`high`) − Φ(`low`))."""
+    """log(Φ(`high`) − Φ(`low`)): `intervals.log_mass` in NumPy, which needs no compile."""
     with np.errstate(all="ignore"):
         flip = low + high > 0
         outer, inner = (

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ class Trial(NamedTuple):
     size: int  # parameters
     log_likelihood: float
     misfit: Misfit
+    trouble: str | None  # why it is not a maximum
     pulled: bool = False  # away from the maximum, toward the data's moments
 
 
@@ -133,20 +134,30 @@ class Search:
             bounded, start, method="L-BFGS-B", bounds=self.limits, options=options
         ).x
 
+    def _binomial(self, law: Law, n: float) -> Law:
+        """The likeliest with this whole n. Its p gives the data's mean, unless bounds cut it."""
+
+        def at(p: float) -> Law:
+            return dataclasses.replace(law, parameters=(n, p))
+
+        if not (plain := at(self.data.mean / n)).is_truncated:
+            return plain
+        search = partial(scipy.optimize.minimize_scalar, bounds=(0, 1), options={"xatol": 1e-9})
+        return at(search(lambda p: self._loss(at(p))).x)
+
     def _trial(self, point: Array, memory: float) -> Trial:
         law = self.law(point)
         if self.family is Binomial:
             n = max(round(law.parameters[0]), self.span.high)
-            law = dataclasses.replace(law, parameters=(n, self.data.mean / n))
+            law = self._binomial(law, n)
         misfit = Misfit.of(self.data, law.cdf, self.data.like(law.cdf, law.step), memory)
+        trouble = None
         if any(point[i] < self.limits[i, 0] + 1 for i in self.family._spiking_gaps):
-            misfit = Misfit(math.inf, "an end of its support closed on an observation")
+            misfit = Misfit(math.inf, trouble := "an end of its support closed on an observation")
         likelihood = law.log_likelihood(self.brief, self.data.total - self.others.total)
         if not math.isfinite(likelihood):
             misfit, likelihood = Misfit(math.inf, "it cannot give every value"), -math.inf
-        # A bound that cuts off much of the member shapes it as a parameter would.
-        size = len(point) + self.inflated + (law.cut > 0.01)
-        return Trial(law, size, likelihood, misfit)
+        return Trial(law, len(point) + self.inflated + law.is_shaped, likelihood, misfit, trouble)
 
     @cached_property
     def _maximum(self) -> Array:

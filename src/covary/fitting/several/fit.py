@@ -19,7 +19,8 @@ from covary.fitting.stages import Stages
 from covary.fitting.together import distortion, members, with_member
 from covary.numerics import Array, lattice
 from covary.numerics.vector_autoregression import standardised
-from covary.processes.seasonal import SeasonalVARTA
+from covary.processes.seasonal.matching import Layout
+from covary.processes.seasonal.process import SeasonalVARTA
 from covary.processes.varta import VARTA
 from covary.vectors.norta import NORTA
 
@@ -70,7 +71,7 @@ def fit_several(stages: Stages) -> PanelFit:
     return dataclasses.replace(result, candidates=orders if len(orders) > 1 else None)
 
 
-def _joint(stages: Stages) -> joint.Joint | None:
+def _joint(stages: Stages) -> joint.Maximum | None:
     data, base = stages.data, stages.base
     affordable = joint.is_affordable(data, stages.size(base.order))
     if not affordable or np.isnan(data.values).any() or not (found := members(stages)):
@@ -116,8 +117,10 @@ def _matched(stages: Stages) -> tuple[Base, Any]:
     for s, lag, i, j in np.ndindex(targets.shape):
         rows = seasons[s][data.position[seasons[s]] >= lag]
         targets[s, lag, i, j] = correlation(x[rows, i], x[rows - lag, j])
-    lag_zero, partials = _model(stages, stages.columns, base, None)._base_for(targets, "pearson")
-    return dataclasses.replace(base, lag_zero=lag_zero, partials=partials, notes=()), None
+    lag_zero, partials = Layout(marginals, data.names, stages.seasons).base_for(targets, "pearson")
+    return dataclasses.replace(
+        base, lag_zero=lag_zero, partials=partials, notes=(), shared=False
+    ), None
 
 
 def _by_season(columns: list[Column]) -> tuple[Any, ...]:

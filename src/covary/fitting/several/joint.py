@@ -26,7 +26,7 @@ _MOST_PARAMETERS = 80
 _MOST_WORK = 2e7  # parameters × values
 
 
-class Joint(NamedTuple):
+class Maximum(NamedTuple):
     marginals: tuple[Marginal, ...]
     coefficients: Array
     noise_covariance: Array
@@ -84,7 +84,7 @@ def maximise(
     starts: Sequence[Array],
     first: Array,
     covariance: Array,
-) -> Joint | None:
+) -> Maximum | None:
     """The maximum, from the marginals' coordinates and the base's `first` coefficients and
     noise `covariance`; None if there is none.
     """
@@ -129,4 +129,4 @@ def maximise(
         errors |= {"coefficients": of_coefficients, "noise_covariance": of_noise}
     likelihood = -len(data) * (found.value + sum(np.log(np.abs(p.scale)) for p in problems))
     marginals = tuple(map(Problem.fitted, problems, parameters))
-    return Joint(marginals, coefficients, noise, float(likelihood), errors)
+    return Maximum(marginals, coefficients, noise, float(likelihood), errors)

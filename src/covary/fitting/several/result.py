@@ -8,9 +8,10 @@ from covary.fitting.column import Column
 from covary.fitting.dependence.base import Base
 from covary.fitting.result import Fit
 from covary.fitting.screening.histogram import Histogram, implied
-from covary.fitting.summary import heading, number, paragraph, rivals_in_brief, table
+from covary.fitting.summary import heading, rivals_in_brief
+from covary.fitting.text import number, paragraph, table
 from covary.numerics import Array
-from covary.processes.seasonal import SeasonalVARTA
+from covary.processes.seasonal.process import SeasonalVARTA
 from covary.vectors.norta import NORTA
 
 _ORDERS_SHOWN = 4

@@ -9,8 +9,9 @@ import numpy as np
 from covary.engine.constraints import Constraint, soft_limit
 from covary.engine.limits import require_at_most
 from covary.engine.parameters import parameter
-from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, ScoreMap, within
+from covary.marginals.base import Marginal, ScoreMap
 from covary.marginals.bezier import curve, fitting
+from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
 from covary.numerics import Array, normal
 from covary.numerics.elementary import log, softplus
 from covary.numerics.intervals import between, score_of_tails

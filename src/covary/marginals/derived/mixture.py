@@ -13,8 +13,9 @@ from jax.scipy.special import logsumexp
 from covary.engine.constraints import WEIGHTS, require_unit_sum
 from covary.engine.parameters import parameter
 from covary.marginals.atoms import WithAtoms, with_nan
-from covary.marginals.base import Marginal, Moments, ScoreMap, Support
+from covary.marginals.base import Marginal, ScoreMap, Support
 from covary.marginals.foreign import as_marginals
+from covary.marginals.moments import Moments, mixed_moments
 from covary.numerics import Array, normal
 from covary.numerics.intervals import blend
 from covary.numerics.roots import least_float
@@ -146,21 +147,3 @@ class _Interpolated(ScoreMap):
         if self.exact is None:
             return self.spline(z)
         return lax.cond(self.too_wide, self.exact._from_normal, self.spline.__call__, z)
-
-
-def mixed_moments(weights: Array, parts: Sequence[Moments]) -> Moments:
-    """The moments of a mixture, from those of its components."""
-    means, var, skewness, kurtosis = (jnp.array(m, float) for m in zip(*parts, strict=True))
-    varies = var > 0
-    third = jnp.where(varies, skewness * jnp.where(varies, var, 1) ** 1.5, 0)
-    fourth = jnp.where(varies, kurtosis * var**2, 0)
-
-    def average(values: Array) -> Array:
-        return jnp.sum(weights * jnp.where(weights > 0, values, 0))
-
-    mean = average(means)
-    d = means - mean
-    total = jnp.where(jnp.isinf(average(var)), jnp.inf, average(var + d**2))
-    skew = average(third + 3 * var * d + d**3)
-    peak = average(fourth + 4 * third * d + 6 * var * d**2 + d**4)
-    return Moments(mean, total, skew / total**1.5, peak / total**2)

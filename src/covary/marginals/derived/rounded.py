@@ -10,9 +10,10 @@ from jax import lax
 from covary.engine.constraints import FIXED
 from covary.engine.parameters import parameter
 from covary.marginals.atoms import WithAtoms, with_nan
-from covary.marginals.base import Marginal, Moments, ScoreMap, Support
+from covary.marginals.base import Marginal, ScoreMap, Support
 from covary.marginals.discrete.counts import LIKELY, listed
 from covary.marginals.foreign import as_marginal
+from covary.marginals.moments import Moments
 from covary.numerics import Array
 from covary.numerics.intervals import log_mass
 
@@ -68,6 +69,9 @@ class Rounded(WithAtoms):
 
     def _likely_range(self) -> Array:
         return _multiple(self.marginal._from_normal(jnp.array([-LIKELY, LIKELY])), self.step)
+
+    def _nearest_atom(self, x: Array) -> Array:
+        return _value(_multiple(x, self.step), self.step)
 
     def _window(self) -> Array:
         return self.marginal._window() if self.fine else jnp.diff(self._likely_range())[0] + 1

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 
 from covary.engine.parameters import parameter
 from covary.marginals.atoms import WithAtoms
-from covary.marginals.base import Marginal, Moments, ScoreMap, Support
+from covary.marginals.base import Marginal, ScoreMap, Support
 from covary.marginals.foreign import as_marginal
+from covary.marginals.moments import Moments
 from covary.numerics import Array
 
 
@@ -38,7 +39,7 @@ class Shifted(WithAtoms):
             return y
         corners = jnp.sort(self.marginal._corners(1))
         nearest = corners[jnp.minimum(jnp.searchsorted(self.loc + corners, x), len(corners) - 1)]
-        for atom in (jnp.round(y), nearest):
+        for atom in (self.marginal._nearest_atom(y), nearest):
             y = jnp.where(self.loc + atom == x, atom, y)
         return y
 
@@ -56,6 +57,9 @@ class Shifted(WithAtoms):
 
     def _corners(self, window: int) -> Array:
         return self.loc + self.marginal._corners(window)
+
+    def _nearest_atom(self, x: Array) -> Array:
+        return self.loc + self.marginal._nearest_atom(x - self.loc)
 
     def _window(self) -> Array:
         return self.marginal._window()

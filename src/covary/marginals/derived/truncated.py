@@ -11,8 +11,10 @@ from covary.engine.arrays import compute
 from covary.engine.constraints import BOUND
 from covary.engine.parameters import parameter
 from covary.marginals.atoms import WithAtoms
-from covary.marginals.base import Marginal, Moments, ScoreMap, Support, moments_of
+from covary.marginals.base import Marginal, ScoreMap, Support
+from covary.marginals.discrete.counts import LIKELY, Count, listed
 from covary.marginals.foreign import as_marginal
+from covary.marginals.moments import Moments, moments_of
 from covary.numerics import Array
 from covary.numerics.intervals import into_interval, log_mass, out_of_interval
 from covary.numerics.quadrature import normal_rule
@@ -65,11 +67,28 @@ class Truncated(WithAtoms):
         inside = self.marginal._log_prob(x) - log_mass(*_ends(self))
         return jnp.where((x < self.low) | (x > self.high), -jnp.inf, inside)
 
+    def _nearest_atom(self, x: Array) -> Array:
+        return self.marginal._nearest_atom(x)
+
+    def _likely_range(self) -> Array:
+        """Its own, since the counts that are kept may all be unlikely ones of `marginal`."""
+        return self._from_normal(jnp.array([-LIKELY, LIKELY]))
+
     def _corners(self, window: int) -> Array:
-        return self.marginal._corners(window)
+        if not isinstance(self.marginal, Count):
+            return self.marginal._corners(window)
+        first, last = self._likely_range()
+        return first + listed(last - first, window)
 
     def _window(self) -> Array:
-        return self.marginal._window()
+        if not isinstance(self.marginal, Count):
+            return self.marginal._window()
+        return jnp.diff(self._likely_range())[0] + 1
+
+    def _knots(self) -> Array:
+        if self._support != "continuous":
+            return WithAtoms._knots(self)
+        return out_of_interval(self.marginal._knots(), *jax.lax.stop_gradient(_ends(self)))
 
     def _moments(self) -> Moments:
         # A moment whose integrand has not died away by the rule's end is taken to diverge.

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from covary.engine.constraints import PROBABILITY
 from covary.engine.parameters import parameter
 from covary.marginals.atoms import WithAtoms
-from covary.marginals.base import Marginal, Moments, ScoreMap, Support
-from covary.marginals.derived.mixture import mixed_moments
+from covary.marginals.base import Marginal, ScoreMap, Support
 from covary.marginals.foreign import as_marginal
+from covary.marginals.moments import Moments, mixed_moments
 from covary.numerics import Array, normal
 from covary.numerics.intervals import blend
 
@@ -60,6 +60,9 @@ class ZeroInflated(WithAtoms):
     def _corners(self, window: int) -> Array:
         ends = self.marginal._from_normal(jnp.array([-jnp.inf, jnp.inf]))
         return jnp.hstack([0.0, ends, self.marginal._corners(window)])
+
+    def _nearest_atom(self, x: Array) -> Array:
+        return self.marginal._nearest_atom(x)
 
     def _window(self) -> Array:
         return self.marginal._window()

@@ -8,8 +8,8 @@ from jax.scipy.special import xlog1py, xlogy
 
 from covary.engine.constraints import POSITIVE, PROBABILITY, WHOLE
 from covary.engine.parameters import parameter
-from covary.marginals.base import Moments
 from covary.marginals.discrete.counts import Count
+from covary.marginals.moments import Moments
 from covary.numerics import Array, incomplete_beta
 
 

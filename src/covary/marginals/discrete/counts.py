@@ -13,7 +13,8 @@ import numpy as np
 from jax import lax
 
 from covary.marginals.atoms import WithAtoms, with_nan
-from covary.marginals.base import SCORE_ENDS, ScoreMap, Support, is_few, within
+from covary.marginals.base import ScoreMap, Support, is_few
+from covary.marginals.support import SCORE_ENDS, within
 from covary.numerics import Array, normal
 from covary.numerics.tables import Table
 

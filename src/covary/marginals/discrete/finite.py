@@ -10,10 +10,11 @@ from jax import lax
 from covary.engine.constraints import NUMBERS, PROBABILITY, WEIGHTS, require_unit_sum
 from covary.engine.parameters import parameter
 from covary.marginals.atoms import WithAtoms, with_nan
-from covary.marginals.base import Moments, ScoreMap, Support, moments_of
+from covary.marginals.base import ScoreMap, Support
+from covary.marginals.moments import Moments, moments_of
 from covary.numerics import Array
 from covary.numerics.intervals import score_of_tails
-from covary.numerics.splines import count_below, take
+from covary.numerics.lookups import count_below, take
 
 _BEYOND = 1e3  # past any score with a probability above zero
 

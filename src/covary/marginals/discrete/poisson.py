@@ -6,8 +6,8 @@ import jax.numpy as jnp
 
 from covary.engine.constraints import POSITIVE
 from covary.engine.parameters import parameter
-from covary.marginals.base import Moments
 from covary.marginals.discrete.counts import Count
+from covary.marginals.moments import Moments
 from covary.numerics import Array, incomplete_gamma
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from covary.engine.constraints import POSITIVE
 from covary.engine.parameters import parameter, replace
-from covary.marginals.base import NO_DENSITY, SCORE_ENDS, Marginal, within
+from covary.marginals.base import Marginal
+from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
 from covary.numerics import Array, normal
 
 

@@ -9,13 +9,14 @@ import numpy as np
 from covary.engine.arrays import as_number, compute, in_float64
 from covary.engine.parameters import assemble
 from covary.errors import CovaryError, InfeasibleError
-from covary.marginals.base import Moments, all_moments, require_kurtosis
+from covary.marginals.base import all_moments
 from covary.marginals.johnson.base import Johnson
 from covary.marginals.johnson.sb import JohnsonSB
 from covary.marginals.johnson.sl import JohnsonSL
 from covary.marginals.johnson.sn import JohnsonSN
 from covary.marginals.johnson.su import JohnsonSU
 from covary.marginals.lognormal import lognormal_moments
+from covary.marginals.moments import Moments, require_kurtosis
 
 # Nearer than this to a limiting family, λ is so large that rounding would cost more accuracy than
 # using the limit does.

@@ -7,10 +7,11 @@ import numpy as np
 
 from covary.engine.constraints import NON_ZERO
 from covary.engine.parameters import parameter, replace
-from covary.marginals.base import Moments, Span
+from covary.marginals.base import Span
 from covary.marginals.johnson.base import Johnson
 from covary.marginals.johnson.plots import TRIAL_GAPS, plot_points, straightest
 from covary.marginals.lognormal import lognormal_moments
+from covary.marginals.moments import Moments
 from covary.numerics import Array
 from covary.numerics.elementary import log
 

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters import replace
-from covary.marginals.base import Moments, Span
+from covary.marginals.base import Span
 from covary.marginals.johnson.base import Johnson
+from covary.marginals.moments import Moments
 from covary.numerics import Array
 
 

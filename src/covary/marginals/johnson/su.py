@@ -6,9 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters import replace
-from covary.marginals.base import Moments, Span
+from covary.marginals.base import Span
 from covary.marginals.johnson.base import Johnson
 from covary.marginals.johnson.plots import plot_points
+from covary.marginals.moments import Moments
 from covary.numerics import Array
 from covary.numerics.elementary import arcsinh, hypotenuse, log, sinh
 

@@ -16,7 +16,7 @@ from covary.engine.arrays import as_count, compute, is_traced
 from covary.engine.calendar import Calendar
 from covary.engine.constraints import INDEX_ROWS, INDEXES
 from covary.engine.limits import MOST_BINS, require_at_most
-from covary.engine.model import Model
+from covary.engine.named import Named
 from covary.engine.names import names_for, per_column
 from covary.engine.parameters import parameter
 from covary.engine.sampler import Sampler
@@ -36,7 +36,7 @@ _MOST_STATE = 200
 
 
 @final
-class EmpiricalSeries(Model):
+class EmpiricalSeries(Named):
     """A Markov chain whose every `window` steps have the data's empirical copula.
 
     The record is closed into a loop, so the chain is stationary and has no dead end. A step takes
@@ -63,6 +63,8 @@ class EmpiricalSeries(Model):
     boxes: Array = parameter(INDEX_ROWS)  # each observation's bins
     following: Array = parameter(INDEXES)  # the place of the one after it
     calendar: Calendar | None = eqx.field(static=True, default=None)
+
+    _one_is_plain = True
 
     def __init__(
         self,
@@ -139,14 +141,6 @@ class EmpiricalSeries(Model):
         yield fits and (self.boxes < self.bins).all(), "each box must be below bins"
         if not is_traced(self.following):
             yield (np.sort(self.following) == np.arange(size)).all(), "each place must follow one"
-
-    @property
-    def _value_shape(self) -> tuple[int, ...]:
-        return (len(self.names),) if len(self.names) > 1 else ()
-
-    @property
-    def _column_names(self) -> tuple[str, ...]:
-        return self.names
 
     def _sampler(self) -> Sampler:
         boxes, following = jnp.asarray(self.boxes), jnp.asarray(self.following)

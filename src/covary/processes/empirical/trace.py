@@ -1,12 +1,11 @@
 """A record as a closed loop of cells, and the states of a chain that wanders along it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
 from covary.copulas.cells.binning import binned, chosen_bins
-from covary.engine.arrays import is_traced
+from covary.engine.arrays import library_for
 from covary.numerics import Array
 
 _FEWEST_BINS = 3
@@ -23,7 +22,7 @@ class States(NamedTuple):
 
     @classmethod
     def of(cls, boxes: Array, following: Array, window: int) -> "States":
-        xp: Any = jnp if is_traced(boxes, following) else np
+        xp = library_for(boxes, following)
         boxes, before = boxes.astype(np.int32), xp.argsort(following)
         steps = [boxes]
         for _ in range(window - 2):

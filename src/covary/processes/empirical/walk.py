@@ -12,8 +12,8 @@ from covary.copulas.cells.grid import Boxes
 from covary.engine.sampler import UniformSampler
 from covary.marginals.columns import Columns
 from covary.numerics import Array
+from covary.numerics.lookups import part, take
 from covary.numerics.passes import tight_scan
-from covary.numerics.splines import take
 from covary.processes.empirical.trace import States
 
 
@@ -35,7 +35,7 @@ class Walk(UniformSampler):
     def of(cls, states: States, following: Array, boxes: Boxes, columns: Columns) -> "Walk":
         after = following.astype(jnp.int32)[states.places]
         order = jnp.argsort(states.places)[after]
-        own = jax.tree.map(lambda x: x[after], boxes)
+        own = part(boxes, after)
         single = own.width.shape[1] == 1
         return cls(states.keys, states.first[order], states.count[order], own, columns, single)
 

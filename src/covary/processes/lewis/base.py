@@ -1,19 +1,21 @@
 """What the gamma and exponential processes share."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
 from typing import Any, ClassVar, final
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.arrays import brief, is_traced
-from covary.engine.constraints import Constraint, soft_limit
+from covary.engine.arrays import is_traced
 from covary.engine.model import Model
 from covary.engine.sampler import Sampler
-from covary.errors import CovaryError, DataError, InfeasibleError
+from covary.errors import DataError
+from covary.marginals.exponential import Exponential
+from covary.marginals.gamma import Gamma
 from covary.numerics import Array
+from covary.numerics.elementary import log, log1p
 from covary.numerics.passes import tight_scan
 from covary.processes.lags import as_lags
 from covary.processes.sampled import sampled_correlation
@@ -45,41 +47,6 @@ def _pearson(model: Linear, lags: Array) -> Array:
 def power(base: Array, exponent: Array) -> Array:
     """With 0⁰ = 1, and a finite gradient there."""
     return jnp.where(exponent == 0, 1, base ** jnp.maximum(exponent, 1))
-
-
-@dataclass(frozen=True)
-class Within(Constraint):
-    """From 0 to `high`, which is allowed if the range is `closed`."""
-
-    high: float = 1.0
-    closed: bool = False
-
-    @property
-    def description(self) -> str:  # type: ignore[override]
-        return f"from 0 to {self.high:g}" if self.closed else f"at least 0 and below {self.high:g}"
-
-    def holds(self, value: Array) -> Array:
-        return (value >= 0) & (value <= self.high if self.closed else value < self.high)
-
-    def to_free(self, value: Array) -> Array:
-        return np.log(np.maximum(value, 1e-14)) - np.log(np.maximum(self.high - value, 1e-14))
-
-    def from_free(self, free: Array, anchor: Array) -> Array:
-        own = -jnp.log(jnp.maximum(self.high - anchor, 1e-14))
-        held = jnp.where(free > 0, soft_limit(free, own + 1e-9 + 8 * (own < 20), own + 10), free)
-        return self.high * jax.nn.sigmoid(held)
-
-
-class Reachable(Within):
-    """The correlations that a family can have."""
-
-    error: ClassVar[type[CovaryError]] = InfeasibleError
-
-    def complaint(self, name: str, value: Array) -> str:
-        return (
-            f"{name} must be {self.description}, which is all that this family reaches; found "
-            f"{brief(value)}. For other correlations, use ARTA with the same marginal"
-        )
 
 
 def from_last(sampler: Sampler, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
@@ -115,3 +82,40 @@ def recurrence(state: Array, slopes: Array, innovations: Array) -> tuple[Array, 
 def smaller_root(rho: Array) -> Array:
     """The θ ≤ ½ with θ(1 − θ) = `rho`."""
     return 2 * rho / (1 + jnp.sqrt(1 - 4 * rho))
+
+
+class WithGamma(Linear):
+    """Its `average` is the constructor's `mean`."""
+
+    shape: eqx.AbstractVar[Array]
+    average: eqx.AbstractVar[Array]
+
+    @property
+    def marginal(self) -> Gamma:
+        """The distribution of every step."""
+        return Gamma(self.shape, self.average / self.shape)
+
+    def mean(self) -> Array:
+        """The expected value of every step."""
+        return self.marginal.mean()
+
+
+class WithExponential(Linear):
+    """Its `average` is the constructor's `mean`."""
+
+    average: eqx.AbstractVar[Array]
+
+    @property
+    def marginal(self) -> Exponential:
+        """The distribution of every step."""
+        return Exponential(self.average)
+
+    def mean(self) -> Array:
+        """The expected value of every step."""
+        return self.marginal.mean()
+
+
+def unit_exponential(below: Array, above: Array) -> Array:
+    """−log(1 − u), from the side that keeps its digits."""
+    near = below < 0.25
+    return -jnp.where(near, log1p(-jnp.where(near, below, 0)), log(above))

@@ -11,6 +11,7 @@ from jax import lax
 from covary.correlation.matrices import as_matrix, require_symmetric
 from covary.engine.arrays import brief, is_traced
 from covary.engine.constraints import POSITIVE, SHAPE, Each
+from covary.engine.named import Named
 from covary.engine.names import check_names, names_for
 from covary.engine.parameters import parameter
 from covary.engine.sampler import Sampler
@@ -19,13 +20,14 @@ from covary.marginals.exponential import Exponential
 from covary.marginals.gamma import Gamma
 from covary.numerics import Array
 from covary.numerics.factors import product
-from covary.processes.lewis.base import Linear, Within, power
+from covary.processes.lewis.base import Linear, power
 from covary.processes.lewis.components import components_for
+from covary.processes.lewis.constraints import Within
 from covary.processes.lewis.thinning import BetaGamma
 
 
 @final
-class CoupledGamma(Linear):
+class CoupledGamma(Linear, Named):
     """Series with exact gamma marginals that are autocorrelated and cross-correlated (Lewis 1981).
 
     Series i is `scales[i]` times a sum of independent `GammaAR` components of unit scale. Component
@@ -101,14 +103,6 @@ class CoupledGamma(Linear):
             rows and (self._late(0) + self._late(1)).any(axis=0).all(),
             "each series needs a delay",
         )
-
-    @property
-    def _value_shape(self) -> tuple[int, ...]:
-        return (len(self.names),)
-
-    @property
-    def _column_names(self) -> tuple[str, ...]:
-        return self.names
 
     def _pearson(self, lags: Array) -> Array:
         member, delay = self._late(0) + self._late(1), self._late(1)

@@ -15,10 +15,11 @@ from covary.engine.parameters import parameter
 from covary.engine.sampler import Sampler, UniformSampler
 from covary.errors import CovaryError, InfeasibleError, warn
 from covary.numerics import Array, autoregression, normal
+from covary.numerics.factors import product
+from covary.numerics.lookups import count_below
 from covary.numerics.passes import tight_scan
-from covary.numerics.splines import count_below
-from covary.processes.lewis.base import Reachable, Within, smaller_root
-from covary.processes.lewis.switching import WithExponential, unit_exponential
+from covary.processes.lewis.base import WithExponential, smaller_root, unit_exponential
+from covary.processes.lewis.constraints import Reachable, Within
 
 _MOST_ORDER = 32
 _WARM_UP = 64  # steps for each lag of an autoregression beyond the first order
@@ -127,10 +128,8 @@ def _powers(matrix: Array, vector: Array, exponents: Array) -> Array:
 
     def step(carry: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], None]:
         square, found, left = carry
-        found = jnp.where(
-            (left % 2 == 1)[..., None], jnp.matmul(found, square.T, precision="highest"), found
-        )
-        return (jnp.matmul(square, square, precision="highest"), found, left // 2), None
+        found = jnp.where((left % 2 == 1)[..., None], product(found, square.T), found)
+        return (product(square, square), found, left // 2), None
 
     start = jnp.broadcast_to(vector, (*exponents.shape, len(vector)))
     return lax.scan(step, (matrix, start, jnp.maximum(exponents, 0)), length=63)[0][1][..., 0]

@@ -1,13 +1,12 @@
 """The beta–gamma processes of Lewis (1981).
 
 Write θ∘X for a Beta(θk, (1 − θ)k) share of X, drawn afresh each time, and Gₜ for independent
-Gamma(k) variables with the process's mean. Pathwise gradients are right for every parameter.
+Gamma(k) variables with the process's mean.
 """
 
 from typing import Any, final
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -18,37 +17,23 @@ from covary.engine.sampler import Sampler
 from covary.marginals.base import ScoreMap
 from covary.marginals.gamma import Gamma
 from covary.numerics import Array
+from covary.numerics.lookups import part
 from covary.processes.lewis.base import (
-    Linear,
-    Reachable,
-    Within,
+    WithGamma,
     from_last,
     power,
     recurrence,
     smaller_root,
 )
+from covary.processes.lewis.constraints import Reachable, Within
 from covary.processes.lewis.thinning import BetaGamma, Thinning
-
-
-class WithGamma(Linear):
-    """Its `average` is the constructor's `mean`."""
-
-    shape: eqx.AbstractVar[Array]
-    average: eqx.AbstractVar[Array]
-
-    @property
-    def marginal(self) -> Gamma:
-        """The distribution of every step."""
-        return Gamma(self.shape, self.average / self.shape)
-
-    def mean(self) -> Array:
-        """The expected value of every step."""
-        return self.marginal.mean()
 
 
 @final
 class GammaAR(WithGamma):
     """Xₜ = ρ∘Xₜ₋₁ + (1 − ρ)∘Gₜ, whose autocorrelation at lag h is ρʰ.
+
+    Pathwise gradients are right for every parameter.
 
     Args:
         shape, mean: Those of the gamma marginal.
@@ -78,6 +63,8 @@ class GammaAR(WithGamma):
 class GammaMA(WithGamma):
     """Xₜ = θ∘Gₜ₋₁ + (1 − θ)∘Gₜ, whose autocorrelation is θ(1 − θ) at lag 1 and then 0.
 
+    Pathwise gradients are right for every parameter, except for `rho` at exactly ¼.
+
     Args:
         shape, mean: Those of the gamma marginal.
         rho: The autocorrelation at lag 1, from 0 to ¼. θ is the root that is at most ½.
@@ -102,6 +89,7 @@ class GammaARMA(WithGamma):
     """Xₜ = θ∘Aₜ₋₁ + (1 − θ)∘Gₜ, where Aₜ = φ∘Aₜ₋₁ + (1 − φ)∘Gₜ has the same Gₜ.
 
     Its autocorrelation is θ(θφ + (1 − θ)(1 − φ)) at lag 1, and falls by φ at each lag after that.
+    Pathwise gradients are right for every parameter.
 
     Args:
         shape, mean: Those of the gamma marginal.
@@ -142,7 +130,7 @@ class _Mixed(Sampler):
     @classmethod
     def of(cls, model: WithGamma, thetas: Array) -> "_Mixed":
         stacked = lax.map(lambda theta: Thinning.of(model.shape, theta), thetas)
-        shares = (jax.tree.map(lambda leaf, i=i: leaf[i], stacked) for i in range(len(thetas)))
+        shares = (part(stacked, i) for i in range(len(thetas)))
         gamma = Gamma._unchecked(model.shape, model.average / model.shape)
         return cls(gamma._sampler(), tuple(shares))
 

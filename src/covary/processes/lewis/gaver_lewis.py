@@ -19,8 +19,8 @@ from covary.numerics.densities import integrated
 from covary.numerics.incomplete_beta import log_beta
 from covary.numerics.incomplete_gamma import log_density_of_log
 from covary.numerics.splines import Spline
-from covary.processes.lewis.base import Reachable, from_last, power, recurrence
-from covary.processes.lewis.gamma import WithGamma
+from covary.processes.lewis.base import WithGamma, from_last, power, recurrence
+from covary.processes.lewis.constraints import Reachable
 
 _TERMS = 80
 _DEPTH = 60.0  # the table covers all but about exp(−60) of each tail

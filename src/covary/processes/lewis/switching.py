@@ -4,36 +4,26 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any, Self, final
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.arrays import brief, is_traced
+from covary.engine.arrays import brief, library_for
 from covary.engine.constraints import POSITIVE
 from covary.engine.parameters import parameter, replace
 from covary.engine.sampler import Sampler, UniformSampler
 from covary.errors import CovaryError
-from covary.marginals.exponential import Exponential
 from covary.marginals.hyperexponential import Hyperexponential
 from covary.numerics import Array, normal
-from covary.numerics.elementary import log, log1p
-from covary.numerics.splines import count_below, take
-from covary.processes.lewis.base import Linear, Reachable, from_last, power, recurrence
-
-
-class WithExponential(Linear):
-    """Its `average` is the constructor's `mean`."""
-
-    average: eqx.AbstractVar[Array]
-
-    @property
-    def marginal(self) -> Exponential:
-        """The distribution of every step."""
-        return Exponential(self.average)
-
-    def mean(self) -> Array:
-        """The expected value of every step."""
-        return self.marginal.mean()
+from covary.numerics.lookups import count_below, take
+from covary.processes.lewis.base import (
+    Linear,
+    WithExponential,
+    from_last,
+    power,
+    recurrence,
+    unit_exponential,
+)
+from covary.processes.lewis.constraints import Reachable
 
 
 class Switching(Linear):
@@ -65,6 +55,8 @@ class Switching(Linear):
 class EAR(Switching, WithExponential):
     """Xₜ = ρXₜ₋₁, plus an exponential with probability 1 − ρ (Gaver and Lewis 1980).
 
+    Paths jump with the other parameters, so only `mean` has a right pathwise gradient.
+
     Args:
         mean: That of the exponential marginal.
         rho: The autocorrelation at lag 1, from 0 to below 1. At lag h it is ρʰ.
@@ -83,6 +75,8 @@ class EAR(Switching, WithExponential):
 @final
 class NEAR(Switching, WithExponential):
     """The new exponential autoregression of Lawrance and Lewis (1981).
+
+    Paths jump with the other parameters, so only `mean` has a right pathwise gradient.
 
     Args:
         mean: That of the exponential marginal.
@@ -107,6 +101,8 @@ class NEAR(Switching, WithExponential):
 @final
 class NMEAR(Switching):
     """`NEAR` with a mixed exponential marginal (after Lawrance and Lewis 1982).
+
+    Paths jump with the other parameters, so only a common scale has a right pathwise gradient.
 
     Args:
         marginal: A `Hyperexponential`.
@@ -154,7 +150,7 @@ def _innovation(scales: Array, weights: Array, alpha: Array, beta: Array) -> tup
 
     The zeros of that denominator are the eigenvalues of a diagonal matrix less one of rank one.
     """
-    xp: Any = jnp if is_traced(scales, weights, alpha, beta) else np
+    xp = library_for(scales, weights, alpha, beta)
     v = xp.sqrt(weights * scales)
     zeros, vectors = xp.linalg.eigh(xp.diag(scales) - alpha * xp.outer(v, v))
     zeros, pulls = (
@@ -170,12 +166,6 @@ def _innovation(scales: Array, weights: Array, alpha: Array, beta: Array) -> tup
         apart | ((beta < 1) & (sizes > least)), sizes / xp.where(apart, gaps, least), 0
     )
     return xp.append(zeros, scales), xp.append(moved.sum(axis=0), weights - moved.sum(axis=1))
-
-
-def unit_exponential(below: Array, above: Array) -> Array:
-    """−log(1 − u), from the side that keeps its digits."""
-    near = below < 0.25
-    return -jnp.where(near, log1p(-jnp.where(near, below, 0)), log(above))
 
 
 @final

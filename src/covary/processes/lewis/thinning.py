@@ -3,7 +3,6 @@
 from typing import Any, final
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -12,6 +11,8 @@ from covary.marginals.base import ScoreMap
 from covary.marginals.beta import logit_quantiles
 from covary.marginals.gamma import Gamma
 from covary.numerics import Array
+from covary.numerics.elementary import sigmoid
+from covary.numerics.lookups import part
 from covary.numerics.quantile_tables import QuantileTable
 from covary.processes.lewis.base import recurrence
 
@@ -29,11 +30,11 @@ class Thinning(eqx.Module):
         return cls(logit_quantiles(inner * shape, (1 - inner) * shape), theta)
 
     def __call__(self, z: Array) -> Array:
-        return jnp.where(_is_whole(self.theta), self.theta, jax.nn.sigmoid(self.logits(z)))
+        return jnp.where(_is_whole(self.theta), self.theta, sigmoid(self.logits(z)))
 
     def rest(self, z: Array) -> Array:
         """A share whose mean is 1 − `theta`. It too rises with the score."""
-        return jnp.where(_is_whole(self.theta), 1 - self.theta, jax.nn.sigmoid(-self.logits(-z)))
+        return jnp.where(_is_whole(self.theta), 1 - self.theta, sigmoid(-self.logits(-z)))
 
 
 def _is_whole(theta: Array) -> Array:
@@ -43,7 +44,7 @@ def _is_whole(theta: Array) -> Array:
 def gammas(shapes: Array, scale: Array) -> list[ScoreMap]:
     """A map for each shape, from one piece of compiled code."""
     stacked = lax.map(lambda shape: Gamma._unchecked(shape, scale)._sampler(), shapes)
-    return [jax.tree.map(lambda leaf, i=i: leaf[i], stacked) for i in range(len(shapes))]
+    return [part(stacked, i) for i in range(len(shapes))]
 
 
 @final

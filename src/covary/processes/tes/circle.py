@@ -11,8 +11,8 @@ from covary.engine.sampler import UniformSampler
 from covary.marginals.base import ScoreMap
 from covary.numerics import Array, normal
 from covary.numerics.intervals import into_interval
+from covary.numerics.lookups import count_below, take
 from covary.numerics.passes import tight_scan
-from covary.numerics.splines import count_below, take
 
 
 @final

@@ -57,6 +57,7 @@ class TES(Model):
     Uₜ = Uₜ₋₁ + Vₜ modulo 1, and Xₜ = F⁻¹(S(Uₜ)). The stitching S rises from 0 to 1 as u goes to ξ,
     and falls back to 0 at 1. TES⁻ puts 1 − Uₜ for Uₜ at every other step, starting at random.
     Pathwise gradients are right for the marginal, and with 0 < ξ < 1 for the other parameters.
+    Of a `history` it uses the last value alone.
 
     Args:
         marginal: The distribution of every step.

@@ -1,4 +1,4 @@
-"""The VARTA process whose marginals and correlations change with the season."""
+"""The seasonal model."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -9,29 +9,29 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.correlation.bases import pairs_of
-from covary.correlation.matching import match
-from covary.correlation.matrices import CORRELATIONS, off_diagonal, require_symmetric
-from covary.correlation.pairs import Pairs
+from covary.correlation.constraints import CORRELATIONS
+from covary.correlation.matrices import symmetrised
 from covary.data.seasons import Seasons
-from covary.engine.arrays import as_count, as_real, brief, compute, is_traced
-from covary.engine.calendar import Calendar, as_dates
+from covary.engine.arrays import as_count, brief, compute
+from covary.engine.calendar import Calendar
+from covary.engine.dates import as_dates
 from covary.engine.frames import dates_in
 from covary.engine.limits import require_at_most, require_size
 from covary.engine.memory import require_memory
 from covary.engine.model import Model
+from covary.engine.named import Named
 from covary.engine.names import check_names, names_for
 from covary.engine.parameters import parameter, replace
 from covary.engine.sampler import Sampler
-from covary.errors import CovaryError, InfeasibleError
+from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns
 from covary.marginals.foreign import as_marginals
 from covary.numerics import Array, lattice
-from covary.numerics.factors import is_semidefinite, product
 from covary.processes.history import resumed
 from covary.processes.lags import as_lags
-from covary.processes.seasonal_filter import Cycle, by_season
+from covary.processes.seasonal.filter import Cycle, by_season, covariance_of
+from covary.processes.seasonal.matching import Layout
 from covary.processes.stationarity import CONTRACTIONS
 from covary.vectors.multivariate import log_densities
 
@@ -39,7 +39,7 @@ _MOST_LAG = 10_000
 
 
 @final
-class SeasonalVARTA(Model):
+class SeasonalVARTA(Named):
     """One series or several, with marginals and correlations for each season.
 
     Xᵢₜ = Fᵢₛ⁻¹(Φ(Zᵢₜ)) for t in season s, where Z is a periodic autoregression whose variances are
@@ -67,6 +67,8 @@ class SeasonalVARTA(Model):
     names: tuple[str, ...] = eqx.field(static=True, kw_only=True)
     seasons: Seasons = eqx.field(static=True, kw_only=True)
 
+    _one_is_plain = True
+
     def __init__(
         self,
         marginals: Sequence[Any],
@@ -85,7 +87,10 @@ class SeasonalVARTA(Model):
         self.marginals = tuple(_of_season(own, self.names) for own in marginals)
         self.seasons = Seasons(season or len(marginals), _following(dates))
         self._check_layout()
-        self.lag_zero, self.partials = self._base_for(self._targets(correlations, several), measure)
+        layout = Layout(self.marginals, self.names, self.seasons)
+        self.lag_zero, self.partials = layout.base_for(
+            layout.targets(correlations, several), measure
+        )
 
     @property
     def order(self) -> int:
@@ -125,7 +130,8 @@ class SeasonalVARTA(Model):
         step, lag, i, j = np.indices(base.shape).reshape(4, -1)
         earlier = index[(step - wanted.ravel()[lag]) % len(index)]
         pairs = index[step] * size + i, earlier * size + j
-        found = self._matcher(measure).implied(*pairs, base.ravel()).reshape(len(index), -1)
+        matcher = Layout(self.marginals, self.names, self.seasons).matcher(measure)
+        found = matcher.implied(*pairs, base.ravel()).reshape(len(index), -1)
         found = compute(partial(_means, index=index, weights=weights), found)
         found = found.reshape(len(self.marginals), *wanted.shape, *[size] * 2 * (size > 1))
         return found if season is None else found[self.seasons.index_of(season, "season")]
@@ -151,77 +157,17 @@ class SeasonalVARTA(Model):
             start = dates[0]
         return self._starting(start, None)
 
-    # Building the base.
-
-    def _targets(self, correlations: Any, several: bool) -> Array:
-        """Of shape (seasons, p + 1, k, k)."""
-        targets, count, size = as_real(correlations, "correlations"), *self._layout
-        if not several and targets.ndim in (1, 2) and len(targets) == count:
-            xp = jnp if is_traced(targets) else np
-            targets = xp.hstack([xp.ones((count, 1)), targets.reshape(count, -1)])[..., None, None]
-        if targets.ndim != 4 or targets.shape != (count, max(targets.shape[1], 1), size, size):
-            each = f"{size} by {size} matrices for lags 0 to p" if several else "lags 1 to p"
-            raise CovaryError(
-                f"correlations must hold {each}, for each of {count} seasons; found shape "
-                f"{targets.shape}."
-            )
-        require_size(size, targets.shape[1] - 1)
-        for s in range(count):
-            require_symmetric(targets[s, 0], f"correlations[{s}][0]", unit_diagonal=True)
-        return targets
-
-    def _pairs(self, count: int) -> tuple[Array, Array]:
-        """For each entry of each season's matrices at `count` lags, its marginals' numbers."""
-        size, previous, then = len(self.names), self.seasons.previous, [np.arange(self._layout[0])]
-        for _ in range(1, count):
-            then.append(previous[then[-1]])
-        s, lag, i, j = np.indices((len(previous), count, size, size))
-        return s * size + i, np.array(then)[lag, s] * size + j
-
-    def _matcher(self, measure: str) -> Pairs:
-        seasons = map(self.seasons.name, range(len(self.marginals)))
-        labels = [f"{name}, {season}" for season in seasons for name in self.names]
-        return pairs_of(sum(self.marginals, ()), labels, measure)
-
-    def _base_for(self, targets: Array, measure: str) -> tuple[Array, Array]:
-        """`lag_zero` and `partials`."""
-
-        def where(n: int) -> str:
-            s, lag, i, j = np.unravel_index(n, targets.shape)
-            names = f"{self.names[i]!r} with {self.names[j]!r}"
-            return f"The correlation of {names} at lag {lag} in {self.seasons.name(int(s))}"
-
-        first, second = self._pairs(targets.shape[1])
-        own = (first == second) & (np.arange(targets.shape[1]) == 0)[:, None, None]
-        free = (targets * ~own).ravel()
-        base = match(self._matcher(measure), first.ravel(), second.ravel(), free, where)
-        base = base.reshape(targets.shape) * ~own + own
-        return base[:, 0], self._partials(base)
-
-    def _partials(self, base: Array) -> Array:
-        if is_traced(base):
-            return lattice.partials_from(base, self.seasons.previous)
-        failed = [s for s, lags in enumerate(base) if not is_semidefinite(lags[0], 1e-12)]
-        partials = base[:, :0] if failed else lattice.partials_from(base, self.seasons.previous)
-        failed += [s for s, own in enumerate(partials) if lattice.largest_singular_value(own) >= 1]
-        if failed:
-            raise InfeasibleError(
-                f"No normal base has the correlations of {self.seasons.name(failed[0])} up to lag "
-                f"{partials.shape[1]}, beside those of the seasons before it. Weaken them."
-            )
-        return partials
-
     # The engine's hooks.
 
     @property
-    def _layout(self) -> tuple[int, int]:
+    def _sizes(self) -> tuple[int, int]:
         return len(self.seasons.labels), len(self.names)
 
     def _check_layout(self) -> None:
         if not isinstance(self.seasons, Seasons):
             raise CovaryError(f"SeasonalVARTA needs its seasons; found {brief(self.seasons)}.")
         check_names(self.names, len(self.names))
-        count, size = self._layout
+        count, size = self._sizes
         rows = [own for own in self.marginals if isinstance(own, tuple) and len(own) == size]
         kinds = {isinstance(marginal, Marginal) for own in rows for marginal in own}
         if not len(self.marginals) == len(rows) == count or kinds != {True}:
@@ -235,20 +181,12 @@ class SeasonalVARTA(Model):
         super()._check()
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
-        count, size = self._layout
+        count, size = self._sizes
         require_size(size, self.order)
         shapes = {self.lag_zero.shape, (len(self.partials), *self.partials.shape[2:])}
         yield shapes == {(count, size, size)}, "each season needs matrices with a row for each name"
 
-    @property
-    def _value_shape(self) -> tuple[int, ...]:
-        return (len(self.names),) if len(self.names) > 1 else ()
-
-    @property
-    def _column_names(self) -> tuple[str, ...]:
-        return self.names
-
-    def noise_shape(self, n: int) -> Any:
+    def noise_shape(self, n: int) -> Any:  # without building a table for each season
         return (as_count(n, "n"), *self._value_shape)
 
     def _moved_on(self, steps: int) -> Self:
@@ -260,7 +198,7 @@ class SeasonalVARTA(Model):
         return super()._steps_until(start)
 
     def _sampler(self) -> Sampler:
-        lag_zero = jax.vmap(off_diagonal)(self.lag_zero)
+        lag_zero = jax.vmap(symmetrised)(self.lag_zero)
         return Cycle(Columns.of(sum(self.marginals, ())).samplers(), lag_zero, self.partials)
 
     def _built(self) -> Sampler:
@@ -276,7 +214,7 @@ class SeasonalVARTA(Model):
 
         def covariance(count: int) -> Array:
             seasons = self.seasons.index_at(np.arange(-count, 0))
-            return compute(_covariance, self.lag_zero, self.partials, seasons)
+            return compute(covariance_of, self.lag_zero, self.partials, seasons)
 
         atoms = any(m._support != "continuous" for own in self.marginals for m in own)
         return resumed(sampler, marginals, atoms, covariance, history)
@@ -292,7 +230,7 @@ class SeasonalVARTA(Model):
         return by_season(function, rows, seasons, len(self.marginals), self.seasons.crowding)
 
     def _whiten(self, scores: Array) -> tuple[Array, Array]:
-        steps, lag_zero = np.arange(len(scores)), jax.vmap(off_diagonal)(self.lag_zero)
+        steps, lag_zero = np.arange(len(scores)), jax.vmap(symmetrised)(self.lag_zero)
         seasons = self.seasons.index_at(steps)
         return lattice.whiten(scores, lag_zero, self.partials, seasons, steps)[:2]
 
@@ -329,16 +267,3 @@ def _following(dates: Any) -> Calendar | None:
     if found is None or np.isnat(found).any() or not (calendar := Calendar.of(found)):
         raise CovaryError(f"dates must be three or more regular dates; found {brief(dates)}.")
     return calendar.moved(int(calendar.steps(found[-1:])[0]) + 1)
-
-
-@jax.jit
-def _covariance(lag_zero: Array, partials: Array, seasons: Array) -> Array:
-    """Of the scores at steps of these seasons, the latest first."""
-    count, size = len(seasons), lag_zero.shape[1]
-
-    def noise(scores: Array) -> Array:
-        steps = scores.reshape(count, size)[::-1]
-        return lattice.whiten(steps, lag_zero, partials, seasons, jnp.arange(count))[0].ravel()
-
-    factor = jnp.linalg.inv(jax.vmap(noise, out_axes=1)(jnp.eye(count * size)))
-    return product(factor, factor.T)

@@ -115,3 +115,16 @@ def by_season(
     results = function(x[rows].reshape(depth, -1)).reshape(depth * count, -1)
     ranks = jnp.zeros_like(order).at[order].set(jnp.arange(len(x), dtype=order.dtype))
     return results[(ranks - firsts[seasons]) * count + seasons]
+
+
+@jax.jit
+def covariance_of(lag_zero: Array, partials: Array, seasons: Array) -> Array:
+    """Of the scores at steps of these seasons, the latest first."""
+    count, size = len(seasons), lag_zero.shape[1]
+
+    def noise(scores: Array) -> Array:
+        steps = scores.reshape(count, size)[::-1]
+        return lattice.whiten(steps, lag_zero, partials, seasons, jnp.arange(count))[0].ravel()
+
+    factor = jnp.linalg.inv(jax.vmap(noise, out_axes=1)(jnp.eye(count * size)))
+    return product(factor, factor.T)

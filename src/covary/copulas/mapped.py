@@ -1,0 +1,56 @@
+"""From a copula's scores to values."""
+
+from collections.abc import Sequence
+from typing import Any, final
+
+import equinox as eqx
+import numpy as np
+
+from covary.engine.arrays import is_traced, library_for
+from covary.engine.names import given_values
+from covary.engine.sampler import Sampler
+from covary.marginals.base import Marginal
+from covary.marginals.columns import Columns
+from covary.marginals.known import score_intervals
+from covary.numerics import Array, normal
+
+
+@final
+class Mapped(Sampler):
+    """Scores through `columns`, or without them to uniforms. The `known` columns hold `values`."""
+
+    scores: Sampler
+    columns: Columns | None
+    values: Array = None
+    known: tuple[int, ...] = eqx.field(static=True, default=())
+
+    @property
+    def _row_shape(self) -> tuple[int, ...]:
+        return self.scores._row_shape
+
+    @property
+    def _value_shape(self) -> tuple[int, ...]:
+        return self.scores._value_shape
+
+    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        z = self.scores._advance(state, noise)[1]
+        x = normal.cdf(z) if self.columns is None else self.columns.from_normal(z)
+        return state, x.at[:, np.array(self.known)].set(self.values[None]) if self.known else x
+
+
+def conditioned(
+    copula: Any, marginals: Sequence[Marginal], columns: Columns | None, given: Any
+) -> Sampler | None:
+    """The sampler for `given=`, if that fixes any column."""
+    if not (values := given_values(given, copula.names)):
+        return None
+    each = [
+        score_intervals(marginals[i], x, f"given[{copula.names[i]!r}]") for i, x in values.items()
+    ]
+    xp = library_for(each)
+    ends, known = xp.stack(each, axis=1), tuple(values)
+    atoms = [marginals[i]._support != "continuous" for i in known]
+    if not is_traced(ends):
+        atoms = (ends[0] < ends[1]).tolist()
+    scores = copula._scores_given(known, ends, atoms)
+    return Mapped(scores, columns, xp.stack(list(values.values())), known)

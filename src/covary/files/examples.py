@@ -1,0 +1,23 @@
+"""The tables that come with covary."""
+
+from pathlib import Path
+
+from covary.engine.arrays import brief
+from covary.errors import CovaryError
+
+EXAMPLES = ("nile.csv", "seattle_weather.csv", "sunspots.csv")
+
+_IN_A_WHEEL = Path(__file__).parent / "example_data"
+_IN_A_CLONE = Path(__file__).parent / "../../../examples/data"
+
+
+def example_path(name: str) -> Path:
+    """Where an example table is, for `read_table`. All are in the public domain.
+
+    Args:
+        name: "nile.csv", the yearly flow at Aswan (Cobb 1978); "seattle_weather.csv", four years of
+            daily weather (NOAA); or "sunspots.csv", three centuries of yearly numbers (NOAA).
+    """
+    if not isinstance(name, str) or name not in EXAMPLES:
+        raise CovaryError(f"The example must be one of {', '.join(EXAMPLES)}; found {brief(name)}.")
+    return ((_IN_A_WHEEL if _IN_A_WHEEL.is_dir() else _IN_A_CLONE) / name).resolve()

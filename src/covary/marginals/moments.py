@@ -1,0 +1,56 @@
+"""The first four moments of a distribution."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from covary.errors import InfeasibleError
+from covary.numerics import Array
+
+
+class Moments(NamedTuple):
+    mean: Array
+    var: Array
+    skewness: Array
+    kurtosis: Array
+
+
+def moments_of(deviations: Array, roots: Array, origin: Array = 0.0) -> Moments:
+    """Moments from values less `origin`, at the nodes of `normal_rule`."""
+    mean = jnp.sum(roots * (roots * deviations))
+    unit = jax.lax.stop_gradient(jnp.max(jnp.abs(roots * (deviations - mean))))
+    scaled = (deviations - mean) / jnp.where(unit > 0, unit, 1)
+    once = roots * scaled
+    twice = once * scaled
+    second = jnp.sum(once * once)
+    third, fourth = jnp.sum(once * twice), jnp.sum(twice * twice)
+    return Moments(origin + mean, second * unit**2, third / second**1.5, fourth / second**2)
+
+
+def require_kurtosis(skewness: float, kurtosis: float) -> None:
+    """Refuse moments that no distribution with a density has."""
+    if kurtosis <= skewness * skewness + 1:
+        raise InfeasibleError(
+            f"kurtosis must exceed skewness² + 1 = {skewness * skewness + 1:.10g}; found "
+            f"{kurtosis:.10g}. A normal has kurtosis 3: add 3 to an excess kurtosis."
+        )
+
+
+def mixed_moments(weights: Array, parts: Sequence[Moments]) -> Moments:
+    """The moments of a mixture, from those of its components."""
+    means, var, skewness, kurtosis = (jnp.array(m, float) for m in zip(*parts, strict=True))
+    varies = var > 0
+    third = jnp.where(varies, skewness * jnp.where(varies, var, 1) ** 1.5, 0)
+    fourth = jnp.where(varies, kurtosis * var**2, 0)
+
+    def average(values: Array) -> Array:
+        return jnp.sum(weights * jnp.where(weights > 0, values, 0))
+
+    mean = average(means)
+    d = means - mean
+    total = jnp.where(jnp.isinf(average(var)), jnp.inf, average(var + d**2))
+    skew = average(third + 3 * var * d + d**3)
+    peak = average(fourth + 4 * third * d + 6 * var * d**2 + d**4)
+    return Moments(mean, total, skew / total**1.5, peak / total**2)

@@ -1,0 +1,32 @@
+"""What a formula gives at the ends of a support, and beyond them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from covary.numerics import Array
+
+
+def within(
+    x: Array, low: Array, high: Array, safe: Array, function: Callable[[Array], Array], ends: Any
+) -> Array:
+    """`function` of x strictly between `low` and `high`, and the two `ends` beyond. NaN stays NaN.
+
+    Outside, `function` sees `safe`, so that it puts no NaN in a gradient.
+    """
+    below, above = x <= low, x >= high
+    inside = function(jnp.where(below | above, safe, x))
+    return jnp.where(below, ends[0], jnp.where(above, ends[1], inside))
+
+
+#: `ends` for `_to_normal`, and for `_log_prob`.
+SCORE_ENDS = (-np.inf, np.inf)
+NO_DENSITY = (-np.inf, -np.inf)
+
+
+def density_at_zero(x: Array, shape: Array, flat: Array) -> Array:
+    """The log density for x ≤ 0 of a law that starts like x^(shape − 1): `flat` for shape 1."""
+    limit = jnp.where(shape == 1, flat, jnp.where(shape < 1, jnp.inf, -jnp.inf))
+    return jnp.where(x == 0, limit, -jnp.inf)

@@ -1,0 +1,1 @@
+"""The VARTA process whose marginals and correlations change with the season."""
