@@ -26,6 +26,7 @@ WORKLOADS = {
     "designs": simulation.designs,
     "queues": simulation.queues,
     "growth": generation.growth,
+    "memory-growth": processes.memory_growth,
     "large": multivariate.large,
     "methods": methods.every,
     "marginals": generation.marginals,

@@ -31,6 +31,8 @@ finally:
 
 def run(*arguments, cache=""):
     environment = os.environ | {"COVARY_CACHE_DIR": str(cache)}
+    # An installed package has its bytecode, as JAX does. A clone gets it in the warm-up run.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, env=environment, check=True, capture_output=True).stdout
 
@@ -99,3 +101,23 @@ def million():
             yield Result(
                 "", "its peak memory", f"{peak / 1e6:.0f} MB", "", peak / 1e9, 2, True, " GB"
             )
+
+
+def memory_growth():
+    """Peak memory beyond the output, or the data, at the usual size and at ten times it."""
+    arta = "cv.ARTA(cv.JohnsonSU(-0.54, 1.54), [0.6, 0.2])"
+    vector = "cv.NORTA([cv.Exponential()] * {0}, 0.6 * np.eye({0}) + 0.4).sample(200_000, seed=1)"
+    fit = ".sample({}, seed=1); cv.fit(x, marginal=cv.JohnsonSU, order=2)"
+    for name, code, usual in (
+        ("steps", arta + ".sample({}, seed=1, replications=4096)", 2048),
+        ("replications", arta + ".sample(2048, seed=1, replications={})", 4096),
+        ("columns", vector, 10),
+        ("observations", arta + fit, 100_000),
+    ):
+        whole = f"import numpy as np; x = {code}; before += x.nbytes // 1024"
+        once, tenfold = (int(run("-c", PEAK.format(whole.format(n)))) for n in (usual, 10 * usual))
+        workload, baseline = (
+            f"memory, ten times the {name}",
+            f"{once / 1e6:.0f} MB at the usual size",
+        )
+        yield Result("", workload, f"{tenfold / 1e6:.0f} MB", baseline, tenfold / once, 12, True)
