@@ -1,5 +1,6 @@
 """Inputs at the edge of a model's range, where a wrong answer could pass for a right one."""
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -51,6 +52,45 @@ def test_a_history_must_end_with_its_latest_date():
     history = pd.Series([0.1, 0.5, 2.0], pd.date_range("2024-01-01", periods=3))
     with pytest.raises(cv.DataError, match="oldest first"):
         cv.ARTA(cv.Normal(), [0.5]).sample(2, seed=1, history=history[::-1])
+
+
+def test_a_history_that_skips_a_date_warns_if_those_rows_are_used():
+    model = cv.ARTA(cv.Normal(), [0.6, 0.2])
+    days = pd.date_range("2024-01-01", periods=200)
+    record = pd.Series(model.sample(200, seed=1), days)
+    model = cv.fit(record, marginal=cv.Normal, order=2).model
+    skipping = record.drop(days[-2])
+    with pytest.warns(cv.FitWarning, match="from 2024-07-16 to 2024-07-18"):
+        x = model.sample(2, seed=1, history=skipping)
+    np.testing.assert_array_equal(x, model.sample(2, seed=1, history=skipping.to_numpy()))
+    model.sample(2, seed=1, history=record.drop(days[-3]))  # any warning is an error
+
+    frame = model.sample_frame(3, seed=1, replications=2)
+    model.sample(2, seed=1, replications=2, history=frame)
+    with pytest.warns(cv.FitWarning, match="from 2024-07-19 to 2024-07-21"):
+        model.sample(2, seed=1, replications=2, history=frame.drop([0, 4]))
+
+
+@pytest.mark.parametrize(
+    ("build", "field"),
+    [
+        (lambda x: cv.Empirical(x, "linear"), "data"),
+        (lambda x: cv.EmpiricalSpline([-1, 0, 1], x, [1, 1]), "values"),
+    ],
+)
+def test_atoms_that_appear_after_construction_are_reported(build, field):
+    def changed(x):
+        return eqx.tree_at(lambda m: getattr(m, field), build([1, 2, 3]), np.array(x))
+
+    assert changed([1.0, 2, 4]).cdf(2) == pytest.approx(0.5)
+    with pytest.warns(cv.FitWarning, match="built without atoms"):
+        x = changed([1.0, 2, 2]).sample(20, seed=1)
+    np.testing.assert_allclose(x, build([1, 2, 2]).sample(20, seed=1))
+
+
+def test_values_within_rounding_of_their_bound_are_fitted_without_a_numpy_warning():
+    x = np.append(np.random.default_rng(0).exponential(size=200), 1e-30)
+    assert cv.fit(x, order=0).model.marginal.mean() == pytest.approx(x.mean(), rel=0.1)
 
 
 def test_five_weekly_dates_with_a_gap_are_not_monthly():

@@ -5,6 +5,7 @@ from scipy import stats
 from statsmodels.tsa.api import VAR
 
 import covary as cv
+from covary.fitting.several import joint
 
 A = np.array([[[0.5, 0.3], [-0.2, 0.6]], [[0.1, -0.3], [0.2, -0.3]]])
 # The first is skewed to the left, which a fit reflects.
@@ -47,6 +48,13 @@ def test_normal_columns_without_an_order_give_the_sample_correlation():
     )
     best = stats.multivariate_normal(x.mean(axis=0), np.cov(x.T, ddof=0)).logpdf(x).sum()
     assert fit.bic == pytest.approx(9 * np.log(500) - 2 * best)
+
+
+def test_a_joint_search_that_fails_is_reported(monkeypatch):
+    monkeypatch.setattr(joint, "maximise", lambda *_: None)
+    fit = cv.fit(X, marginal=cv.Normal, order=0)
+    assert (fit.joint, fit.standard_errors) == (False, None)
+    assert "the marginals and the base did not converge" in " ".join(str(fit).split())
 
 
 @pytest.mark.slow

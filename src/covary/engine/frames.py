@@ -7,7 +7,7 @@ import numpy as np
 
 from covary.engine.calendar import Calendar
 from covary.engine.dates import as_dates
-from covary.errors import CovaryError, DataError
+from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.numerics import Array
 
 
@@ -67,3 +67,19 @@ def last_date(history: Any) -> Any:
             "Sort it by date."
         )
     return dates[-1]
+
+
+def warn_of_skips(history: Any, calendar: Calendar, order: int) -> None:
+    """Warn if the last `order` rows of a dated history are not consecutive steps."""
+    if order < 2 or (dates := dates_in(history)) is None or not len(dates):
+        return
+    paths = paths_in(history, dates, "history") if hasattr(history, "columns") else dates
+    recent = np.atleast_2d(paths)[:, -order:]
+    if len(skips := np.argwhere(np.diff(calendar.steps(recent)) != 1)):
+        path, row = skips[-1]
+        earlier, later = np.datetime_as_string(recent[path, row : row + 2], "auto")
+        warn(
+            f"history goes from {earlier} to {later}, which are not one step apart but are taken "
+            f"to be. Pass the rows from {later} on: a history may be shorter than the order.",
+            FitWarning,
+        )

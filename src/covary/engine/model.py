@@ -9,11 +9,9 @@ from typing import Any, ClassVar, Self
 import jax
 
 from covary.engine.arrays import as_count, as_real, brief, compute, is_traced
-from covary.engine.building import (
-    sampler_for,
-)
+from covary.engine.building import sampler_for
 from covary.engine.calendar import Calendar
-from covary.engine.frames import last_date, paths_in, rows_in, tidy
+from covary.engine.frames import last_date, paths_in, rows_in, tidy, warn_of_skips
 from covary.engine.generation import generate
 from covary.engine.job import Job
 from covary.engine.libraries import like as shaped_like
@@ -277,6 +275,8 @@ class Model(Parametric):
         if request.history is not None:
             history = self._as_values(request.history, "history", path=True)
             sampler, known = self._resumed(sampler, as_history(history, self._value_shape, request))
+            if self._calendar:
+                warn_of_skips(request.history, self._calendar, getattr(self, "order", 1))
         if request.given is not None:
             sampler = self._given(sampler, request.given)
         noise = request.design.noise(

@@ -4,6 +4,9 @@ from abc import abstractmethod
 
 import jax.numpy as jnp
 
+from covary.engine.arrays import is_traced
+from covary.engine.identity import once_if_frozen
+from covary.errors import FitWarning, warn
 from covary.marginals.base import Marginal
 from covary.numerics import Array, normal
 from covary.numerics.intervals import blend
@@ -18,6 +21,22 @@ class WithAtoms(Marginal):
 
     @abstractmethod
     def _score_interval(self, x: Array) -> tuple[Array, Array]: ...
+
+    def _shows_atoms(self) -> bool:
+        """Whether concrete parameters make an atom, for a family in which they decide it."""
+        return False
+
+    @once_if_frozen
+    def _check(self) -> None:
+        # The support is static, so that a model and its gradient are pytrees of one structure.
+        super()._check()
+        if self._support == "continuous" and not is_traced(self) and self._shows_atoms():
+            warn(
+                f"This {type(self).__name__} was built without atoms, and changing its parameters "
+                "has given it some. Its own draws are right, but probabilities and conditional "
+                "draws miss the atoms. Build it with its constructor.",
+                FitWarning,
+            )
 
     def _to_normal(self, x: Array) -> Array:
         """The score of the mid-rank, which `_from_normal` takes back to x."""

@@ -44,7 +44,7 @@ class Empirical(WithAtoms):
         values = as_real(data, "Empirical: data")
         self.data = values[:, 0] if values.shape[1:] == (1,) else values
         self.kind = kind
-        self.has_ties = is_traced(values) or np.unique(values).size < values.size
+        self.has_ties = is_traced(values) or _has_ties(values)
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         yield self.kind in KINDS, "kind must be 'step', 'linear' or 'smooth'"
@@ -56,6 +56,9 @@ class Empirical(WithAtoms):
         if self.kind == "step":
             return "discrete"
         return "mixed" if self.kind == "linear" and self.has_ties else "continuous"
+
+    def _shows_atoms(self) -> bool:
+        return self.kind == "linear" and _has_ties(self.data)
 
     def _sampler(self) -> "_Resampled | _Joined | _Smoothed":
         ordered = jnp.sort(self.data)
@@ -87,6 +90,10 @@ class Empirical(WithAtoms):
             deviations = (deviations[:-1, None] + jnp.outer(jnp.diff(x), nodes)).ravel()
             weights = jnp.tile(shares, len(x) - 1) / (len(x) - 1)
         return moments_of(deviations, jnp.sqrt(weights), x[0])
+
+
+def _has_ties(values: Array) -> bool:
+    return np.unique(values).size < np.size(values)
 
 
 def _ranks(ordered: Array, x: Array) -> Array:

@@ -47,9 +47,7 @@ class EmpiricalSpline(WithAtoms):
         self.low, self.high = low, high
         z, x, slopes = (as_real(a, "EmpiricalSpline: a knot") for a in (scores, values, tails))
         known = not is_traced(z, x, slopes) and z.ndim == 1 and z.shape == x.shape
-        self.has_atoms = not known or bool(
-            np.any((np.diff(x) == 0) & (np.diff(z) > 0)) or np.any(slopes == 0)
-        )
+        self.has_atoms = not known or _has_atoms(z, x, slopes)
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         z, x = self.scores, self.values
@@ -66,6 +64,9 @@ class EmpiricalSpline(WithAtoms):
     @property
     def _support(self) -> Support:
         return "mixed" if self.has_atoms else "continuous"
+
+    def _shows_atoms(self) -> bool:
+        return _has_atoms(*map(np.asarray, (self.scores, self.values, self.tails)))
 
     def _sampler(self) -> "_Curve":
         run, rise = jnp.diff(self.scores), jnp.diff(self.values)
@@ -143,6 +144,11 @@ class _Curve(ScoreMap):
         beyond = jnp.where(bends, bent, reach) / jnp.where(slope > 0, slope, 1)
         beyond = jnp.where(outside, jnp.inf, beyond)
         return self.spline.inverse(x) + jnp.where(lower, -beyond, beyond)
+
+
+def _has_atoms(scores: Array, values: Array, tails: Array) -> bool:
+    flat = (values[1:] == values[:-1]) & (scores[1:] > scores[:-1])
+    return bool(np.any(flat) or not np.all(tails))
 
 
 def _beyond(knots: Array, x: Array) -> tuple[Array, Array]:

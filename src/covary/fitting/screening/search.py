@@ -106,7 +106,8 @@ class Search:
             passes = self.family in (JohnsonSL, JohnsonSB)
             widest = min(np.inf if passes else room[side], 1e3 * (high - low))
             narrowest = 1e-3 * min((high - low) / own.total**2, widest)
-            limits[i] = np.log([narrowest, widest * (1 - 1e-9)])
+            with np.errstate(divide="ignore"):  # a value within rounding of a bound leaves no gap
+                limits[i] = np.log([narrowest, widest * (1 - 1e-9)])
         return np.clip(start, *limits.T), limits
 
     def law(self, point: Array) -> Law:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from covary.fitting.several import joint
 from covary.fitting.several.result import PanelFit
 from covary.fitting.stages import Stages
 from covary.fitting.together import distortion, members, with_member
+from covary.marginals.base import Marginal
 from covary.numerics import Array, lattice
 from covary.numerics.vector_autoregression import standardised
 from covary.processes.seasonal.matching import Layout
@@ -30,7 +32,9 @@ def fit_several(stages: Stages) -> PanelFit:
     columns, base, repair, together, reason = stages.columns, stages.base, None, None, None
     if stages.method == "matching":
         base, repair = _matched(stages)
-    elif stages.method in ("auto", "mle") and not stages.seasons and (together := _joint(stages)):
+    elif (found := _searchable(stages)) and not (together := _joint(stages, found)):
+        reason = "Fitted together, the marginals and the base did not converge."
+    elif together:
         refitted = [with_member(stages, i, m) for i, m in enumerate(together.marginals)]
         moved = _with_autoregression(base, together.coefficients, together.noise_covariance)
         if reason := distortion(stages, refitted, moved.lags(2)[0]):
@@ -71,11 +75,16 @@ def fit_several(stages: Stages) -> PanelFit:
     return dataclasses.replace(result, candidates=orders if len(orders) > 1 else None)
 
 
-def _joint(stages: Stages) -> joint.Maximum | None:
-    data, base = stages.data, stages.base
-    affordable = joint.is_affordable(data, stages.size(base.order))
-    if not affordable or np.isnan(data.values).any() or not (found := members(stages)):
+def _searchable(stages: Stages) -> Sequence[Marginal] | None:
+    """The marginals from which a joint search starts, if there is to be one."""
+    if stages.method not in ("auto", "mle") or stages.seasons:
         return None
+    affordable = joint.is_affordable(stages.data, stages.size(stages.base.order))
+    return members(stages) if affordable and not np.isnan(stages.data.values).any() else None
+
+
+def _joint(stages: Stages, found: Sequence[Marginal]) -> joint.Maximum | None:
+    data, base = stages.data, stages.base
     families = (m if c.known else type(m) for c, m in zip(stages.columns, found, strict=True))
     problems = list(map(Problem.of, data.series, families))
     starts = list(map(Problem.coordinates_of, problems, found))
