@@ -26,6 +26,7 @@ from covary.data.observations import Observations
 REPLICATIONS = 200
 HEADINGS = ("KS", "mean", "sd", "zeros", "Spearman", "Pearson", "lags 1-10")
 FAMILIES = (stats.norm, stats.gamma, stats.lognorm, stats.weibull_min, stats.johnsonsu)
+COLUMNS, TABLES = "Columns within every limit", "Tables within the limit between columns"
 
 
 def autocorrelation(paths, lag):
@@ -112,7 +113,8 @@ def vector(title, table):
     draws = fit.model.sample(len(table), seed=1, replications=REPLICATIONS)
     for i, name in enumerate(table):
         data = table[name].to_numpy(float)
-        yield compare(f"{title} {name}", data, draws[..., i], family_of(fit, i), in_time=False)
+        note = family_of(fit, i)
+        yield COLUMNS, compare(f"{title} {name}", data, draws[..., i], note, in_time=False)
     ours = np.mean([pd.DataFrame(draw).corr("spearman") for draw in draws], axis=0)
     normal = 6 / np.pi * np.arcsin(table.corr().to_numpy() / 2)
     found = [
@@ -120,7 +122,7 @@ def vector(title, table):
         for own in (ours, np.eye(len(ours)), normal)
     ]
     print(f"{title}: worst Spearman between columns", *(f"{e:.3f}" for e in found), sep="  ")
-    yield [error <= 0.1 for error in found]
+    yield TABLES, [error <= 0.1 for error in found]
 
 
 def results(path, plan):
@@ -134,7 +136,7 @@ def results(path, plan):
         return
     season = int(plan["season"]) if plan.get("season", "").isdecimal() else plan.get("season")
     for name in names:
-        yield series(f"{path.name} {name}", table[name], season)
+        yield COLUMNS, series(f"{path.name} {name}", table[name], season)
 
 
 def main():
@@ -143,7 +145,7 @@ def main():
     )
     parser.add_argument("folder", type=Path)
     parser.add_argument("plans", nargs="*", metavar="PLAN")
-    arguments, plans, met = parser.parse_args(), {}, []
+    arguments, plans, met = parser.parse_args(), {}, {COLUMNS: [], TABLES: []}
     for file, *settings in map(str.split, arguments.plans):
         plans.setdefault(file, []).append(dict(setting.split("=", 1) for setting in settings))
     warnings.simplefilter("ignore")
@@ -152,14 +154,14 @@ def main():
     for path in sorted(arguments.folder.glob("*.csv")):
         for plan in plans.get(path.name, [{}]):
             try:
-                met += results(path, plan)
+                for kind, passes in results(path, plan):
+                    met[kind].append(passes)
             except cv.CovaryError as error:
                 print(f"{path.name} was refused: {error}")
-                met.append([False] * 3)
-    counts = np.sum(met, axis=0, dtype=int) if met else [0] * 3
-    print(
-        "Within every limit: covary {}, SciPy {}, Gaussian AR {}, of {}".format(*counts, len(met))
-    )
+                met[COLUMNS].append([False] * 3)
+    for kind, rows in met.items():
+        counts = np.reshape(rows, (-1, 3)).sum(axis=0, dtype=int)
+        print("{}: covary {}, SciPy {}, Gaussian AR {}, of {}".format(kind, *counts, len(rows)))
 
 
 if __name__ == "__main__":
