@@ -144,10 +144,8 @@ def check_command(
 ) -> None:
     """Compare data with a model's replications, and print a verdict."""
     _check_outputs([model, Path(data)], [report])
-    loaded, reading = (
-        load(model),
-        table.ReadingFlags(separator, decimal, encoding, header, dates, sheet),
-    )
+    loaded = load(model)
+    reading = table.ReadingFlags(separator, decimal, encoding, header, dates, sheet)
     observations = table.observations(data, columns, run_column, reading, loaded)
     found = check(loaded, observations, replications=replications, seed=seed)
     print(found)

@@ -12,6 +12,7 @@ from jax.sharding import Mesh, PartitionSpec
 from covary.engine.arrays import brief
 from covary.errors import CovaryError
 from covary.numerics import Array
+from covary.numerics.lookups import part
 
 
 def as_mesh(mesh: Any) -> Mesh | None:
@@ -43,7 +44,7 @@ def on_each(
 
     def here(shared: Any, own: Any) -> tuple[Any, Any]:
         number = lax.axis_index(mesh.axis_names).astype(jnp.uint32)
-        own, rows = work(number, shared, jax.tree.map(lambda x: x[0], own))
+        own, rows = work(number, shared, part(own, 0))
         return jax.tree.map(lambda x: jnp.asarray(x)[None], own), rows
 
     split = PartitionSpec(mesh.axis_names)

@@ -144,16 +144,13 @@ class Stages:
         z = self.evidence_from(scores).points
         z[np.isnan(z).any(axis=1)] = np.nan
         total = sum(filter(None, own)) + base.log_likelihood(z, self.season, self.data.position)
-        return total, self.size(base.order, base) * math.log(
-            max(map(len, self.data.series))
-        ) - 2 * total
+        penalty = math.log(max(map(len, self.data.series)))
+        return total, self.size(base.order, base) * penalty - 2 * total
 
     def size(self, order: int, base: Base | None = None) -> int:
         """The number of parameters, with the fitted base or another."""
-        k, count = (
-            len(self.choices),
-            1 if (base or self.base).shared else int(self.season.max()) + 1,
-        )
+        k = len(self.choices)
+        count = 1 if (base or self.base).shared else int(self.season.max()) + 1
         return sum(c.size for c in self.columns) + count * (order * k * k + k * (k - 1) // 2)
 
     def warn_of_misfits(self, columns: list[Column], lags: Array | None) -> None:

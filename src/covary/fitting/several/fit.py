@@ -32,9 +32,11 @@ def fit_several(stages: Stages) -> PanelFit:
     columns, base, repair, together, reason = stages.columns, stages.base, None, None, None
     if stages.method == "matching":
         base, repair = _matched(stages)
-    elif (found := _searchable(stages)) and not (together := _joint(stages, found)):
-        reason = "Fitted together, the marginals and the base did not converge."
-    elif together:
+    elif found := _searchable(stages):
+        together = _joint(stages, found)
+        if together is None:
+            reason = "Fitted together, the marginals and the base did not converge."
+    if together:
         refitted = [with_member(stages, i, m) for i, m in enumerate(together.marginals)]
         moved = _with_autoregression(base, together.coefficients, together.noise_covariance)
         if reason := distortion(stages, refitted, moved.lags(2)[0]):
@@ -127,9 +129,8 @@ def _matched(stages: Stages) -> tuple[Base, Any]:
         rows = seasons[s][data.position[seasons[s]] >= lag]
         targets[s, lag, i, j] = correlation(x[rows, i], x[rows - lag, j])
     lag_zero, partials = Layout(marginals, data.names, stages.seasons).base_for(targets, "pearson")
-    return dataclasses.replace(
-        base, lag_zero=lag_zero, partials=partials, notes=(), shared=False
-    ), None
+    base = dataclasses.replace(base, lag_zero=lag_zero, partials=partials, notes=(), shared=False)
+    return base, None
 
 
 def _by_season(columns: list[Column]) -> tuple[Any, ...]:

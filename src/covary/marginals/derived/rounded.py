@@ -11,7 +11,7 @@ from covary.engine.constraints import FIXED
 from covary.engine.parameters import parameter
 from covary.marginals.atoms import WithAtoms, with_nan
 from covary.marginals.base import Marginal, ScoreMap, Support
-from covary.marginals.discrete.counts import LIKELY, listed
+from covary.marginals.discrete.counts import LIKELY, listed, window_for
 from covary.marginals.foreign import as_marginal
 from covary.marginals.moments import Moments
 from covary.numerics import Array
@@ -74,7 +74,7 @@ class Rounded(WithAtoms):
         return _value(_multiple(x, self.step), self.step)
 
     def _window(self) -> Array:
-        return self.marginal._window() if self.fine else jnp.diff(self._likely_range())[0] + 1
+        return self.marginal._window() if self.fine else window_for(self._likely_range())
 
     def _corners(self, window: int) -> Array:
         if self.fine:

@@ -12,7 +12,7 @@ from covary.engine.constraints import BOUND
 from covary.engine.parameters import parameter
 from covary.marginals.atoms import WithAtoms
 from covary.marginals.base import Marginal, ScoreMap, Support
-from covary.marginals.discrete.counts import LIKELY, Count, listed
+from covary.marginals.discrete.counts import LIKELY, Count, counts_between, window_for
 from covary.marginals.foreign import as_marginal
 from covary.marginals.moments import Moments, moments_of
 from covary.numerics import Array
@@ -77,13 +77,12 @@ class Truncated(WithAtoms):
     def _corners(self, window: int) -> Array:
         if not isinstance(self.marginal, Count):
             return self.marginal._corners(window)
-        first, last = self._likely_range()
-        return first + listed(last - first, window)
+        return counts_between(self._likely_range(), window)
 
     def _window(self) -> Array:
         if not isinstance(self.marginal, Count):
             return self.marginal._window()
-        return jnp.diff(self._likely_range())[0] + 1
+        return window_for(self._likely_range())
 
     def _knots(self) -> Array:
         if self._support != "continuous":

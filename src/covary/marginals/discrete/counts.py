@@ -115,12 +115,20 @@ class Count(WithAtoms):
         return _rounded(self._level(jnp.array([-LIKELY, LIKELY])), self._most)
 
     def _window(self) -> Array:
-        first, last = self._likely_range()
-        return last - first + 1
+        return window_for(self._likely_range())
 
     def _corners(self, window: int) -> Array:
-        first, last = self._likely_range()
-        return first + listed(last - first, window)
+        return counts_between(self._likely_range(), window)
+
+
+def window_for(ends: Array) -> Array:
+    """How many whole numbers lie from one end to the other."""
+    return ends[1] - ends[0] + 1
+
+
+def counts_between(ends: Array, window: int) -> Array:
+    """`window` of them, thinned as by `listed`."""
+    return ends[0] + listed(ends[1] - ends[0], window)
 
 
 def listed(last: Array, window: int) -> Array:

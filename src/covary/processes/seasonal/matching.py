@@ -50,11 +50,8 @@ class Layout(NamedTuple):
 
     def _pairs(self, count: int) -> tuple[Array, Array]:
         """For each entry of each season's matrices at `count` lags, its marginals' numbers."""
-        size, previous, then = (
-            len(self.names),
-            self.seasons.previous,
-            [np.arange(len(self.marginals))],
-        )
+        size, previous = len(self.names), self.seasons.previous
+        then = [np.arange(len(self.marginals))]
         for _ in range(1, count):
             then.append(previous[then[-1]])
         s, lag, i, j = np.indices((len(previous), count, size, size))
