@@ -240,4 +240,5 @@ def test_a_gamma_outlier_has_the_right_gradient_in_the_shape(x):
 def test_a_huge_history_leaves_no_trace_where_cores_share_a_path():
     model, n = cv.ARTA.from_coefficients(cv.Normal(), [0.9978]), 1_000_000
     after = model.sample(n, seed=3, history=[1e30]) - model.sample(n, seed=3, history=[0.0])
+    assert after[0] == pytest.approx(0.9978e30)
     np.testing.assert_allclose(after[100_000:], 0, atol=1e-12)

@@ -118,3 +118,4 @@ def test_a_history_leaves_the_side_and_the_parity_to_chance(sign):
     following = pairs[np.abs(pairs[:, 0] - 0.6) < 0.003, 1]
     continued = model.sample(1, seed=1, replications=20_000, history=[0.6])[:, 0]
     assert stats.ks_2samp(following, continued).pvalue > 1e-3
+    assert stats.kstest(continued, "uniform").pvalue < 1e-6  # the law without dependence
