@@ -12,7 +12,7 @@ plugins:
             show_source: false
             show_bases: false
             merge_init_into_class: true
-            filters: ["!^_"]
+            filters: ["!^_", "!^(of|columns|refit|views)$"] # the last are internals, kept working
             docstring_options:
               warnings: false
 validation:
@@ -23,7 +23,7 @@ nav:
   - index.md
   - choosing.md
   - Families: [marginals.md, models.md, copulas.md, processes.md, vectors.md]
-  - Data: [fitting.md, time.md, checking.md, tables.md]
+  - Data: [fitting.md, time.md, coordinates.md, checking.md, tables.md]
   - Running: [sampling.md, replications.md, simulators.md, gradients.md, devices.md, command-line.md]
   - performance.md
   - architecture.md

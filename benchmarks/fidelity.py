@@ -13,6 +13,7 @@ With order=0 the columns are fitted together, and their Spearman correlations ar
 import argparse
 import time
 import warnings
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ REPLICATIONS = 200
 HEADINGS = ("KS", "mean", "sd", "zeros", "Spearman", "Pearson", "lags 1-10")
 FAMILIES = (stats.norm, stats.gamma, stats.lognorm, stats.weibull_min, stats.johnsonsu)
 COLUMNS, TABLES = "Columns within every limit", "Tables within the limit between columns"
+CHOSEN = Counter()  # the families. The fit's own limits are inside these, so it falls back in time.
 
 
 def autocorrelation(paths, lag):
@@ -95,7 +97,8 @@ def compare(title, data, paths, note, in_time=True):
 
 
 def family_of(fit, column=0):
-    return fit.columns[column].rivals[0].name
+    CHOSEN[name := fit.columns[column].rivals[0].name] += 1
+    return name
 
 
 def series(title, column, season):
@@ -162,6 +165,8 @@ def main():
     for kind, rows in met.items():
         counts = np.reshape(rows, (-1, 3)).sum(axis=0, dtype=int)
         print("{}: covary {}, SciPy {}, Gaussian AR {}, of {}".format(kind, *counts, len(rows)))
+    empirical = CHOSEN["EmpiricalSpline"] + CHOSEN["Discrete"]
+    print(f"Columns with a parametric family: {CHOSEN.total() - empirical} of {CHOSEN.total()}")
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from statsmodels.tsa.arima_process import arma_acf
 from statsmodels.tsa.vector_ar.var_model import VARProcess
 
 import covary as cv
+from covary.coordinates.maps import Gap
 from tests.references import in_scipy
 
 
@@ -407,6 +408,15 @@ EXAMPLES = [
         False,
         True,
         False,
+    ),
+    Example(
+        cv.Mapped(
+            cv.VARTA(PAIR, [np.eye(2), [[0.5, 0.2], [0.1, 0.3]]]),
+            ("high", "low"),
+            (Gap(column=0, reads=(1,)),),
+        ),
+        lambda x: jnp.mean(x[..., 0], axis=1),
+        lambda m: sum(in_scipy(own).mean() for own in m.inner.marginals),
     ),
     Example(MovingSum(1.0, 0.5), neighbours, lambda m: m.level**2 + m.weight, invertible=False),
     Example(Cubed(0.5), squares, lambda m: m.scale**2 * (1 + 2 + 15 / 9)),

@@ -21,7 +21,7 @@ _SCIPY = {
     cv.JohnsonSB: lambda m: stats.johnsonsb(m.gamma, m.delta, m.xi, m.lam),
     cv.JohnsonSL: lambda m: stats.lognorm(1 / m.delta, m.xi, m.lam * np.exp(-m.gamma / m.delta)),
     cv.JohnsonSN: lambda m: stats.norm(m.xi - m.gamma * m.lam / m.delta, m.lam / m.delta),
-    cv.Beta: lambda m: stats.beta(m.a, m.b),
+    cv.Beta: lambda m: stats.beta(m.a, m.b, m.low, m.high - m.low),
     cv.StudentT: lambda m: stats.t(m.df, m.loc, m.scale),
     cv.Triangular: lambda m: stats.triang(
         (m.mode - m.low) / (m.high - m.low), m.low, m.high - m.low

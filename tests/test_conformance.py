@@ -9,11 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
-import torch
 from scipy import stats
 
 import covary as cv
-from covary.bridges.torch import Module
 from tests.examples import EXAMPLES
 from tests.references import assert_mean
 
@@ -283,6 +281,7 @@ def test_a_stream_is_the_sample_and_can_be_resumed(model):
 
 @over(OF_EACH_KIND)
 def test_like_chooses_the_library(example, model):
+    torch = pytest.importorskip("torch")
     values = draw(model, like=torch.zeros(1))
     assert all(x.dtype == torch.float32 for x in jax.tree.leaves(values))
     assert_same(jax.tree.map(np.asarray, values), draw(model), rtol=1e-6)
@@ -308,7 +307,8 @@ def test_replicate_with_a_design_on_a_mesh_has_the_known_expectation(example):
 
 @over(OF_EACH_KIND, lambda example: example.smooth != ())
 def test_a_torch_module_has_jaxs_gradients(example):
-    module, (params, build) = Module(example.model), cv.unconstrained(example.model)
+    bridge = pytest.importorskip("covary.bridges.torch", exc_type=ImportError)
+    module, (params, build) = bridge.Module(example.model), cv.unconstrained(example.model)
     sum((x**2).mean() for x in jax.tree.leaves(draw(module))).backward()
 
     def loss(params):

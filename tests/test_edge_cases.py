@@ -9,7 +9,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import covary as cv
-from covary.engine.calendar import Calendar
+from covary.engine.dates.inference import calendar_of
 from covary.fitting.marquardt import Marquardt
 
 
@@ -95,7 +95,7 @@ def test_values_within_rounding_of_their_bound_are_fitted_without_a_numpy_warnin
 
 def test_five_weekly_dates_with_a_gap_are_not_monthly():
     dates = np.delete(np.datetime64("2024-01-01") + 35 * np.arange(12), 4)
-    np.testing.assert_array_equal(Calendar.of(dates).steps(dates), np.delete(np.arange(12), 4))
+    np.testing.assert_array_equal(calendar_of(dates).steps(dates), np.delete(np.arange(12), 4))
 
 
 def test_labelled_weights_follow_the_matrix():

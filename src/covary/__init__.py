@@ -1,5 +1,6 @@
 """Dependent inputs for stochastic simulation."""
 
+from covary.coordinates.mapped import Mapped
 from covary.copulas.archimedean.clayton import ClaytonCopula
 from covary.copulas.archimedean.frank import FrankCopula
 from covary.copulas.archimedean.gumbel import GumbelCopula
@@ -32,7 +33,14 @@ from covary.engine.replicate import replicate
 from covary.engine.replications import Replications
 from covary.engine.stream import Stream
 from covary.engine.unconstrained import unconstrained
-from covary.errors import CovaryError, DataError, FitWarning, InfeasibleError, RepairWarning
+from covary.errors import (
+    CovaryError,
+    DataError,
+    FitWarning,
+    InfeasibleError,
+    NumericalWarning,
+    RepairWarning,
+)
 from covary.files.examples import example_path
 from covary.files.models import load, save
 from covary.files.tables import read_table
@@ -149,11 +157,13 @@ __all__ = [
     "Joint",
     "KernelDensity",
     "Lognormal",
+    "Mapped",
     "Marginal",
     "Mixture",
     "Model",
     "NegativeBinomial",
     "Normal",
+    "NumericalWarning",
     "Poisson",
     "Rejection",
     "RepairWarning",

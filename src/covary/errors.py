@@ -25,6 +25,10 @@ class FitWarning(UserWarning):
     """A fit did not converge, or does not represent the data well."""
 
 
+class NumericalWarning(FitWarning, RuntimeWarning):
+    """Some values are only approximate, or are not finite."""
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line: the caller of the outermost frame inside covary."""
     package = str(Path(__file__).parent)

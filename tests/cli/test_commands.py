@@ -46,6 +46,27 @@ def test_from_a_table_to_samples(run):
     np.testing.assert_allclose(np.load("out.npy"), model.sample(20, seed=5, replications=3))
 
 
+def test_a_column_of_dates_says_what_to_fit(run):
+    table = DATA / "seattle_weather.csv"
+    status, _, error = run("fit", table, "--columns", "date")
+    assert (status, "Column 'date' holds dates" in error, "gaps" in error) == (2, True, True)
+    status, summary, _ = run("fit", table, "--columns", "date,wind", "--marginal", "empirical")
+    assert (status, "Column 'wind'" in summary) == (0, True)
+
+
+def test_an_order_and_a_period_are_flags(run):
+    z = np.random.default_rng(1).standard_normal((3, 300))
+    table = np.c_[z[0], z[0] + np.exp(z[1]), 30 * z[2] % 360]
+    np.savetxt("t.csv", table, delimiter=",", header="low,high,from", comments="")
+    fit = "fit", "t.csv", "--order", 0, "--marginal", "empirical", "-o", "m.json"
+    assert "--ordered low,high" in run(*fit)[2]
+    assert run(*fit, "--ordered", "low,high", "--circular", "from=360")[0] == 0
+    low, high, angle = cv.load("m.json").sample(5000, seed=1).T
+    assert (low <= high).all()
+    assert not ((angle > 150) & (angle < 210)).any()
+    assert "direction=360" in run(*fit, "--circular", "from")[2]
+
+
 def test_a_seed_is_picked_and_printed(run):
     cv.save(cv.Normal(), "model.json")
     _, printed, note = run("sample", "model.json", "-n", 4)

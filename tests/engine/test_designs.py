@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 
 import covary as cv
-from covary.engine import designs, shuffles
+from covary.engine import shuffles
+from covary.engine.sobol import direction_numbers
 from tests.references import assert_mean
 
 U, DESIGNS = cv.Uniform(0, 1), ["antithetic", "latin", "sobol"]
@@ -49,11 +50,14 @@ def test_every_small_permutation_is_equally_likely():
     assert stats.chisquare(counts).pvalue > 1e-4
 
 
-def test_the_direction_numbers_give_scipys_points():
-    index = np.arange(64)
-    bits = ((index ^ index >> 1)[:, None] >> np.arange(32) & 1).astype(np.uint32)
-    points = np.bitwise_xor.reduce(bits[..., None] * designs._directions(50), axis=1) / 2**32
-    np.testing.assert_array_equal(points, stats.qmc.Sobol(50, scramble=False).random(64))
+@pytest.mark.parametrize(("dimensions", "bits"), [(21_201, 14), (400, 22)])
+def test_the_direction_numbers_give_scipys_points(dimensions, bits):
+    """In Gray's order, point 2^(k + 1) − 1 is direction number k."""
+    sequence = stats.qmc.Sobol(dimensions, scramble=False)
+    sequence.random(1)
+    for k, numbers in enumerate(direction_numbers(dimensions)[:bits]):
+        point = sequence.fast_forward(2**k - 1).random(1)[0]
+        np.testing.assert_array_equal(numbers / 2**32, point)
 
 
 def test_sobol_points_are_a_net():

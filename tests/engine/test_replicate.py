@@ -148,3 +148,53 @@ def test_bad_arguments(changes, message):
     arguments = {"simulate": jnp.sum, "model": PROCESS, "n": 3, "seed": 1, "replications": 4}
     with pytest.raises(cv.CovaryError, match=message):
         cv.replicate(**arguments | changes).interval()
+
+
+@pytest.mark.parametrize("level", [9.0, 2.9, 0.0, -9.0])
+def test_a_true_or_false_result_has_wilsons_interval(level):
+    result = cv.replicate(lambda x: x[0] > level, cv.Normal(), 1, seed=1, replications=1000)
+    expected = stats.binomtest(int(result.values.sum()), 1000).proportion_ci(0.9, "wilson")
+    assert result.interval(0.9) == pytest.approx(tuple(expected), abs=1e-12)
+
+
+@pytest.mark.parametrize("design", ["antithetic", "latin", "sobol"])
+def test_a_share_stays_a_probability_under_any_design(design):
+    def simulate(x):
+        return {"never": x[0] > 9, "rare": 1.0 * (x[0] > 2.9), "none": 0 * x[0]}
+
+    result = cv.replicate(simulate, cv.Normal(), 1, seed=1, replications=2048, design=design)
+    low, high = result.interval()
+    assert low["never"] == 0
+    assert 3 / 2048 < high["never"] < 6 / 1024  # the rule of three, for replications or pairs
+    assert 0 < low["rare"] < stats.norm.sf(2.9) < high["rare"]
+    assert "none: 0 (it never varied)" in str(result)
+
+
+def test_results_that_are_not_finite_are_counted_and_placed():
+    numbers = range(100, 400)
+    x = cv.Normal().sample(1, seed=1, replications=numbers)[:, 0]
+    with pytest.warns(cv.NumericalWarning) as caught:
+        result = cv.replicate(
+            lambda x: {"log": jnp.log(x[0] + 2), "ratio": 1 / (x > -2)},
+            cv.Normal(),
+            1,
+            seed=1,
+            replications=numbers,
+        )
+    for warning, kind in zip(caught, ("log is NaN", "ratio is infinite"), strict=True):
+        assert f"{kind} in {np.sum(x < -2)} of 300" in str(warning.message)
+        assert f"number {100 + np.argmax(x < -2)}." in str(warning.message)
+        assert str(warning.message) in str(result)
+
+
+@pytest.mark.parametrize("start", [jnp.float32(0), jnp.zeros((), jnp.int32)], ids=["float", "int"])
+def test_a_carry_of_32_bits_from_outside_works(start):
+    def simulate(x):
+        steps = x if start.dtype.kind == "f" else (x > 0).astype(int)
+        return jax.lax.scan(lambda total, step: (total + step, None), start, steps)[0]
+
+    result = cv.replicate(simulate, cv.Normal(), 20, seed=1, replications=10)
+    x = cv.Normal().sample(20, seed=1, replications=10)
+    expected = (x if start.dtype.kind == "f" else x > 0).sum(axis=1)
+    np.testing.assert_allclose(result.values, expected, atol=1e-5)
+    assert "float32" in str(result)

@@ -81,8 +81,10 @@ def test_an_error_in_a_thread_reaches_the_caller():
 
 
 def test_compiler_options_that_xla_rejects_are_left_out(monkeypatch):
+    usual = compiling._options.__wrapped__()
     monkeypatch.setitem(compiling._CPU_OPTIONS, "xla_no_such_option", True)
-    assert compiling._options.__wrapped__() is None
+    assert compiling._options.__wrapped__() == usual
+    assert "xla_cpu_prefer_vector_width" in usual
 
 
 def test_an_array_that_a_float32_jit_has_captured_is_still_used_in_float64():

@@ -1,43 +1,139 @@
-"""Every example and every page's Python runs, as a user would run it."""
+"""Every example and every page's Python runs as a user would run it, and gives what it claims."""
 
+import ast
+import contextlib
+import io
 import re
 import runpy
 import sys
+import warnings
 from pathlib import Path
 
+import jax
+import numpy as np
 import pytest
+from scipy import stats
+
+import covary as cv
 
 ROOT = Path(__file__).parents[2]
-SNIPPET = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+#: Python, and any output that the page shows for it.
+SNIPPET = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 PAGES = [
     p
     for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
     if SNIPPET.search(p.read_text())
 ]
 
-
 pytestmark = pytest.mark.filterwarnings("default")
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch):
-    """In an empty folder, so that nothing is written to the project."""
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["example"])
 
-    def run(script):
-        monkeypatch.setattr(sys, "argv", [str(script)])
-        runpy.run_path(str(script), run_name="__main__")
 
-    return run
+def numbers(text, start):
+    """Those on each line that begins so."""
+    lines = [line for line in text.splitlines() if re.match(start, line)]
+    return np.array([list(map(float, NUMBER.findall(line))) for line in lines])
+
+
+def calibrate(names, text):
+    """It finds the gaps that gave the observed wait."""
+    assert numbers(text, "Step 150")[0, [2, 4]] == pytest.approx([2, 0.25], abs=0.03)
+
+
+def demo(names, text):
+    for name in ("Mean", "Standard deviation", "Lag-1 autocorrelation"):
+        low, high = np.quantile(names["statistics"](names["paths"])[name], [0.025, 0.975])
+        assert low < names["statistics"](names["sunspots"])[name] < high
+
+
+def queue_table(names, text):
+    """The waits of long runs in NumPy, which for TES are also those of Livny and others."""
+    for name, expected in (("TES", [0.68, 1, 1.79, 202]), ("ARTA", [0.66, 1, 1.32, 6.1])):
+        means, errors = np.array(names["waits"][name]).T
+        np.testing.assert_array_less(np.abs(means - expected), 4 * errors + 0.01 * means)
+
+
+def table7(names, text):
+    """A model without dependence is the furthest from the data's pairs."""
+    distances = [report.statistic("KS2(1)").data for report in names["reports"]]
+    assert distances[1] > 2 * max(distances[0], distances[2])
+
+
+def tail_dependence(names, text):
+    normal, gumbel = numbers(text, r"\w+Copula")
+    both = stats.multivariate_normal(cov=[[1, 0.7], [0.7, 1]]).cdf([-2.326, -2.326])
+    assert [normal[0], gumbel[0]] == pytest.approx([0.7, 0.7], abs=0.004)
+    assert normal[2] == pytest.approx(1e4 * both, abs=2)
+    assert gumbel[2] > 2 * normal[2]
+
+
+def terminal(names, text):
+    expected = np.hstack([names["LAG_0"], names["LAG_1"]])
+    np.testing.assert_allclose(names["found"], expected, atol=0.04)
+    assert numbers(text, "Coupled|Independent")[:, 1] == pytest.approx(50 * (2 + 8), abs=4)
+
+
+def train_forecaster(names, text):
+    assert numbers(text, "  the network") < numbers(text, "  last year")
+    [trained], [true] = numbers(text, "Trained"), numbers(text, "True")
+    np.testing.assert_allclose(trained, true, rtol=0.05)
+
+
+def waiting(names, text):
+    _, in_simpy, in_jax, means, _, _ = numbers(text, r" *-?0\.\d\d ").T
+    np.testing.assert_allclose(in_simpy, in_jax, atol=0.0011)
+    np.testing.assert_allclose(means, [0.66, 1, 1.32, 6.1], rtol=0.03)
+
+
+def wind_scenarios(names, text):
+    """Sites that share their weather are calm together more often than independent ones."""
+    [[_, record, independent]] = numbers(text, "The record")
+    assert record > 2 * independent
+    assert names["scenarios"][:, 0].std() < names["scenarios"][:, -1].std()
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_example(example, run):
-    run(example)
+def test_example(example, capsys):
+    """Each has a function of its name here, which checks its variables and what it printed."""
+    check = globals()[example.stem]
+    check(runpy.run_path(str(example), run_name="__main__"), capsys.readouterr().out)
+
+
+def run(code, names):
+    """The value of each expression, and what was printed or warned of."""
+    values, printed = [], io.StringIO()
+    with contextlib.redirect_stdout(printed), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for category in (cv.FitWarning, cv.RepairWarning):
+            warnings.simplefilter("always", category)
+        warnings.showwarning = lambda text, category, *_: print(f"{category.__name__}: {text}")
+        for statement in ast.parse(code).body:
+            if isinstance(statement, ast.Expr):
+                values.append(eval(compile(ast.Expression(statement.value), "page", "eval"), names))
+            else:
+                exec(compile(ast.Module([statement], []), "page", "exec"), names)
+    return values, printed.getvalue()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_page(page, run, tmp_path):
-    script = tmp_path / "page.py"
-    script.write_text("\n".join(["import covary as cv", *SNIPPET.findall(page.read_text())]))
-    run(script)
+def test_page(page):
+    """What it shows is printed, it warns only where it says so, and all its results are finite."""
+    names = {"cv": cv, "__name__": "__main__"}
+    for code, shown in SNIPPET.findall(page.read_text()):
+        values, printed = run(code, names)
+        if shown:
+            assert printed.split() == shown.split()
+        else:
+            assert "Warning: " not in printed
+        for leaf in jax.tree.leaves([values, [own for own in names.values() if is_array(own)]]):
+            assert not is_array(leaf) or (leaf.size and np.isfinite(leaf).all()), code
+
+
+def is_array(value):
+    return isinstance(value, np.ndarray | np.generic | jax.Array) and value.dtype.kind == "f"

@@ -20,6 +20,7 @@ BUILT_IN = [
     cv.JohnsonSL(0.4, 2, 1, 2),
     cv.JohnsonSN(0.4, 2, 1, 1.5),
     *(cv.Beta(*shapes) for shapes in ((2, 3), (0.05, 2), (0.5, 300), (3e4, 1e5))),
+    cv.Beta(2, 3, low=-10, high=30),
     *(cv.StudentT(df, 1, 2) for df in (4.5, 1e5)),
     *(cv.Triangular(1, mode, 5) for mode in (1, 2)),
     cv.Bernoulli(0.3),

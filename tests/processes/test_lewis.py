@@ -160,5 +160,5 @@ def test_other_bad_input():
         cv.NMEAR(cv.Hyperexponential([1, 3], [0.5, 0.5]), 1, 0.5)
     with pytest.raises(cv.CovaryError, match="Gamma and Exponential"):
         cv.CoupledGamma([cv.Normal()], [[[1]]])
-    with pytest.warns(RuntimeWarning, match="forgets so slowly"):
+    with pytest.warns(cv.FitWarning, match="forgets so slowly"):
         cv.EARMA(1, [0.005, 0.99], [])

@@ -22,6 +22,13 @@ def first_values(model):
     return [np.ravel(x[-1, :3]).tolist() for x in jax.tree.leaves(model.sample(**REQUEST))]
 
 
+def first_rows(model):
+    """For the fitted models in files/, which have each kind of calendar, grid and map."""
+    frame = model.sample_frame(3, seed=7)
+    dates = [str(date) for date in frame.pop("date")]
+    return {"column": getattr(model, "column", None), "dates": dates, "rows": frame.values.tolist()}
+
+
 def parameters_of(function):
     """Each one's name, its kind, and its default if it has one."""
     found = inspect.signature(function).parameters.values()
@@ -35,28 +42,27 @@ def shown(default):
     return repr(default) if isinstance(default, str | int | float | tuple | None) else "…"
 
 
-def interface():
-    """The public names and each class's members, with the parameters of those that are called."""
-    found = {}
+def parameters_at(path):
+    """Those of a public function, constructor or method; none for anything else that exists."""
+    name, _, member = path.partition(".")
+    own = getattr(cv, name)
+    if member:
+        own = None if member in getattr(own, "__dataclass_fields__", ()) else getattr(own, member)
+    elif inspect.isclass(own) and issubclass(own, cv.Model):
+        own = own.__init__
+    return parameters_of(own) if inspect.isfunction(own) or inspect.ismethod(own) else []
+
+
+def public_names():
+    """Those that covary exports, and each class's members but for those of covary's bases."""
     for name in cv.__all__:
-        own, found[name] = getattr(cv, name), []
-        if inspect.isfunction(own):
-            found[name] = parameters_of(own)
-        elif inspect.isclass(own) and not issubclass(own, Exception):
-            found[name] = parameters_of(own.__init__) if issubclass(own, cv.Model) else []
+        yield name
+        if inspect.isclass(own := getattr(cv, name)) and not issubclass(own, Exception):
+            bases = [b for b in (cv.Model, cv.Marginal, cv.Copula) if b in own.__mro__[1:]]
             for member in {*dir(own), *getattr(own, "__dataclass_fields__", ())}:
-                value = getattr(own, member, None)
-                inherited = any(
-                    own is not b and issubclass(own, b) and value is getattr(b, member, 0)
-                    for b in (cv.Model, cv.Marginal, cv.Copula)
-                )
+                inherited = any(getattr(own, member, None) is getattr(b, member, 0) for b in bases)
                 if not (member.startswith("_") or inherited):
-                    found[f"{name}.{member}"] = (
-                        parameters_of(value)
-                        if inspect.isfunction(value) or inspect.ismethod(value)
-                        else []
-                    )
-    return found
+                    yield f"{name}.{member}"
 
 
 def pinned(name):
@@ -81,4 +87,6 @@ if __name__ == "__main__":
         if name not in values:
             values[name] = first_values(example.model)
     write("values", values)
-    write("interface", interface() | pinned("interface"))
+    files = {path.stem: first_rows(cv.load(path)) for path in HERE.glob("files/*.json")}
+    write("frames", files | pinned("frames"))
+    write("interface", {name: parameters_at(name) for name in public_names()} | pinned("interface"))

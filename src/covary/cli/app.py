@@ -20,7 +20,6 @@ from covary.cli.models import MODELS, fit_model
 from covary.diagnostics.check import check
 from covary.diagnostics.report import Report
 from covary.engine.atomic import replacing
-from covary.engine.parameters import replace
 from covary.engine.progress import progress
 from covary.errors import CovaryError
 from covary.files.examples import EXAMPLES, example_path
@@ -81,6 +80,14 @@ def fit_command(
     bounds: Annotated[
         str | None, typer.Option(help="What no value may pass, as low,high. Either may be empty.")
     ] = None,
+    ordered: Annotated[
+        list[str] | None,
+        typer.Option(help="Columns that keep their order, as low,high. It may be repeated."),
+    ] = None,
+    circular: Annotated[
+        list[str] | None,
+        typer.Option(help="An angle and its period, as direction=360. It may be repeated."),
+    ] = None,
     bins: Annotated[
         int | None, typer.Option(help="Bins to a column, for an empirical model.")
     ] = None,
@@ -110,12 +117,11 @@ def fit_command(
         method=method,
         season=season and _count_or_word(season.lower()),
         bounds=bounds and _pair(bounds),
+        ordered=[table.names_in(chain) for chain in ordered] if ordered else None,
+        circular=_periods(circular) if circular else None,
     )
     if output is not None:  # first, so that a closed pipe cannot lose the model
-        chosen = columns is not None and hasattr(result.model, "column")
-        save(
-            replace(result.model, column=observations.names[0]) if chosen else result.model, output
-        )
+        save(result.model, output)
         print(f"Saved the model to {output}.", file=sys.stderr)
     print(result)
     if report is not None:
@@ -213,6 +219,16 @@ def _pair(text: str) -> tuple[float | None, ...]:
         return tuple(float(end) if end.strip() else None for end in text.split(","))
     except ValueError:
         raise CovaryError(f"--bounds must be low,high, such as 0,100; found {text!r}.") from None
+
+
+def _periods(flags: list[str]) -> float | dict[str, float]:
+    try:
+        found = {name.strip(): float(n) for name, _, n in (own.rpartition("=") for own in flags)}
+    except ValueError:
+        raise CovaryError(
+            f"--circular must be a column and its period, such as direction=360; found {flags}."
+        ) from None
+    return found[""] if list(found) == [""] else found
 
 
 def _write(report: Report, path: Path) -> None:

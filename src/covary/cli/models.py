@@ -30,7 +30,7 @@ def _copula(family: str, *flags: str) -> tuple[Callable[..., Fit], tuple[str, ..
 
 #: Each one's function, and the flags that it takes.
 MODELS: dict[str, tuple[Callable[..., Fit], tuple[str, ...]]] = {
-    "auto": (fit, ("order", "marginal", "method", "season", "bounds")),
+    "auto": (fit, ("order", "marginal", "method", "season", "bounds", "ordered", "circular")),
     "tes": (_tes, ("order", "marginal", "bounds")),
     "gamma-ar": (fit_gamma_ar, ()),
     "empirical-series": (_series, ("order", "marginal", "bounds", "bins")),

@@ -7,8 +7,9 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from covary.data.observations import Observations, Run
-from covary.data.roles import run_column_in
+from covary.data.roles import only_dates, run_column_in
 from covary.diagnostics.columns import names_among
+from covary.engine.dates.values import Dates as Times
 from covary.engine.model import Model
 from covary.errors import DataError
 from covary.files.tables import load_table
@@ -40,6 +41,11 @@ class ReadingFlags(NamedTuple):
     sheet: str | None
 
 
+def names_in(flag: str) -> list[str]:
+    """From a,b. A name with a comma goes in quotes."""
+    return [name.strip() for name in next(csv.reader([flag or ","]))]
+
+
 def observations(
     path: str,
     columns: str | None,
@@ -48,18 +54,21 @@ def observations(
     model: Model | None = None,
 ) -> Observations:
     """Those that the flags ask for. Without `columns`, they are any `model`'s, or the measured."""
-    names = None if columns is None else [n.strip() for n in next(csv.reader([columns or ","]))]
+    names = None if columns is None else names_in(columns)
     if names and len(set(names)) < len(names):
         raise DataError(f"--columns names a column twice: {columns}.")
     wanted = names and names + ([] if run_column is None else [run_column])
     table = load_table(path, columns=wanted, **reading._asdict())
     if names is None and model is not None:
         names = names_among(model, list(table.columns))
-    run = Run(table.columns, table.dates)
+    if names == [table.date_column]:
+        raise only_dates(f"Column {table.date_column!r}")
+    names = names and [name for name in names if name != table.date_column]  # which dates the rows
+    run = Run(table.columns, None if table.dates is None else Times(table.dates), table.indexes)
     if run_column is None:
         run_column = run_column_in(table.columns, names or ())
     elif run_column == table.date_column and table.dates is not None:
-        run = Run({**table.columns, run_column: table.dates.astype("M8[D]")}, table.dates)
+        run = run._replace(columns={**table.columns, run_column: table.dates.astype("M8[D]")})
     found = Observations.from_runs([run] if run_column is None else run.split(run_column), names)
     listed = ("Columns " if len(found.names) > 1 else "Column ") + ", ".join(map(repr, found.names))
     dated = f", dated by {table.date_column!r}" * (table.date_column is not None)

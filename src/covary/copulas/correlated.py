@@ -13,7 +13,7 @@ from covary.copulas.chained import Chain, Order
 from covary.copulas.family import Family, as_tau
 from covary.correlation.matrices import as_matrix, as_square, symmetrised
 from covary.engine.arrays import as_real, is_traced, library_for
-from covary.engine.names import default_names
+from covary.engine.names import default_names, with_row_labels
 from covary.engine.parameters import replace
 from covary.errors import CovaryError
 from covary.numerics import Array
@@ -30,6 +30,7 @@ class Correlated(Family):
     @staticmethod
     def _named(correlation: Any, names: Any) -> tuple[Array, tuple[str, ...]]:
         """A constructor's matrix, which for two columns may be one number, and its names."""
+        correlation = with_row_labels(correlation)
         if (value := as_real(correlation, "correlation")).ndim == 0:
             if not is_traced(value) and not abs(value) <= 1:
                 raise CovaryError(f"correlation must be from -1 to 1; found {value}.")

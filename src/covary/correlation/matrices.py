@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import as_real, is_traced
-from covary.engine.names import by_name
+from covary.engine.names import by_name, with_row_labels
 from covary.errors import CovaryError
 from covary.numerics import Array
 
@@ -15,7 +15,7 @@ _ROUNDING = 1e-6  # a float32 matrix is symmetric only to about this
 
 def as_square(matrix: Any, name: str) -> Array:
     """A square matrix."""
-    values = as_real(matrix, name)
+    values = as_real(with_row_labels(matrix), name)
     if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.size:
         raise CovaryError(f"{name} must be a square matrix; found shape {values.shape}.")
     return values

@@ -8,7 +8,7 @@ import numpy as np
 from covary.correlation.matrices import as_square, require_symmetric
 from covary.engine.arrays import as_real, is_traced
 from covary.engine.libraries import like
-from covary.engine.names import by_name
+from covary.engine.names import by_name, with_row_labels
 from covary.errors import CovaryError, RepairWarning, warn
 from covary.numerics import Array
 from covary.numerics.factors import is_semidefinite, least_eigenvalue
@@ -29,7 +29,7 @@ def nearest_correlation(matrix: Any, weights: Any = None) -> Array:
     """
     if is_traced(matrix, weights):
         raise CovaryError("nearest_correlation cannot be traced; call it outside jit and grad.")
-    values = as_square(matrix, "matrix")
+    values = as_square(matrix := with_row_labels(matrix), "matrix")
     require_symmetric(values, "matrix")
     upper = np.triu_indices(len(values), 1)
     if hasattr(matrix, "columns") and weights is not None:

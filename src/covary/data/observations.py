@@ -1,7 +1,7 @@
 """Checked observations of one series or several, on a grid of steps."""
 
 import dataclasses
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,16 +11,17 @@ import numpy as np
 from covary.data.roles import (
     as_numbers,
     is_counter,
+    only_dates,
     run_column_in,
     why_not_measured,
     years_in,
 )
-from covary.data.seasons import Seasons
 from covary.data.series import Series, as_column, as_values, runs_of
-from covary.data.times import Timing, index_dates
-from covary.engine.arrays import brief, is_traced
-from covary.engine.calendar import Calendar
-from covary.engine.dates import as_dates
+from covary.engine.arrays import brief, in_memory, is_traced
+from covary.engine.dates.calendar import Calendar
+from covary.engine.dates.seasons import Seasons
+from covary.engine.dates.timing import Timing, timings
+from covary.engine.dates.values import Dates
 from covary.engine.limits import MOST_FITTED_COLUMNS, require_at_most
 from covary.engine.names import check_names, default_names
 from covary.errors import CovaryError, DataError
@@ -31,19 +32,20 @@ class Run(NamedTuple):
     """A table's columns as they came, and its dates if it has them apart from those."""
 
     columns: Mapping[str, Any]
-    dates: Array | None = None
-    note: str | None = None
+    dates: Dates | None = None
+    indexes: Collection[str] = ()  # the columns that were a saved frame's index
 
     @classmethod
     def of(cls, data: Any, label: str) -> "Run":
-        dates, note = index_dates(data.index) if hasattr(data, "iloc") else (None, None)
+        dates = Dates.of(data.index) if hasattr(data, "iloc") else None
         if _is_table(data):
             keys = list(getattr(data, "columns", data))
             check_names(tuple(map(str, keys)), len(keys))
-            return cls({str(key): data[key] for key in keys}, dates, note)
+            indexes = getattr(data, "attrs", {}).get("index_columns", ())
+            return cls({str(key): data[key] for key in keys}, dates, indexes)
         values = as_values(data, label)
         if values.ndim != 2 or not 1 < values.shape[1] <= len(values):
-            return cls({"value": as_column(values, label, gaps=True)}, dates, note)
+            return cls({"value": as_column(values, label, gaps=True)}, dates)
         return cls(dict(zip(default_names(values.shape[1]), values.T, strict=True)))
 
     def split(self, name: str) -> list["Run"]:
@@ -57,18 +59,15 @@ class Run(NamedTuple):
             raise DataError(f"Row {blank[0] + 1} of column {name!r} names no run.")
         _, run, sizes = np.unique(labels, return_inverse=True, return_counts=True)
         rest = {key: np.asarray(column) for key, column in self.columns.items() if key != name}
+        dates = self.dates or _first_dates(c for key, c in self.columns.items() if key != name)
         return [
-            Run(
-                {k: c[rows] for k, c in rest.items()},
-                None if self.dates is None else self.dates[rows],
-            )
+            Run({k: c[rows] for k, c in rest.items()}, dates and dates[rows], self.indexes)
             for rows in np.split(np.argsort(run, kind="stable"), np.cumsum(sizes)[:-1])
         ]
 
     @property
-    def times(self) -> Array | None:
-        every = (self.dates, *map(as_dates, self.columns.values()))
-        return next((dates for dates in every if dates is not None), years_in(self.columns))
+    def times(self) -> Dates | Array | None:
+        return self.dates or _first_dates(self.columns.values()) or years_in(self.columns)
 
 
 @dataclass(frozen=True)
@@ -81,6 +80,7 @@ class Observations:
     position: Array  # steps since the start of the run
     calendars: tuple[Calendar | None, ...]  # of each run
     notes: tuple[str, ...] = ()
+    column: str | None = None  # the name of a single series
 
     @classmethod
     def of(
@@ -96,13 +96,16 @@ class Observations:
             return data
         if is_traced(data):
             raise DataError("data cannot be traced: fit outside jit, vmap and grad.")
-        given = runs_of(data, "data") if runs else [data]
+        data = in_memory(data)
+        given = list(map(in_memory, runs_of(data, "data"))) if runs else [data]
         if runs and not any(map(_is_table, given)) and np.ndim(given[0]) == 2:
             found = [_wide_run(piece, f"data[{i}]") for i, piece in enumerate(given)]
         else:
             found = [Run.of(p, f"data[{i}]" if runs else "data") for i, p in enumerate(given)]
         if not _is_table(given[0]):
-            return cls.from_runs(found, list(found[0].columns), named=len(found[0].columns) > 1)
+            result = cls.from_runs(found, list(found[0].columns), named=len(found[0].columns) > 1)
+            own = getattr(given[0], "name", None)
+            return dataclasses.replace(result, column=None if own in (None, "") else str(own))
         if not runs and (run_column := run_column_in(found[0].columns, {*asked, *(names or ())})):
             found = found[0].split(run_column)
         result = cls.from_runs(found, names, asked)
@@ -123,12 +126,9 @@ class Observations:
             names, notes = _measured(runs, asked)
         require_at_most(len(names), MOST_FITTED_COLUMNS, "The number of columns to fit")
         tables = [_numbers(run, names) for run in runs]
-        timings = [Timing.of(r.times, len(t)) for r, t in zip(runs, tables, strict=True)]
-        grids = []
-        for table, timing in zip(tables, timings, strict=True):
-            grids.append(np.full((timing.steps.max(initial=-1) + 1, len(names)), np.nan))
-            grids[-1][timing.steps] = table[timing.rows]
-        notes += dict.fromkeys(filter(None, [r.note for r in runs] + [t.note for t in timings]))
+        placed = timings([run.times for run in runs], list(map(len, tables)))
+        grids = list(map(Timing.laid_out, placed, tables))
+        notes += dict.fromkeys(note for timing in placed for note in timing.notes)
         if absent := sum(map(len, grids)) - sum(map(len, tables)):
             notes.append(f"{absent:,} {'dates have' if absent > 1 else 'date has'} no row.")
         result = cls(
@@ -136,8 +136,9 @@ class Observations:
             tuple(f"column {name!r}" if named else "data" for name in names),
             np.concatenate(grids),
             np.concatenate([np.arange(len(grid), dtype=np.int32) for grid in grids]),
-            tuple(timing.calendar for timing in timings),
+            tuple(timing.calendar for timing in placed),
             tuple(notes),
+            names[0] if named and len(names) == 1 else None,
         )
         result._check()
         return result
@@ -210,6 +211,10 @@ def _is_table(data: Any) -> bool:
     return isinstance(data, Mapping) or hasattr(data, "columns")
 
 
+def _first_dates(columns: Iterable[Any]) -> Dates | None:
+    return next(filter(None, map(Dates.of, columns)), None)
+
+
 def _wide_run(data: Any, label: str) -> Run:
     """One of several runs, which unlike a whole table may have fewer rows than columns."""
     values = as_values(data, label)
@@ -224,11 +229,13 @@ def _measured(runs: Sequence[Run], asked: Collection[str]) -> tuple[list[str], l
     require_at_most(len(names), 10 * MOST_FITTED_COLUMNS, "The number of columns")
     for name in (name for name in names if name not in asked and len(names) > 1):
         parts = [np.atleast_1d(run.columns[name]) for run in runs if name in run.columns]
-        if len(parts) > 1 and all(map(_counts_steps, parts)):
+        if name in runs[0].indexes or (len(parts) > 1 and all(map(_counts_steps, parts))):
             reasons[name] = "an index"
         elif why := why_not_measured(name, np.concatenate(parts)):
             reasons[name] = why
     listed = ", ".join(f"{name!r} ({why})" for name, why in reasons.items())
+    if not names and runs[0].dates:
+        raise only_dates("The table")
     if len(reasons) == len(names):
         raise DataError(f"There is no column to fit: {listed or 'the table is empty'}. Name one.")
     return [name for name in names if name not in reasons], [f"Left out: {listed}."] * bool(listed)
@@ -244,8 +251,10 @@ def _numbers(run: Run, names: Sequence[str]) -> Array:
         if name not in run.columns:
             raise DataError(f"The data have no column {name!r}; found {brief(list(run.columns))}.")
         values = as_numbers(run.columns[name], name)
+        if values is None and Dates.of(run.columns[name]):
+            raise only_dates(f"Column {name!r}")
         if values is None:
-            raise DataError(f"column {name!r} must be real numbers; it holds text or dates.")
+            raise DataError(f"column {name!r} must be real numbers; it holds text.")
         columns.append(as_column(values, f"column {name!r}", gaps=True))
     if len(set(map(len, columns))) > 1:
         raise DataError(f"The columns {brief(list(names))} must all have one length.")

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from covary.engine.arrays import as_real, brief, is_tensor
-from covary.engine.dates import as_dates
+from covary.engine.dates.values import Dates
 from covary.errors import CovaryError, DataError
 from covary.numerics import Array
 
 _COUNTERS = re.compile(
-    r"|year|yr|month|day|week|hour|minute|date|datetime|timestamp|index|id|row|rownames|step"
-    r"|replication|unnamed: \d+",
+    r"|year|yr|month|day|week|hour|minute|date|datetime|timestamp|index|id|row|rownames"
+    r"|unnamed: \d+",
     re.IGNORECASE,
 )
 _LONGEST_CYCLE = 400
@@ -45,25 +45,57 @@ def as_numbers(column: Any, name: str) -> Array | None:
     return None if words else values
 
 
+def only_dates(subject: str) -> DataError:
+    """The error for dates where measurements belong."""
+    return DataError(
+        f"{subject} holds dates, which say when each row was observed, and no measurements. Choose "
+        "a column of numbers. To model the times of events, fit the gaps between them, as in "
+        "times.diff().dt.total_seconds(), or their counts in each interval."
+    )
+
+
 def why_not_measured(name: str, column: Any) -> str | None:
     """Why a column is left out unless it is asked for, if it is."""
     values = as_numbers(column, name)
     if values is None:
-        return "text" if as_dates(column) is None else "dates"
+        return "text" if Dates.of(column) is None else "dates"
     seen = values[~np.isnan(values)]
     if not seen.size:
         return "empty"
     if not np.isfinite(seen).all():
         return None
-    if is_counter(seen) or (_COUNTERS.fullmatch(name) and np.all(seen == np.round(seen))):
+    if is_counter(seen) or (np.all(seen == np.round(seen)) and _is_named_index(name, seen)):
         return "an index"
     return "repeats exactly" if _repeats(values) else None
 
 
+def _is_named_index(name: str, whole: Array) -> bool:
+    """A count of steps or of replications is a measurement, unless it goes as an index does."""
+    if name.lower().lstrip("_") == "step":
+        return bool(len(whole) > 1 and np.mean(np.isin(np.diff(whole), (0, 1))) > 0.8)
+    if name.lower().lstrip("_") == "replication":
+        return _labels_runs(whole)
+    return bool(_COUNTERS.fullmatch(name))
+
+
+def _labels_runs(column: Any) -> bool:
+    """Whether a column's values are text, or come in blocks, in turn, or equally often."""
+    labels = np.asarray(column)
+    if labels.dtype.kind not in "iuf":
+        return True
+    _, codes, counts = np.unique(labels[labels == labels], return_inverse=True, return_counts=True)
+    if not 0 < 2 * len(counts) <= len(codes):
+        return False
+    moves = np.diff(codes)
+    in_blocks, in_turn = np.count_nonzero(moves) < len(counts), np.mean(moves == 1) > 0.4
+    return bool(in_blocks or in_turn or np.ptp(counts) <= 1)
+
+
 def run_column_in(columns: Mapping[str, Any], asked: Collection[str]) -> str | None:
     """The column that tells runs apart unasked: `replication`, or `run` if it labels blocks."""
-    if len(columns) > 1 and "replication" in columns:
-        return "replication"
+    for name in ("_replication", "replication"):
+        if len(columns) > 1 and name in columns and _labels_runs(columns[name]):
+            return name
     for name in columns:
         if name.lower() == "run" and name not in asked and len(columns) > 1:
             labels = list(map(str, np.asarray(columns[name])))

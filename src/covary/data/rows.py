@@ -6,7 +6,7 @@ import numpy as np
 
 from covary.data.roles import as_numbers
 from covary.data.series import as_column, as_values
-from covary.engine.arrays import is_traced
+from covary.engine.arrays import in_memory, is_traced
 from covary.engine.names import check_names, default_names
 from covary.errors import DataError
 from covary.numerics import Array
@@ -16,6 +16,7 @@ def complete_rows(data: Any, fewest: int = 2) -> tuple[Array, tuple[str, ...]]:
     """Every column of an array or a table, and their names."""
     if is_traced(data):
         raise DataError("data cannot be traced: rank it outside jit, vmap and grad.")
+    data = in_memory(data)
     if hasattr(data, "columns") or (hasattr(data, "keys") and not hasattr(data, "ndim")):
         keys = list(getattr(data, "columns", data))
         named = any(isinstance(key, str) for key in keys)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from covary.data.roles import as_numbers
+from covary.data.roles import as_numbers, only_dates
 from covary.engine.arrays import as_real, brief, is_traced
+from covary.engine.dates.values import Dates
 from covary.errors import CovaryError, DataError
 from covary.numerics import Array
 
@@ -118,6 +119,8 @@ def as_values(data: Any, name: str) -> Array:
             and (mixed := as_numbers(data, getattr(data, "name", None) or name)) is not None
         ):
             return mixed
+        if not nested and Dates.of(data):
+            raise only_dates(name) from None
         hint = " For runs of different lengths, pass runs=True." if nested else ""
         raise DataError(f"{error}{hint}") from None
     if is_traced(values):

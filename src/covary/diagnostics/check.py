@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from covary.coordinates.mapped import Mapped
 from covary.copulas.base import Copula
 from covary.diagnostics.columns import observations_for
 from covary.diagnostics.goodness import KS2_LAGS, Reference
@@ -99,6 +100,7 @@ def _measures(replicas: Replicas, count: int) -> list[ColumnMeasures]:
     lags = min(_MOST_LAGS, len(data) // 5, int(data.position.max())) * model._is_process
     pilot = replicas.draw(count, -(-_REFERENCE // len(data)) if data.values.shape[1] < 64 else 8)
     grid = scipy.special.ndtri((np.arange(_REFERENCE) + 0.5) / _REFERENCE)
+    periods = model._periods if isinstance(model, Mapped) else {}
     for i, (name, marginal) in enumerate(zip(data.names, _marginals(model), strict=True)):
         seen = ~np.isnan(data.values[:, i])
         ordered = np.sort(pilot[:, seen, i], None) if marginal is None else marginal.transform(grid)
@@ -107,9 +109,8 @@ def _measures(replicas: Replicas, count: int) -> list[ColumnMeasures]:
         }
         pairs = {h: rows for h, rows in later.items() if h <= lags and rows.size}
         reference, order = Reference(ordered, pilot[..., i], pairs), getattr(model, "order", 0)
-        found.append(
-            ColumnMeasures(name, seen, data.position, replicas.season, lags, order, reference)
-        )
+        layout = seen, data.position, replicas.season
+        found.append(ColumnMeasures(name, *layout, lags, order, reference, periods.get(i)))
     return found
 
 

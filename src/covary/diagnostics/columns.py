@@ -3,7 +3,7 @@
 from typing import Any
 
 from covary.data.observations import Observations
-from covary.engine.arrays import brief
+from covary.engine.arrays import brief, in_memory
 from covary.engine.model import Model
 from covary.engine.names import default_names
 from covary.errors import DataError
@@ -11,7 +11,8 @@ from covary.errors import DataError
 
 def observations_for(model: Model, data: Any, runs: bool) -> Observations:
     """The data's columns that are the model's: by name, or else in turn."""
-    first = data[0] if runs and isinstance(data, list | tuple) and data else data
+    data = in_memory(data)
+    first = in_memory(data[0]) if runs and isinstance(data, list | tuple) and data else data
     present = getattr(first, "columns", first if isinstance(first, dict) else ())
     found = Observations.of(data, runs=runs, names=names_among(model, list(map(str, present))))
     names = model._column_names
@@ -27,5 +28,6 @@ def observations_for(model: Model, data: Any, runs: bool) -> Observations:
 
 def names_among(model: Model, present: list[str]) -> list[str] | None:
     """The model's names for its columns, if a table has them all."""
-    names = [own] if (own := getattr(model, "column", None)) else list(model._column_names)
+    own = getattr(model, "column", None)
+    names = [own] if own in present else list(model._column_names)
     return names if set(names) <= set(present) else None

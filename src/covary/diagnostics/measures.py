@@ -51,6 +51,7 @@ class ColumnMeasures:
     lags: int  # 0 if the rows are independent draws
     order: int
     reference: Reference
+    period: float | None = None  # if the column is an angle
 
     @property
     def plotted_ranks(self) -> Array:
@@ -73,6 +74,8 @@ class ColumnMeasures:
                 found[Key(TESTS, f"KS2({lag})", self.name, True)] = distance
             found |= self._runs(x, ordered[:, [int(_HIGH * (ordered.shape[1] - 1))]])
             found |= self._shape(paths.scores)
+            if self.period:
+                found[Key(CORRELATION, "Mean turn", self.name)] = self._mean_turn(x, self.period)
         if self.season.any():
             groups = rows_by_season(self.season[self.seen])
             curves["seasons"] = np.stack([observed[:, rows].mean(axis=1) for rows in groups], 1)
@@ -116,6 +119,10 @@ class ColumnMeasures:
             for lag in (lag for lag in _LISTED_LAGS if lag <= self.lags):
                 name = f"{measure.title()} at lag {lag}"
                 yield Key(CORRELATION, name, self.name), curves[measure][:, lag - 1]
+
+    def _mean_turn(self, x: Array, period: float) -> Array:
+        turns = np.diff(x)[:, (unbroken(self.seen, self.position) * self.seen)[1:] > 0] / period
+        return period * np.abs(turns - np.round(turns)).sum(axis=1) / max(turns.shape[1], 1)
 
     def _runs(self, x: Array, threshold: Array) -> Values:
         above = x > threshold

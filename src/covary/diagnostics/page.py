@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from covary.coordinates.mapped import Mapped
 from covary.diagnostics.figures import as_address, between_figure, column_figure
 from covary.diagnostics.verdict import Statistic
 from covary.diagnostics.wording import GLOSSARY, HEADER, cells, method, worst_first
@@ -98,6 +99,10 @@ def fragment(report: Any) -> str:
 
 
 def _parameters(model: Any, names: list[str]) -> Iterator[str]:
+    if isinstance(model, Mapped):
+        coordinates = {own.column: own.name(names) for own in model.maps}
+        yield from _parameters(model.inner, [coordinates.get(i, n) for i, n in enumerate(names)])
+        return
     if isinstance(model, Marginal):
         yield _tag("p", repr(model))
         return

@@ -28,6 +28,14 @@ def is_tensor(value: Any) -> bool:
     return isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ()))
 
 
+def in_memory(data: Any) -> Any:
+    """A Polars LazyFrame collected, or an Arrow table as a frame. Anything else stays as it is."""
+    if hasattr(type(data), "collect_schema") and hasattr(type(data), "collect"):
+        return data.collect()
+    arrow = hasattr(type(data), "column_names") and hasattr(type(data), "to_pandas")
+    return data.to_pandas() if arrow else data
+
+
 @contextmanager
 def in_float64() -> Iterator[None]:
     """Compute at once and in float64, in this thread, even inside the caller's `jit`."""
@@ -39,6 +47,7 @@ def as_real(value: Any, name: str) -> Array:
     """`value` as a float64 NumPy array, or as a floating JAX array if it holds a tracer."""
     if isinstance(value, float) or (type(value) is np.ndarray and value.dtype == np.float64):
         return np.asarray(value)
+    value = in_memory(value)
     if is_tensor(value) and not value.is_complex():
         if value.requires_grad and sys.modules["torch"].is_grad_enabled():
             raise CovaryError(

@@ -27,14 +27,20 @@ _HINTED_RELEASES = ("0.10.2",)
 
 @cache
 def _options() -> dict[str, Any] | None:
-    """The options, if this device and this release of XLA take them. They only save time."""
+    """Those that this device and this release of XLA take. They only save time."""
     if not on_cpu():
         return None
+    if _accepts(_CPU_OPTIONS):  # one compile, where all are known
+        return dict(_CPU_OPTIONS)
+    return {name: value for name, value in _CPU_OPTIONS.items() if _accepts({name: value})} or None
+
+
+def _accepts(options: dict[str, Any]) -> bool:
     try:
-        jax.jit(lambda: None, compiler_options=_CPU_OPTIONS).lower().compile()
+        jax.jit(lambda: None, compiler_options=options).lower().compile()
     except jax.errors.JaxRuntimeError:
-        return None
-    return _CPU_OPTIONS
+        return False
+    return True
 
 
 def kernel(

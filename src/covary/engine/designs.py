@@ -2,25 +2,23 @@
 
 import math
 from abc import abstractmethod
-from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple, final
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-import scipy
 from jax import lax
 
 from covary.engine import shuffles
 from covary.engine.arrays import brief
 from covary.engine.noise import Lanes, Noise, fold_bits, progression, steps_from
 from covary.engine.sampler import Sampler, require_fixed_noise
+from covary.engine.sobol import SOBOL_DIMENSIONS, direction_numbers
 from covary.engine.threefry import Words, threefry
 from covary.errors import CovaryError
 from covary.numerics import Array
 from covary.numerics.passes import own_pass
 
-SOBOL_DIMENSIONS = 21_201  # for which Joe and Kuo (2008) give direction numbers
 _MOST_POINTS = (1 << 32) - 1
 
 
@@ -176,10 +174,4 @@ def _table(rows: int, width: int) -> Array:
             f"{rows * width:,} random numbers. Use fewer steps, or design='latin'."
         )
     padded = min(16 ** math.ceil(rows.bit_length() / 4), SOBOL_DIMENSIONS // width)
-    return _directions(padded * width).view()
-
-
-@lru_cache(maxsize=8)
-def _directions(dimensions: int) -> Array:
-    """Of shape (32, dimensions). SciPy holds them, though not in public; a test guards that."""
-    return scipy.stats.qmc.Sobol(dimensions, scramble=False, bits=32)._sv.T.copy()
+    return direction_numbers(padded * width).view()

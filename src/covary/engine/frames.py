@@ -1,14 +1,23 @@
-"""Samples as tidy columns."""
+"""Samples as tidy columns, and the replications and dates of a table's rows."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
-from covary.engine.calendar import Calendar
-from covary.engine.dates import as_dates
+from covary.engine.dates.calendar import Calendar
+from covary.engine.dates.timing import time_order
+from covary.engine.dates.values import Dates
 from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.numerics import Array
+
+#: The columns that place a row. Each takes a leading underscore if a model has its name.
+PLACES = ("replication", "step", "date")
+
+
+def place_name(place: str, names: Collection[str]) -> str:
+    """What one of `PLACES` is called beside a model's columns."""
+    return place_name("_" + place, names) if place in names else place
 
 
 def tidy(
@@ -24,56 +33,64 @@ def tidy(
         index["date"] = np.tile(calendar.dates(np.arange(first, first + steps)), count)
     if numbers is not None:
         index = {"replication": np.repeat(np.array(numbers, np.int64), steps)} | index
-    if clash := index.keys() & columns.keys():
-        raise CovaryError(
-            f"A model's column cannot be named {clash.pop()!r} in a table. Rename it."
-        )
+    index = {place_name(place, columns): values for place, values in index.items()}
     return index | {name: np.asarray(values).ravel() for name, values in columns.items()}
 
 
-def paths_in(table: Any, values: Array, argument: str) -> Array:
-    """The values of a table's rows; if it has a column of replications, one path for each."""
-    if "replication" not in table.columns:
+def replications_in(table: Any, names: Collection[str]) -> Array | None:
+    """The replication of each row, if a table for a model with these names has them."""
+    name = place_name("replication", names)
+    return np.asarray(table[name]) if name in getattr(table, "columns", ()) else None
+
+
+def paths_in(numbers: Array | None, values: Array, argument: str) -> Array:
+    """The values of a table's rows; if those have replication `numbers`, one path for each."""
+    if numbers is None:
         return values
-    numbers = np.asarray(table["replication"])
     counts = np.unique(numbers, return_counts=True)[1]
     if len(set(counts)) > 1:
         raise CovaryError(f"{argument} must have the same number of rows for each replication.")
     return values[np.argsort(numbers, kind="stable")].reshape(len(counts), -1, *values.shape[1:])
 
 
-def rows_in(table: Any, paths: Array, width: int) -> Array:
+def rows_in(numbers: Array | None, paths: Array, width: int) -> Array:
     """The inverse of `paths_in`, with a column for each of a step's values."""
     rows = paths.reshape(-1, width)
-    if "replication" not in table.columns:
-        return rows
-    return rows[np.argsort(np.argsort(np.asarray(table["replication"]), kind="stable"))]
+    return rows if numbers is None else rows[np.argsort(np.argsort(numbers, kind="stable"))]
 
 
-def dates_in(table: Any) -> Array | None:
-    """The dates of a table's rows: its index, or a tidy frame's column."""
-    if "date" in getattr(table, "columns", ()):
-        return as_dates(table["date"])
-    return as_dates(table.index) if hasattr(table, "iloc") else None
+def dates_in(table: Any) -> Dates | None:
+    """The dates of a table's rows, if it has any: a tidy frame's column, its index, or another."""
+    labels = list(getattr(table, "columns", ()))
+    sources = [table[name] for name in ("_date", "date") if name in labels]
+    sources += [table.index] if hasattr(table, "iloc") else []
+    sources += (table[label] for label in labels if _holds_dates(table[label]))
+    return next(filter(None, map(Dates.of, sources)), None)
 
 
-def last_date(history: Any) -> Any:
-    """The date at which a history ends, if it has dates."""
-    if (dates := dates_in(history)) is None or not len(dates):
-        return None
-    if dates.max() > dates[-1]:
-        raise DataError(
-            f"history must have its oldest first; it ends at {dates[-1]}, and holds {dates.max()}. "
-            "Sort it by date."
-        )
-    return dates[-1]
+def _holds_dates(column: Any) -> bool:
+    return str(getattr(column, "dtype", "")).lower().startswith(("date", "timestamp", "period"))
 
 
-def warn_of_skips(history: Any, calendar: Calendar, order: int) -> None:
+def require_time_order(table: Any, names: Collection[str], argument: str) -> None:
+    """Refuse a path whose dates are out of order."""
+    if dates := dates_in(table):
+        paths = np.atleast_2d(paths_in(replications_in(table, names), dates.instants, argument))
+        for path in paths[np.any(paths[:, 1:] < paths[:, :-1], axis=1)]:
+            if time_order(path)[1] or path.max() > path[-1]:
+                row = np.argmax(path[1:] < path[:-1])
+                earlier, later = np.datetime_as_string(path[row : row + 2], "auto")
+                raise DataError(
+                    f"{argument} must have its oldest first, and it goes from {earlier} back to "
+                    f"{later}. Sort it by date."
+                )
+
+
+def warn_of_skips(history: Any, names: Collection[str], calendar: Calendar, order: int) -> None:
     """Warn if the last `order` rows of a dated history are not consecutive steps."""
-    if order < 2 or (dates := dates_in(history)) is None or not len(dates):
+    if order < 2 or not (dates := dates_in(history)):
         return
-    paths = paths_in(history, dates, "history") if hasattr(history, "columns") else dates
+    paths = paths_in(replications_in(history, names), dates.on_clock(calendar.zone), "history")
     recent = np.atleast_2d(paths)[:, -order:]
     if len(skips := np.argwhere(np.diff(calendar.steps(recent)) != 1)):
         path, row = skips[-1]

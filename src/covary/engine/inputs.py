@@ -5,7 +5,7 @@ from typing import Any
 
 import equinox as eqx
 
-from covary.engine.arrays import brief
+from covary.engine.arrays import brief, in_memory
 from covary.engine.model import Model
 from covary.engine.request import Request
 from covary.engine.seeds import fold, source_words
@@ -55,7 +55,7 @@ class Inputs(Model):
         return self._each("log_prob", x)
 
     def _each(self, method: str, given: Mapping[str, Array]) -> dict[str, Array]:
-        if hasattr(given, "columns"):
+        if hasattr(given := in_memory(given), "columns"):
             given = {name: given[name] for name in given.columns}
         if not isinstance(given, Mapping) or set(given) != set(self.names):
             found = list(given) if isinstance(given, Mapping) else given

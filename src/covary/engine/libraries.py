@@ -10,10 +10,9 @@ import numpy as np
 
 from covary.engine.arrays import brief, is_tensor, is_traced
 from covary.engine.devices import on_host
+from covary.engine.frames import PLACES, place_name
 from covary.errors import CovaryError
 from covary.numerics import Array
-
-_PLACES = ("replication", "step", "date")  # the columns of a tidy frame that place a row
 
 
 class Output(NamedTuple):
@@ -116,5 +115,6 @@ def _labelled(values: Array, given: Any, columns: Sequence[Any] | None, library:
         series = library.Series(values, **index)
         return series if in_frame else series.rename(given.name)
     found = dict(zip(columns or given.columns, values.T, strict=True))
-    found |= {c: given[c].to_numpy() for c in _PLACES if c in given.columns and c not in found}
+    places = [place_name(place, found) for place in PLACES]
+    found |= {place: given[place].to_numpy() for place in places if place in given.columns}
     return library.DataFrame({c: found[c] for c in given.columns if c in found}, **index)

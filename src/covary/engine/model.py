@@ -8,10 +8,18 @@ from typing import Any, ClassVar, Self
 
 import jax
 
-from covary.engine.arrays import as_count, as_real, brief, compute, is_traced
+from covary.engine.arrays import as_count, as_real, brief, compute, in_memory, is_traced
 from covary.engine.building import sampler_for
-from covary.engine.calendar import Calendar
-from covary.engine.frames import last_date, paths_in, rows_in, tidy, warn_of_skips
+from covary.engine.dates.calendar import Calendar
+from covary.engine.frames import (
+    dates_in,
+    paths_in,
+    replications_in,
+    require_time_order,
+    rows_in,
+    tidy,
+    warn_of_skips,
+)
 from covary.engine.generation import generate
 from covary.engine.job import Job
 from covary.engine.libraries import like as shaped_like
@@ -154,7 +162,7 @@ class Model(Parametric):
         """
         options = {"dtype": dtype, "like": like, "mesh": mesh, "history": history, "given": given}
         request = Request.of(self, n, seed, replications, design=design, **options)
-        return next(self._starting(start, history)._begin(request, seed, source))
+        return next(self._starting(start, request.history)._begin(request, seed, source))
 
     def chunks(
         self,
@@ -176,7 +184,7 @@ class Model(Parametric):
         options = {"dtype": dtype, "like": like, "mesh": mesh, "history": history, "given": given}
         size = as_count(size, "size", 1)
         request = Request.of(self, n, seed, replications, size=size, design=design, **options)
-        chunks = self._starting(start, history)._begin(request, seed, source)
+        chunks = self._starting(start, request.history)._begin(request, seed, source)
         return chunks if request.n else iter(())
 
     def stream(
@@ -195,7 +203,7 @@ class Model(Parametric):
         if request.traced:
             raise CovaryError("stream cannot be traced; use sample inside jit and grad.")
         self._check()
-        return self._streams(self._starting(start, history)._jobs(request, seed, source))
+        return self._streams(self._starting(start, request.history)._jobs(request, seed, source))
 
     def sample_frame(
         self, n: int, *, seed: Seed, replications: int | range | None = None, **options: Any
@@ -204,12 +212,13 @@ class Model(Parametric):
         import pandas
 
         numbers = replication_numbers(replications)
+        options["history"] = in_memory(options.get("history"))
         values = self.sample(n, seed=seed, replications=replications, **options)
         if is_traced(values):
             raise CovaryError("sample_frame cannot be traced; use sample inside jit and grad.")
         batch = values if replications is not None else jax.tree.map(lambda x: x[None], values)
         columns = self._columns(batch)
-        calendar = self._starting(options.get("start"), options.get("history"))._calendar
+        calendar = self._starting(options.get("start"), options["history"])._calendar
         shown = None if replications is None else numbers
         return pandas.DataFrame(tidy(columns, shown, 0, calendar))
 
@@ -244,10 +253,11 @@ class Model(Parametric):
     # The machinery behind it.
 
     def _starting(self, start: Any, history: Any) -> Self:
-        last = last_date(history)
+        require_time_order(history, self._column_names, "history")
         if start is not None:
             return self._moved_on(self._steps_until(start))
-        if self._calendar and last is not None:
+        if self._calendar and (dates := dates_in(history)):
+            last = dates[-1:].on_clock(self._calendar.zone)[0]
             return self._moved_on(self._calendar.step_of(last, "The last date of history") + 1)
         return self
 
@@ -276,7 +286,8 @@ class Model(Parametric):
             history = self._as_values(request.history, "history", path=True)
             sampler, known = self._resumed(sampler, as_history(history, self._value_shape, request))
             if self._calendar:
-                warn_of_skips(request.history, self._calendar, getattr(self, "order", 1))
+                order = getattr(self, "order", 1)
+                warn_of_skips(request.history, self._column_names, self._calendar, order)
         if request.given is not None:
             sampler = self._given(sampler, request.given)
         noise = request.design.noise(
@@ -300,7 +311,10 @@ class Model(Parametric):
                 raise CovaryError(f"{name} must be one column; found {brief(given)}.")
         else:
             x = as_real(given, name)
-        return paths_in(given, x if self._value_shape else x[:, 0], name) if whole else x
+        if not whole:
+            return x
+        numbers = replications_in(given, self._column_names)
+        return paths_in(numbers, x if self._value_shape else x[:, 0], name)
 
     def _built(self) -> Sampler:
         """The sampler, which is the same for every start."""
@@ -320,7 +334,10 @@ class Model(Parametric):
         Its first argument is the model, or the sampler `on`.
         """
         self._check()
-        x = self._as_values(given, name, path=(path := ndim > len(tail)))
+        given, path = in_memory(given), ndim > len(tail)
+        if path and self._is_process:
+            require_time_order(given, self._column_names, name)
+        x = self._as_values(given, name, path=path)
         if x.ndim < ndim or x.shape[x.ndim - len(tail) :] != tail:
             axes = ", ".join(["..."] + ["n"] * (ndim - len(tail)) + [str(size) for size in tail])
             raise CovaryError(f"{name} must have shape ({axes}); found {x.shape}.")
@@ -330,7 +347,9 @@ class Model(Parametric):
         elif path and hasattr(given, "columns"):
             if result.shape != x.shape:  # it has no row for each of the table's
                 return result[()]
-            result = rows_in(given, result, self._values_per_step())
+            result = rows_in(
+                replications_in(given, self._column_names), result, self._values_per_step()
+            )
         columns = labels_in(given, self._column_names) if self._value_shape or path else None
         return shaped_like(self._guarded(result), given, columns)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from covary.engine.arrays import as_real, brief
+from covary.engine.arrays import as_real, brief, in_memory
 from covary.engine.limits import require_size
 from covary.errors import CovaryError
 from covary.numerics import Array
@@ -23,6 +23,7 @@ def names_for(marginals: Any, names: Any, matrix: Any) -> tuple[str, ...]:
             raise CovaryError("Give the names once: as the keys of marginals, or as names=.")
         names = marginals
     if names is None:
+        matrix = with_row_labels(matrix)
         labelled = hasattr(matrix, "columns") and all(isinstance(c, str) for c in matrix.columns)
         names = matrix.columns if labelled else default_names(len(marginals))
     if isinstance(names, str) or not hasattr(names, "__iter__"):
@@ -32,6 +33,31 @@ def names_for(marginals: Any, names: Any, matrix: Any) -> tuple[str, ...]:
     found = tuple(map(str, names))
     check_names(found, len(marginals))
     return found
+
+
+def with_row_labels(matrix: Any) -> Any:
+    """A table of a square matrix, with any column of labels as its index, in its columns' order."""
+    if not hasattr(table := in_memory(matrix), "columns") or not len(table):
+        return table
+    names, rows = (list(map(str, getattr(table, axis, ()))) for axis in ("columns", "index"))
+    if len(names) == len(table) + 1:
+        texts = [i for i, c in enumerate(table.columns) if isinstance(np.asarray(table[c])[0], str)]
+        place = texts[0] if texts else 0
+        rest = {c: np.asarray(table[c]) for c in table.columns}
+        rows = [f"{c:g}" if isinstance(c, float) else str(c) for c in rest.pop(list(rest)[place])]
+        names = list(map(str, rest))
+        if sorted(rows) == sorted(names):
+            import pandas
+
+            table = pandas.DataFrame(rest, index=rows)
+        elif texts:
+            raise CovaryError(
+                f"A matrix's rows are labelled {brief(rows)}, and its columns {brief(names)}. Give "
+                "both the same names."
+            )
+    if rows != names and sorted(rows) == sorted(names) and hasattr(table, "iloc"):
+        return table.iloc[[rows.index(name) for name in names]]
+    return table
 
 
 def check_names(names: Any, count: int) -> None:
@@ -46,19 +72,23 @@ def check_names(names: Any, count: int) -> None:
         raise CovaryError(f"Two columns are named {repeated!r}. Rename one.")
 
 
+def column_number(key: Any, names: Sequence[str], argument: str) -> int:
+    """From a column's name, or its number."""
+    if str(key) in names:
+        return names.index(str(key))
+    if isinstance(key, int | np.integer) and 0 <= key < len(names):
+        return int(key)
+    raise CovaryError(f"{argument} names no column {key!r}. The columns are {brief(names)}.")
+
+
 def given_values(given: Any, names: Sequence[str]) -> dict[int, Array]:
     """The `given` argument, by the number of each column."""
-
-    def column(key: Any) -> int:
-        if str(key) in names:
-            return names.index(str(key))
-        if isinstance(key, int | np.integer) and 0 <= key < len(names):
-            return int(key)
-        raise CovaryError(f"given names no column {key!r}. The columns are {brief(names)}.")
-
     if not hasattr(given, "items"):
         raise CovaryError(f"given must be a dict of columns and values; found {brief(given)}.")
-    values = {column(key): as_real(x, f"given[{key!r}]") for key, x in given.items()}
+    values = {
+        column_number(key, names, "given"): as_real(x, f"given[{key!r}]")
+        for key, x in given.items()
+    }
     if len(values) < len(given) or any(value.ndim for value in values.values()):
         raise CovaryError(f"given must hold one number for each column; found {brief(given)}.")
     return values
@@ -91,6 +121,7 @@ def labels_in(data: Any, names: Sequence[str]) -> list[Any] | None:
 
 def by_name(data: Any, names: Sequence[str], argument: str, *, square: bool = False) -> Array:
     """`data` as an array. A table's columns, and a `square` one's rows, follow `names`."""
+    data = with_row_labels(data) if square else in_memory(data)
     if not (hasattr(data, "columns") or hasattr(data, "keys")):  # a dict or a row has keys
         return as_real(data, argument)
     labels = list(data.columns if hasattr(data, "columns") else data.keys())

@@ -28,9 +28,12 @@ def parameter(constraint: Constraint = REAL, *, default: Any = dataclasses.MISSI
 
 
 def constraints_of(model: Any) -> dict[str, Constraint]:
-    """The declared parameters of a model or a model class."""
-    fields = dataclasses.fields(model)
-    return {f.name: f.metadata["constraint"] for f in fields if "constraint" in f.metadata}
+    """The declared parameters of a model or a model class, less any that are None by default."""
+    return {
+        f.name: f.metadata["constraint"]
+        for f in dataclasses.fields(model)
+        if "constraint" in f.metadata and not (f.default is None is getattr(model, f.name, None))
+    }
 
 
 def assemble(cls: type[Any], values: dict[str, Any]) -> Any:

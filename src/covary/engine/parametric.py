@@ -106,7 +106,7 @@ class Parametric(Sampler):
         shown = (
             f"{self._labels.get(name, name)}={show(v)}"
             for name, v in fields_of(self).items()
-            if v is not None
+            if v is not None and name != "_series"
         )
         return f"{type(self).__name__}({', '.join(shown)})"
 

@@ -2,8 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -22,10 +22,10 @@ from covary.engine.model import Model
 from covary.engine.progress import progress
 from covary.engine.replications import Replications
 from covary.engine.request import Request, replication_numbers
-from covary.engine.sampler import require_success, user_function
+from covary.engine.sampler import MixedPrecisionError, require_success, user_function
 from covary.engine.seeds import Seed, Source, fold, root_key, source_words, split_words
 from covary.engine.threads import map_on_cores
-from covary.errors import CovaryError
+from covary.errors import CovaryError, NumericalWarning, warn
 from covary.numerics import Array
 from covary.numerics.passes import settled
 
@@ -76,25 +76,45 @@ def replicate(
     # A new function for each call: a kept one would go on using the old values of its globals.
     batch = jax.jit(jax.vmap(partial(_results_of, simulate)))
     on_devices = jax.jit(partial(_on_devices, batch), static_argnums=(1, 2, 3, 4))
+    wide = True  # until `simulate` turns out to hold arrays of 32 bits
+
+    def run(jobs: Any, lanes: int) -> Any:
+        if not (traced or request.mesh):
+            return _on_cores(batch, jobs, request, lanes, advance)
+        found = on_devices(widened(jobs), len(numbers), lanes, request.n, request.mesh)
+        return found if own_precision else jax.tree.map(on_host, found)
+
     with progress("Replicating", len(models) * len(numbers), wanted=not traced) as advance:
         for i, own in enumerate(models):
             own._check()
             own_key = fold(key, source_words(i)) if i else key
-            jobs = own._starting(start, history)._jobs(request, own_key, source)
+            jobs = own._starting(start, request.history)._jobs(request, own_key, source)
             lanes = _lanes(share_of(len(numbers), request.mesh), n * own._values_per_step())
-            with nullcontext() if own_precision else in_float64():
-                if traced or request.mesh:
-                    found = on_devices(widened(jobs), len(numbers), lanes, request.n, request.mesh)
-                    results.append(found if own_precision else jax.tree.map(on_host, found))
-                else:
-                    results.append(_on_cores(batch, jobs, request, lanes, advance))
+            try:
+                with nullcontext() if own_precision else _precision(wide=wide):
+                    results.append(run(jobs, lanes))
+            except MixedPrecisionError:
+                if own_precision or not wide:
+                    raise
+                with _precision(wide=(wide := False)):
+                    results.append(run(jobs, lanes))
     if own_precision:
         results = jax.tree.map(jnp.asarray, results)
-    if isinstance(model, Model):
-        return Replications(results[0], design, groups, None)
-    origin = results.pop(0) if len(models) > len(model) else None
-    values = jax.tree.map(lambda *x: (jnp if own_precision else np).stack(x), *results)
-    return Replications(values, design, groups, len(model), origin)
+    several, values = not isinstance(model, Model), results[0]
+    origin = results.pop(0) if isinstance(model, Sequence) and len(models) > len(model) else None
+    if several:
+        values = jax.tree.map(lambda *x: (jnp if own_precision else np).stack(x), *results)
+    count = len(results) if several else None
+    found = Replications(values, design, groups, count, origin, numbers=numbers, narrowed=not wide)
+    for remark in found._failures():
+        warn(remark, NumericalWarning)
+    return found
+
+
+@contextmanager
+def _precision(*, wide: bool) -> Iterator[None]:
+    with in_float64(), jax.enable_x64(wide):
+        yield
 
 
 def _models(model: Any) -> list[Model]:
@@ -182,7 +202,7 @@ def _on_cores(
         with in_float64():
             inputs = _tile_of_inputs(jobs, rows, np.uint32(first), lanes=lanes, n=request.n)
             _require_success(jobs, inputs, count - first)
-            inputs = jax.tree.map(lambda x: x.astype(request.output.dtype), inputs)
+            inputs = jax.tree.map(lambda x: x.astype(np.float64 if wide else np.float32), inputs)
         with jax.enable_x64(wide):
             return jax.tree.map(np.asarray, batch(inputs))
 

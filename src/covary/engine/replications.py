@@ -33,6 +33,8 @@ class Replications:
         groups: The independent groups of replications, of which a standard error is made.
         models: How many there were, or None for a single one.
         origin: If they came from `Fit.bootstrap`, the values of the fit's own model.
+        numbers: Those of the replications.
+        narrowed: Whether the simulation ran in float32, because it holds arrays of that precision.
     """
 
     values: Any
@@ -40,6 +42,8 @@ class Replications:
     groups: int = field(metadata={"static": True})
     models: int | None = field(metadata={"static": True})
     origin: Any = None
+    numbers: range | None = field(default=None, kw_only=True, metadata={"static": True})
+    narrowed: bool = field(default=False, kw_only=True, metadata={"static": True})
 
     def mean(self) -> Any:
         """The mean over all replications, or over `origin`'s: refits would double a fit's bias."""
@@ -58,13 +62,55 @@ class Replications:
         return jax.tree.map(partial(_in_float, self._error), self.values)
 
     def interval(self, level: float = 0.95) -> Interval:
-        """Student's confidence interval for the mean, as ``(low, high)``."""
+        """A confidence interval for the mean, as ``(low, high)``.
+
+        It is Student's; or for a result that is true or false, or 0 or 1, Wilson's (1927).
+        """
         if not 0 < (level := as_number(level, "level")) < 1:
             raise CovaryError(f"level must be between 0 and 1, such as 0.95; found {level:g}.")
-        mean, error = self.mean(), self.standard_error()
-        reach = float(scipy.special.stdtrit((self.models or self.groups) - 1, (1 + level) / 2))
-        low = jax.tree.map(lambda m, e: m - reach * e, mean, error)
-        return Interval(low, jax.tree.map(lambda m, e: m + reach * e, mean, error))
+        parts = map(jax.tree.leaves, (self.values, self.mean(), self.standard_error()))
+        with np.errstate(invalid="ignore", over="ignore"):
+            ends = list(map(partial(self._ends, (1 + level) / 2), *parts))
+        structure = jax.tree.structure(self.values)
+        return Interval(*(jax.tree.unflatten(structure, own) for own in zip(*ends, strict=True)))
+
+    def _ends(self, tail: float, x: Array, mean: Array, error: Array) -> tuple[Array, Array]:
+        xp, axes = jnp if isinstance(mean, jax.Array) else np, (0, 1) if self.models else 0
+        reach = float(scipy.special.stdtrit((self.models or self.groups) - 1, tail))
+        # A number that is always 0, or always 1, may be no indicator.
+        binary = ((x == 0) | (x == 1)).all(axes) & ((x.dtype == bool) | (x.min(axes) < x.max(axes)))
+        p, count = xp.where(binary, mean, 0.5), x.shape[bool(self.models)]
+        if self.design == "random" and not self.models:
+            shares = _wilson(p, count, float(scipy.special.ndtri(tail)))
+        else:
+            # As many independent trials as would give this error (Kish 1965). An error of 0 says
+            # nothing, and a pair may be worth only one trial.
+            known = (error > 1e-9) & (p > 0) & (p < 1)
+            worth = p * (1 - p) / xp.where(known, error, 1) ** 2
+            least = self.groups if self.design == "antithetic" else count
+            shares = _wilson(p, xp.where(known, worth, least), reach)
+        usual = mean - reach * error, mean + reach * error
+        low, high = map(partial(xp.where, binary), shares, usual)
+        return low[()], high[()]
+
+    def _failures(self) -> list[str]:
+        """A remark on each result that is NaN or infinite in some replications."""
+        remarks = []
+        for path, x in jax.tree.leaves_with_path((self.values, self.origin)):
+            if is_traced(x):
+                continue
+            several = bool(self.models) and path[0].idx == 0
+            values = np.asarray(x).reshape(*x.shape[: 1 + several], -1)
+            for kind, test in (("NaN", np.isnan), ("infinite", np.isinf)):
+                if len(places := np.argwhere(failed := test(values).any(axis=-1))):
+                    *model, first = places[0]
+                    whose = f" of model {model[0]}" if model else " of the fit" * path[0].idx
+                    remarks.append(
+                        f"{_name(path[1:]) or 'The result'} is {kind} in {len(places):,} of "
+                        f"{failed.size:,} replications, so its mean is not finite. The first is "
+                        f"number {self.numbers[first] if self.numbers else first}{whose}."
+                    )
+        return remarks
 
     def _error(self, x: Array) -> Array:
         if self.models:  # without an origin, the mean is itself that of so many models
@@ -89,21 +135,38 @@ class Replications:
         count = leaves[0].shape[bool(self.models)]
         each = f" of each of {self.models} models" if self.models else ""
         lines = [f"{count:,} replications{each}, with the {self.design} design."]
+        lines += ["It ran in float32, as the simulation holds arrays of 32 bits."] * self.narrowed
+        lines += self._failures()
         if (self.models or self.groups) < 2 or is_traced(leaves):
-            return lines[0]
+            return "\n".join(lines)
         ends = map(jax.tree.leaves, self.interval())
         rows = zip(jax.tree.leaves_with_path(self.mean()), *ends, strict=True)
         for (path, mean), low, high in rows:
-            name = jax.tree_util.keystr(path, simple=True, separator=".") or "Mean"
+            name = _name(path) or "Mean"
             for at in list(np.ndindex(mean.shape))[:_SHOWN]:
                 label = f"{name}{list(at) if at else ''}"
-                lines.append(f"{label}: {mean[at]:.6g} (95%: {low[at]:.6g} to {high[at]:.6g})")
+                spread = f"95%: {low[at]:.6g} to {high[at]:.6g}"
+                spread = "it never varied" if low[at] == high[at] else spread
+                lines.append(f"{label}: {mean[at]:.6g} ({spread})")
             lines += [f"… and {mean.size - _SHOWN:,} more"] * (mean.size > _SHOWN)
         return "\n".join(lines)
+
+
+def _name(path: Any) -> str:
+    return jax.tree_util.keystr(path, simple=True, separator=".")
+
+
+def _wilson(p: Array, count: Array, reach: float) -> tuple[Array, Array]:
+    """The probabilities from which the share `p` is `reach` standard errors away."""
+    pull = reach**2 / (2 * count)
+    root = (pull * (2 * p * (1 - p) + pull)) ** 0.5
+    # From the product of the roots, so that a share of 0 or 1 is an end exactly.
+    return p * p / (p + pull + root), 1 - (1 - p) ** 2 / (1 - p + pull + root)
 
 
 def _in_float(function: Callable[[Array], Array], x: Array) -> Array:
     if is_traced(x):
         return function(x.astype(float))
-    found = function(np.asarray(x, float))  # a long float32 sum would lose digits
+    with np.errstate(invalid="ignore", over="ignore"):  # `_failures` reports what is not finite
+        found = function(np.asarray(x, float))  # a long float32 sum would lose digits
     return jnp.asarray(found, float) if isinstance(x, jax.Array) else found[()]

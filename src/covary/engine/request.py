@@ -8,7 +8,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from covary.engine import noise
-from covary.engine.arrays import as_count, is_traced
+from covary.engine.arrays import as_count, in_memory, is_traced
 from covary.engine.designs import Design
 from covary.engine.devices import as_mesh
 from covary.engine.libraries import Output
@@ -60,7 +60,7 @@ class Request:
             Design.of(design, n, numbers if batched else None),
             Output.of(seed, traced, dtype, like),
             as_mesh(mesh),
-            history,
+            in_memory(history),
             given,
         )
 

@@ -1,5 +1,6 @@
 """The map from noise to values, in the form that the engine runs."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Callable
 from types import MethodType
@@ -124,6 +125,10 @@ def require_success(sampler: Sampler, values: Array) -> None:
         raise CovaryError(sampler._failure)
 
 
+class MixedPrecisionError(CovaryError, TypeError):
+    """A user's function holds arrays that were made in JAX's default precision."""
+
+
 def user_function(function: Callable[..., Any], name: str, *arguments: Any) -> Any:
     """Its result for traced arguments."""
     try:
@@ -132,6 +137,13 @@ def user_function(function: Callable[..., Any], name: str, *arguments: Any) -> A
         raise CovaryError(
             f"{name} must be a JAX function, with jax.numpy, lax.scan and jnp.where in place of "
             "NumPy, loops and if."
+        ) from error
+    except TypeError as error:
+        if not re.search(r"(?s)(?=.*(float|int|f|i)32)(?=.*(float|int|f|i)64)", str(error)):
+            raise
+        raise MixedPrecisionError(
+            f"{name} mixes arrays of 32 bits with its inputs, which have 64. Make those arrays "
+            "inside it, or with NumPy, or cast them, as in start.astype(x.dtype)."
         ) from error
 
 

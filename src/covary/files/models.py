@@ -10,11 +10,14 @@ from typing import Any, Union, get_args, get_origin
 import jax
 import numpy as np
 
+from covary.coordinates.maps import Cut, Gap, Turn
 from covary.correlation.bases import Repair
-from covary.data.seasons import Seasons
 from covary.engine.arrays import brief, is_traced
 from covary.engine.atomic import replacing
-from covary.engine.calendar import Calendar
+from covary.engine.dates.calendar import Fine, Regular
+from covary.engine.dates.schedule import Schedule
+from covary.engine.dates.seasons import Seasons
+from covary.engine.label import Label, Labelled
 from covary.engine.limits import MOST_FILE_BYTES, require_at_most
 from covary.engine.model import Model
 from covary.engine.parameters import assemble, constraints_of, fields_of
@@ -24,7 +27,16 @@ from covary.numerics import Array
 
 FORMAT = 1
 
-_RECORDS: dict[str, type] = {"repair": Repair, "calendar": Calendar, "seasons": Seasons}
+_RECORDS: dict[str, type] = {
+    "repair": Repair,
+    "calendar": Regular,
+    "fine_calendar": Fine,
+    "schedule": Schedule,
+    "seasons": Seasons,
+    "gap": Gap,
+    "cut": Cut,
+    "turn": Turn,
+}
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
@@ -96,7 +108,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _optional(cls: type[Model]) -> set[str]:
-    return {field.name for field in dataclasses.fields(cls) if field.default is None}
+    fields = dataclasses.fields(cls)
+    return {field.name for field in fields if isinstance(field.default, Label | None)}
 
 
 def _encode_parameter(value: Array) -> Any:
@@ -118,7 +131,8 @@ def _decode_parameter(value: Any, name: str) -> Any:
 def _encode(value: Any) -> Any:
     for key, record in _RECORDS.items():
         if isinstance(value, record):
-            return {key: {name: _encode(field) for name, field in fields_of(value).items()}}
+            fields = {name: _encode(field) for name, field in fields_of(value).items()}
+            return {key: {n: own for n, own in fields.items() if n != "zone" or own is not None}}
     if isinstance(value, Model):
         declared = constraints_of(value)
         fields = {
@@ -126,8 +140,10 @@ def _encode(value: Any) -> Any:
             if name in declared
             else _encode(field)
             for name, field in fields_of(value).items()
-            if field is not None or name not in _optional(type(value))
+            if not (isinstance(field, Label) or (field is None and name in _optional(type(value))))
         }
+        if isinstance(value, Labelled) and value.column is not None:
+            fields["column"] = value.column
         if "type" in fields:
             raise CovaryError(f"{type(value).__name__} cannot be saved: rename its field 'type'.")
         return {"type": value._saved_name(), **fields}
@@ -174,13 +190,16 @@ def _decode_model(name: str, fields: dict[Any, Any]) -> Model:
             f"The type {brief(name)} is unknown. A class of your own loads only in Python, once "
             "it is imported; one of covary's may need a later version."
         )
+    column = fields.pop("column", None) if issubclass(cls, Labelled) else None
+    if not isinstance(column, str | None):
+        raise CovaryError(f"{name}: column cannot be {brief(column)}.")
     expected = [field.name for field in dataclasses.fields(cls)]
     if set(fields) | _optional(cls) != set(expected):
         raise CovaryError(
             f"{name} needs the fields {expected}; found {brief(list(fields))}. To give target "
             'correlations, write them and the marginals at the top level, without "model".'
         )
-    declared = constraints_of(cls)
+    declared = {field.name for field in dataclasses.fields(cls) if "constraint" in field.metadata}
     values = {
         key: _decode_parameter(value, f"{name}: {key}") if key in declared else _decode(value)
         for key, value in fields.items()
@@ -188,7 +207,7 @@ def _decode_model(name: str, fields: dict[Any, Any]) -> Model:
     for field in dataclasses.fields(cls) if "." not in name else ():  # a user's types may be loose
         if field.name in values and not _suits(values[field.name], field.type):
             raise CovaryError(f"{name}: {field.name} cannot be {brief(fields[field.name])}.")
-    return assemble(cls, values)
+    return assemble(cls, values if column is None else values | {"_series": Label(column)})
 
 
 def _suits(value: Any, kind: Any) -> bool:

@@ -58,14 +58,14 @@ class Sample:
 def write_csv(sample: Sample, stream: BinaryIO) -> None:
     """Tidy rows, with every digit that is needed to read the values back exactly."""
     calendar = sample.model._calendar
-    unit: Any = "D" if calendar and calendar.is_of_days else "s"
+    unit = calendar.unit if calendar else None
     for i, table in enumerate(sample.tables()):
         if i == 0:
             header = io.StringIO()
             csv.writer(header, lineterminator="\n").writerow(map(_as_text, table))
             stream.write(header.getvalue().encode())
         rows = max(_TEXT_CELLS // len(table), 1)
-        for first in range(0, len(table["step"]), rows):
+        for first in range(0, len(next(iter(table.values()))), rows):
             cells = (_cells(c[first : first + rows], unit) for c in table.values())
             stream.write(("\n".join(map(",".join, zip(*cells, strict=True))) + "\n").encode())
 

@@ -4,7 +4,10 @@ import inspect
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from covary.data.bounds import Bounds, bounds_for
+from covary.data.grid import Grid
 from covary.data.series import Series
 from covary.engine.arrays import as_count, brief, is_traced
 from covary.engine.limits import MOST_FITTED_LAGS, require_at_most
@@ -15,6 +18,8 @@ from covary.fitting.order_statistics import NORMS, SQUARES
 from covary.fitting.orders import highest_order
 from covary.fitting.problem import Family
 from covary.fitting.screening.families import COUNTS, FORMULAS
+from covary.fitting.screening.search import support_of
+from covary.fitting.screening.traits import Traits
 from covary.marginals.atoms import WithAtoms
 from covary.marginals.base import Marginal
 from covary.marginals.discrete.finite import Bernoulli, Discrete
@@ -52,6 +57,14 @@ class Choice(NamedTuple):
         return cls(
             families, bounds, bool(not families or bounded or {*classes} & {*_ONLY_SCREENED})
         )
+
+    def suited_to(self, series: Series, method: str) -> "Choice":
+        """Screened, if rounding has put values on the zero at which a named family begins."""
+        if self.screened or method in ARTAFIT or not all(f in FORMULAS for f in self.families):
+            return self
+        ends = series.ordered[[0, -1]]
+        touches = np.isin(ends, support_of(self.families[0], Traits())).any()  # type: ignore[arg-type]
+        return self._replace(screened=bool(touches and Grid.of(np.unique(series.ordered))))
 
     @property
     def has_atoms(self) -> bool:

@@ -11,7 +11,7 @@ import scipy
 from covary.engine.arrays import compute
 from covary.fitting.screening.families import FORMULAS
 from covary.fitting.screening.histogram import Cdf, Histogram
-from covary.fitting.screening.law import Law
+from covary.fitting.screening.law import Law, Point
 from covary.fitting.screening.traits import Traits
 from covary.marginals.atoms import WithAtoms
 from covary.marginals.base import Marginal
@@ -40,11 +40,16 @@ class Column:
     log_likelihood: float | None  # as if the values were independent
     rivals: tuple[Rival, ...] = ()  # the chosen one first
     notes: tuple[str, ...] = ()
-    laws: tuple[Law, ...] = ()  # if the marginals were screened
+    laws: tuple[Law | Point, ...] = ()  # if the marginals were screened
     traits: Traits | None = None  # likewise
     pulled: bool = False  # toward the data's moments
     known: bool = False  # given, and not fitted
     trouble: str | None = None  # why the search did not converge
+
+    @property
+    def law(self) -> Law:
+        """That of the first season that varies."""
+        return next(own for own in self.laws if isinstance(own, Law))
 
     def member(self, count: int) -> Marginal | None:
         """The continuous marginal from which a search for all parameters can start, if any."""
@@ -53,9 +58,8 @@ class Column:
             plain = own._support == "continuous" and not self.trouble
             plain &= self.known or not isinstance(own, WithAtoms)  # as a truncated one is
             return own if plain else None
-        law = self.laws[0]
-        shifted = law.shift and law.family._closed_under != "affine"
-        altered = self.pulled or law.step or shifted or law.p_zero is not None
+        law = self.law
+        altered = self.pulled or law.step or law.is_shifted or law.p_zero is not None
         return None if altered or not is_unnoticed(law, count) else law.member()
 
     def scores(self, season: int, x: Array) -> Array | None:

@@ -1,7 +1,10 @@
 """Sending a checked request to the fit for one series or for several."""
 
 import dataclasses
+from typing import Any
 
+from covary.data.observations import Observations
+from covary.engine.label import Label
 from covary.engine.parameters import fields_of, replace
 from covary.fitting.result import Fit
 from covary.fitting.several.fit import fit_several
@@ -13,6 +16,10 @@ def fit_stages(stages: Stages) -> Fit:
     """Carry out a request. The model's dates follow the data's."""
     single = len(stages.data.names) == 1 and stages.seasons is None
     result = fit_single(stages) if single else fit_several(stages)
-    if "calendar" not in fields_of(result.model):
-        return result
-    return dataclasses.replace(result, model=replace(result.model, calendar=stages.data.calendar))
+    return dataclasses.replace(result, model=placed(result.model, stages.data))
+
+
+def placed(model: Any, data: Observations) -> Any:
+    """The model, with the dates that follow the data and their name, if it keeps those."""
+    known = {"calendar": data.calendar, "_series": Label(data.column)}
+    return replace(model, **{name: known[name] for name in known.keys() & fields_of(model).keys()})

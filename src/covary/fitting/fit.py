@@ -5,10 +5,13 @@ from functools import partial
 from typing import Any
 
 from covary.data.observations import Observations
+from covary.engine.names import per_column
 from covary.engine.progress import progress
 from covary.errors import DataError
 from covary.fitting.bootstrap import bootstrap
 from covary.fitting.choices import columns_named
+from covary.fitting.coordinates.change import Change, columns_in
+from covary.fitting.coordinates.crossings import with_crossings
 from covary.fitting.dispatch import fit_stages
 from covary.fitting.patterns import warn_of_patterns
 from covary.fitting.result import Fit
@@ -24,6 +27,8 @@ def fit(
     season: int | str | None = None,
     bounds: Any = None,
     runs: bool = False,
+    ordered: Any = None,
+    circular: Any = None,
 ) -> Fit:
     """Fit an ARTA process to one series, and to several a VARTA, or with ``order=0`` a NORTA.
 
@@ -44,15 +49,23 @@ def fit(
             None is left to the fit, which takes data without negative values never to have any.
         runs: Whether `data` holds independent runs of one process, as an array of shape
             ``(runs, n[, k])`` or a list. They are pooled, and never joined end to end.
+        ordered: Columns that are to keep their order in every row, from the lowest up, as in
+            ``["low", "high"]``; or several such lists. The model is then a `Mapped` one.
+        circular: The period of each column that wraps around, as in ``{"direction": 360}``, or of a
+            single series. The model is then a `Mapped` one.
 
     Raises:
         DataError: If a series is empty, constant, too short, infinite, or a copy of another.
 
     Warns:
         FitWarning: If a search does not converge, the model is far from the data, or the data have
-            a season, a trend, a near unit root or sorted rows.
+            a season, a trend, a near unit root, sorted rows, or an order that the model breaks.
     """
-    observations = Observations.of(data, runs=runs, asked=columns_named(marginal))
+    asked = [*columns_named(marginal), *columns_in(ordered, circular)]
+    record = observations = Observations.of(data, runs=runs, asked=asked)
+    if change := Change.of(record, ordered, circular, bounds, in_time=order != 0):
+        marginal = per_column(marginal, "auto", record.names, "marginal")
+        observations, bounds = change.coordinates, change.bounds
     stages = Stages.of(observations, marginal, order, method, season, bounds)
     warnings: tuple[str, ...] = ()
     if stages.order != 0:
@@ -62,7 +75,10 @@ def fit(
         result = fit_stages(stages)
     notes = (*observations.notes, *result.notes, *warnings)
     refit = partial(bootstrap, dataclasses.replace(stages), result.model)  # without its workings
-    return dataclasses.replace(result, notes=notes, refit=refit)
+    result = dataclasses.replace(result, notes=notes, refit=refit)
+    if change:
+        result = change.undone(result, stages.season)
+    return with_crossings(result, record, stages.season)
 
 
 def fit_marginal(

@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from covary.data.series import Series
+from covary.data.series import Series, as_column
+from covary.engine.arrays import in_memory
+from covary.engine.dates.timing import timings
+from covary.engine.dates.values import Dates
 from covary.engine.threads import map_on_cores
 from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.fitting.artafit import fit_order_statistics
@@ -38,13 +41,13 @@ def fit_many(rows: Any, *, marginal: Any, order: int, method: str = "auto") -> F
             "fit_many needs one family and one order, as in marginal=JohnsonSU, order=1; found "
             f"marginal={marginal!r}, order={order!r}. Use fit on one row to choose them."
         )
-    if hasattr(rows, "columns"):
+    if hasattr(in_memory(rows), "columns"):
         raise DataError("rows cannot be a table. To fit each column, pass table.to_numpy().T.")
     if not hasattr(rows, "__len__") or not len(rows):
         raise DataError(
             "rows must be an array of shape (count, n), or a list of series, not empty."
         )
-    every = [Series.of(row, name=f"rows[{i}]") for i, row in enumerate(rows)]
+    every = [_series(row, f"rows[{i}]") for i, row in enumerate(rows)]
     for series in every:
         order_for(order, series)
         check_support(series, families[0])
@@ -58,6 +61,14 @@ def fit_many(rows: Any, *, marginal: Any, order: int, method: str = "auto") -> F
             FitWarning,
         )
     return fits
+
+
+def _series(row: Any, name: str) -> Series:
+    """A row with dates is placed in time by them, as for `fit`."""
+    if not hasattr(row, "iloc") or not (dates := Dates.of(row.index)):
+        return Series.of(row, name=name)
+    [timing] = timings([dates], [len(row)])
+    return Series.of(timing.laid_out(as_column(row, name, gaps=True)), name=name)
 
 
 def _estimates(every: Sequence[Series], family: Family, order: int, method: str) -> list[Estimate]:

@@ -5,15 +5,17 @@ import math
 
 import numpy as np
 
+from covary.data.bounds import Bounds
 from covary.data.series import FEWEST_OBSERVATIONS, Series
 from covary.errors import DataError
 from covary.fitting.choices import ARTAFIT, Choice
 from covary.fitting.column import Column, Rival, cdf_of, score_intervals, tabulated
 from covary.fitting.estimate import Estimate
 from covary.fitting.result import Fit, checked
-from covary.fitting.screening.choice import choose, fit_again
-from covary.fitting.screening.families import FORMULAS
+from covary.fitting.screening.choice import choose, constant_seasons, fit_again
+from covary.fitting.screening.families import COUNTS, FORMULAS
 from covary.fitting.screening.histogram import Histogram
+from covary.fitting.screening.search import can_hold
 from covary.fitting.screening.traits import Traits
 from covary.fitting.selection import estimates_for
 from covary.marginals.base import Marginal
@@ -34,15 +36,16 @@ def fit_column(
     in_time: bool,
 ) -> Column:
     """A marginal for each season's sample. With `in_time`, that of the series' own ARTA fit."""
-    data = Histogram.of(series.values) if len(samples) > 1 else samples[0]
     if choice.former:
         return fit_again(choice.former, samples, memories, series.name)
-    # Only the screening fits a season of very few values.
-    scant = min(sample.total for sample in samples) < FEWEST_OBSERVATIONS and method not in ARTAFIT
-    if choice.screened or (scant and all(family in FORMULAS for family in choice.families)):
+    constant = constant_seasons(samples, choice.families)
+    data = Histogram.pooled([s for s, fixed in zip(samples, constant, strict=True) if not fixed])
+    # Only the screening fits a season of very few values, or of one.
+    scant = min(sample.total for sample in samples) < FEWEST_OBSERVATIONS or any(constant)
+    can_screen = method not in ARTAFIT and all(family in FORMULAS for family in choice.families)
+    if choice.screened or (scant and can_screen):
         families = [family for family in choice.families if isinstance(family, type)]
-        detect = not families or families[0] in (Empirical, EmpiricalSpline)
-        traits = (Traits.of if detect else Traits.bounded)(data, choice.bounds, series.name)
+        traits = _traits(data, families, choice.bounds, series.name)
         column = choose(samples, traits, memories, families, series.name)
         return dataclasses.replace(column, traits=traits)
     limits = Traits.bounded(data, choice.bounds, series.name)
@@ -53,13 +56,23 @@ def fit_column(
         values = np.repeat(sample.values, sample.weights)
         own = series if len(samples) == 1 else Series.of(values, name=f"a season of {series.name}")
         alone = method if method in ARTAFIT else "mle"
-        found.append(estimates_for(own, choice.families, None if in_time else 0, alone))
+        order = None if in_time else 0
+        found.append(estimates_for(own, choice.families, order, alone, choice.bounds))
         checked(Fit.of(own, found[-1], alone), own)
     column = column_of(found, samples, limits)
     best = [own[0] for own in found]
     if in_time or any(m is not e.marginal for m, e in zip(column.marginals, best, strict=True)):
         return dataclasses.replace(column, log_likelihood=_likelihood(column.marginals, samples))
     return dataclasses.replace(column, log_likelihood=sum(e.log_likelihood for e in best))
+
+
+def _traits(data: Histogram, families: list[type[Marginal]], bounds: Bounds, name: str) -> Traits:
+    """A family that is named sees only the bounds, and any rounding without which it cannot fit."""
+    if not families or families[0] in (Empirical, EmpiricalSpline):
+        return Traits.of(data, bounds, name)
+    given = Traits.bounded(data, bounds, name)
+    curve = families[0] in FORMULAS and families[0] not in COUNTS
+    return given.rounded(data) if curve and not can_hold(families[0], data, given, False) else given
 
 
 def column_of(estimates: list[list[Estimate]], samples: list[Histogram], limits: Traits) -> Column:

@@ -13,6 +13,7 @@ import numpy as np
 
 from covary.data.series import as_column
 from covary.engine.arrays import as_real, brief, is_traced
+from covary.engine.frames import require_time_order
 from covary.errors import CovaryError, DataError
 from covary.numerics import Array, autoregression, normal
 from covary.processes.arta import ARTA
@@ -49,6 +50,7 @@ def artafit_objective(model: ARTA, data: Any) -> Array:
     """
     if not isinstance(model, ARTA):
         raise CovaryError(f"model must be an ARTA; found {brief(model)}.")
+    require_time_order(data, (), "data")
     values = as_real(data, "data") if is_traced(data) else as_column(data, "data")
     if values.ndim != 1 or len(values) <= model.order:
         raise DataError(

@@ -6,7 +6,7 @@ import numpy as np
 
 from covary.data.observations import Observations
 from covary.data.series import Series, unbroken
-from covary.engine.dates import DAY
+from covary.engine.dates.values import DAY, seconds
 from covary.errors import CovaryError, FitWarning, warn
 from covary.fitting.dependence.scores import Scores, correlation, lagged_correlation
 from covary.fitting.orders import burg, highest_usual, schwarz_order
@@ -84,8 +84,8 @@ def _calendar_cycles(data: Observations) -> dict[str, Array]:
     for kind, length in (("month", 365 * DAY), ("weekday", 7 * DAY), ("hour", DAY)):
         if calendar is None:
             break
-        span = np.ptp(calendar.dates(np.array([0, data.lengths.max()]))).astype(int)
-        finer = kind == "month" or (not calendar.day and calendar.step < length)
+        span = np.ptp(calendar.dates(np.array([0, data.lengths.max()]))) / seconds(1)
+        finer = kind == "month" or calendar.shortest_gap < length
         if finer and (span >= 2 * length or len(data.lengths) > 1):
             try:
                 cycles[repr(kind)] = data.seasons(kind)[1]

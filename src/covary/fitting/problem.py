@@ -7,11 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from covary.data.bounds import Bounds
 from covary.data.series import Series
 from covary.engine.arrays import compute
 from covary.engine.parameters import fields_of, replace
 from covary.errors import DataError
 from covary.marginals.base import Marginal, Span
+from covary.marginals.beta import Beta
 from covary.numerics import Array
 from covary.processes.stationarity import partials_from_free
 
@@ -41,9 +43,15 @@ class Problem:
     size: int = field(metadata={"static": True})
 
     @classmethod
-    def of(cls, series: Series, family: Family, length: int | None = None) -> "Problem":
+    def of(
+        cls,
+        series: Series,
+        family: Family,
+        length: int | None = None,
+        bounds: Bounds = (None, None),
+    ) -> "Problem":
         """The problem, with room for `length` observations."""
-        shift, scale = _units(series, family)
+        shift, scale = _units(series, family, bounds)
         values = (series.values - shift) / scale
         ordered = ((series.ordered - shift) / scale)[:: 1 if scale > 0 else -1]
         ends = ordered[[0, -1]]
@@ -99,7 +107,9 @@ class Problem:
     def fitted(self, parameters: Array) -> Marginal:
         """The marginal that has these `parameters`."""
         changes: dict[str, Any] = dict(zip(self.parameter_names, parameters, strict=True))
-        return replace(self.template, **changes)
+        member = replace(self.template, **changes)
+        has_ends = self.size and isinstance(member, Beta)  # which are not among the parameters
+        return moved(member, self.shift, self.scale) if has_ends else member
 
     def named_errors(self, errors: Array) -> dict[str, Array]:
         """Standard errors by name. A family's spare parameters are held fixed, and have none."""
@@ -113,6 +123,8 @@ class Problem:
 
 def moved(member: Marginal, shift: float, scale: float) -> Marginal:
     """The distribution of `shift` + `scale`·X, as far as the family allows."""
+    if isinstance(member, Beta):  # on the host, where it can tell the standard ends from others
+        return member._moved(shift, scale)
     return compute(_moved, member, np.float64(shift), np.float64(scale))
 
 
@@ -128,11 +140,19 @@ def padded_length(length: int) -> int:
     return -(-length // step) * step
 
 
-def _units(series: Series, family: Family) -> tuple[float, float]:
+def advice_for(family: type[Marginal]) -> str:
+    """What to do about data that lie outside a family's support."""
+    own = "Give both its ends in bounds=, or use" if family is Beta else "Use"
+    return f"{own} marginal='auto' instead."
+
+
+def _units(series: Series, family: Family, bounds: Bounds) -> tuple[float, float]:
     ordered = series.ordered
     if isinstance(family, Marginal):
         return 0.0, 1.0
     low, high = (0, np.inf) if family._closed_under == "scale" else family._fits_between
+    if family is Beta:
+        low, high = Beta._ends_within(*bounds)
     if ordered[0] <= low or ordered[-1] >= high:
         index = int(np.argmax((series.values <= low) | (series.values >= high)))
         needed = (
@@ -140,10 +160,10 @@ def _units(series: Series, family: Family) -> tuple[float, float]:
         )
         raise DataError(
             f"A {family.__name__} fit needs {needed}; observation {index + 1} of {series.name} is "
-            f"{series.values[index]:g}. Use marginal='auto' instead."
+            f"{series.values[index]:g}. {advice_for(family)}"
         )
     if family._closed_under == "nothing":
-        return 0.0, 1.0
+        return (low, high - low) if family is Beta else (0.0, 1.0)
     if family._closed_under == "scale":
         return 0.0, ordered[len(ordered) // 2]
     # Order statistics counted from both ends alike, so that reflected data give the same numbers.

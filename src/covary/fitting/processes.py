@@ -15,6 +15,7 @@ from covary.engine.parameters import replace
 from covary.errors import DataError, FitWarning, InfeasibleError, RepairWarning, warn
 from covary.fitting.alone import listed, marginals_for
 from covary.fitting.described import DescribedFit
+from covary.fitting.dispatch import placed
 from covary.fitting.patterns import warn_of_patterns_in
 from covary.fitting.result import Fit
 from covary.fitting.text import number, table
@@ -74,7 +75,7 @@ def fit_tes(
     ]
     parts = listed(record, [own]), _lags(sample, found), table(("Innovation", "Weight"), rows)
     again = partial(fit_tes, marginal=marginal, lags=count, bounds=bounds)
-    model = replace(model, calendar=record.calendar, error=error)
+    model = placed(replace(model, error=error), record)
     return DescribedFit.made(
         model, "matching", record, title, parts, again=again, notes=notes, objective=error
     )
@@ -116,7 +117,7 @@ def fit_gamma_ar(data: Any, *, runs: bool = False) -> Fit:
         f"fitted to {len(series):,} observations. Its standard deviation is {sd:.4g}, and the "
         f"data's {series.sd:.4g}."
     )
-    model, parts = replace(model, calendar=record.calendar), [_lags(sample, found)]
+    model, parts = placed(model, record), [_lags(sample, found)]
     return DescribedFit.made(
         model, "matching", record, title, parts, again=fit_gamma_ar, notes=notes
     )

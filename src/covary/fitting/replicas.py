@@ -10,7 +10,6 @@ from covary.engine.model import Model
 from covary.engine.seeds import Seed
 from covary.errors import DataError
 from covary.numerics import Array
-from covary.processes.seasonal.process import SeasonalVARTA
 
 
 @dataclass(frozen=True)
@@ -23,13 +22,13 @@ class Replicas:
     @property
     def starts(self) -> list[Model]:
         """For each run, the model at its first step."""
-        model = self.model
-        if not isinstance(model, SeasonalVARTA):
+        model: Any = self.model
+        if not hasattr(model, "seasons"):
             return [model] * len(self.data.calendars)
         found = []
         for calendar in self.data.calendars:
             if calendar and model.calendar:
-                found.append(model._starting(calendar.start, None))
+                found.append(model._starting(calendar.start_on(model.calendar.zone), None))
             elif isinstance(model.seasons.kind, int):
                 found.append(model._starting(0, None))
             else:
@@ -41,7 +40,7 @@ class Replicas:
     @property
     def season(self) -> Array:
         """The index of each row's."""
-        if not isinstance(self.model, SeasonalVARTA):
+        if not hasattr(self.model, "seasons"):
             return np.zeros(len(self.data), int)
         pairs: Any = zip(self.starts, self.data.lengths, strict=True)
         return np.concatenate([model.seasons.index_at(np.arange(n)) for model, n in pairs])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -137,6 +137,13 @@ class Fit:
             candidates if len(candidates) > 1 else None,
             Observed.of(series),
         )
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            public = not name.startswith("_") and name != "model"
+            hint = f" Use fit.model.{name}." if public and hasattr(self.model, name) else ""
+            raise AttributeError(f"A Fit has no attribute {name!r}.{hint}", name=name, obj=self)
 
     def __str__(self) -> str:
         return describe(self)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from covary.data.bounds import Bounds
 from covary.data.series import Series
 from covary.engine.threads import map_on_cores
 from covary.errors import DataError, InfeasibleError
@@ -44,7 +45,7 @@ def check_support(series: Series, family: Family) -> None:
 
 
 def estimates_for(
-    series: Series, families: Sequence[Family], order: int | None, method: str
+    series: Series, families: Sequence[Family], order: int | None, method: str, bounds: Bounds
 ) -> list[Estimate]:
     """Every estimate tried, the best first."""
     lags, first = starting_base(series, order)
@@ -52,7 +53,7 @@ def estimates_for(
         check_support(series, family)
 
     def fit_family(family: Family) -> list[Estimate]:
-        problem = Problem.of(series, family)
+        problem = Problem.of(series, family, bounds=bounds)
         if method == "matching":
             return maximise_likelihood([problem], [problem.start()], 0)
         start = np.concatenate([problem.start(), lags[:first]])

@@ -55,7 +55,7 @@ def _together(stages: Stages, families: tuple[Family, ...]) -> Fit:
         order, notes = (base.order, base.notes) if base.raised else (None, ())
     method = "mle" if stages.method == "auto" else stages.method
     limits = Traits.bounded(stages.samples[0][0], choice.bounds, series.name)
-    estimates = estimates_for(series, families, order, method)
+    estimates = estimates_for(series, families, order, method, stages.bounds_of(0))
     result = Fit.of(series, estimates, method)
     if choice.screened:
         column = dataclasses.replace(stages.columns[0], trouble=estimates[0].trouble)

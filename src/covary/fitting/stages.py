@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from covary.data.bounds import Bounds
 from covary.data.observations import Observations
-from covary.data.seasons import Seasons
+from covary.engine.dates.seasons import Seasons
 from covary.engine.progress import progress
 from covary.errors import DataError, FitWarning, warn
 from covary.fitting.choices import ARTAFIT, Choice, choices_for, method_for, order_for
@@ -47,6 +48,7 @@ class Stages:
         for series, choice in zip(data.series, choices, strict=True):
             # It refuses data that pass their bounds.
             Traits.bounded(Histogram.of(series.ordered[[0, -1]]), choice.bounds, series.name)
+        choices = [own.suited_to(s, method) for own, s in zip(choices, data.series, strict=True)]
         if season is None:
             return cls(data, choices, order, method, None, np.zeros(len(data), int))
         seasons, index = data.seasons(season)
@@ -98,6 +100,11 @@ class Stages:
                 found.append(fit_column(*own, choice, self.method, in_time=in_time))
                 advance(1)
         return found
+
+    def bounds_of(self, i: int) -> Bounds:
+        """Those of a column's marginal: the user's, or those that its screening settled on."""
+        traits = self.columns[i].traits if self.choices[i].screened else None
+        return (traits.low, traits.high) if traits else self.choices[i].bounds
 
     @cached_property
     def targets(self) -> Targets:

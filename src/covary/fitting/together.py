@@ -4,7 +4,7 @@ import dataclasses
 
 from covary.fitting.column import Column, cdf_of, is_unnoticed, tabulated
 from covary.fitting.screening.law import Law
-from covary.fitting.screening.misfit import Misfit
+from covary.fitting.screening.misfit import Chance, Misfit
 from covary.fitting.stages import Stages
 from covary.marginals.base import Marginal
 from covary.marginals.beta import Beta
@@ -36,7 +36,7 @@ def with_member(stages: Stages, i: int, member: Marginal) -> Column:
         return dataclasses.replace(
             column, marginals=(member,), histograms=(tabulated(member, data),)
         )
-    law = Law.of(member, column.laws[0].traits)
+    law = Law.of(member, column.law.traits)
     return dataclasses.replace(
         column, marginals=(law.marginal(),), histograms=(data.like(law.cdf),), laws=(law,)
     )
@@ -45,7 +45,7 @@ def with_member(stages: Stages, i: int, member: Marginal) -> Column:
 def distortion(stages: Stages, columns: list[Column], lags: Array) -> str | None:
     """Why not to use these columns and a base with these matrices at lags 0 and 1, if so."""
     for i, column in enumerate(columns):
-        if column.laws and not is_unnoticed(column.laws[0], len(stages.data)):
+        if column.laws and not is_unnoticed(column.law, len(stages.data)):
             return (
                 f"Fitted with the base, the marginal of {stages.data.labels[i]} passes its bounds."
             )
@@ -68,4 +68,5 @@ def distortion(stages: Stages, columns: list[Column], lags: Array) -> str | None
 
 def _misfit(stages: Stages, i: int, column: Column) -> Misfit:
     cdf = column.laws[0].cdf if column.laws else cdf_of(column.marginals[0])
-    return Misfit.of(stages.samples[i][0], cdf, column.histograms[0], stages.memories[i][0])
+    [data], [model] = stages.samples[i], column.histograms
+    return Misfit.of(data, cdf, model, stages.memories[i][0], Chance())

@@ -1,13 +1,18 @@
 """The beta distribution."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Self, final
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from covary.engine.constraints import SHAPE
-from covary.engine.parameters import parameter
+from covary.engine.arrays import as_real, brief, is_traced, library_for
+from covary.engine.constraints import SHAPE, TABLE
+from covary.engine.identity import show
+from covary.engine.parameters import parameter, replace
+from covary.errors import CovaryError
 from covary.marginals.base import LOGIT_KNOTS, Marginal, ScoreMap, is_few
 from covary.marginals.moments import Moments
 from covary.marginals.support import SCORE_ENDS, density_at_zero, within
@@ -19,37 +24,66 @@ from covary.numerics.roots import solve_increasing
 
 @final
 class Beta(Marginal):
-    """The distribution on (0, 1) whose density is proportional to x^(a − 1) (1 − x)^(b − 1)."""
+    """`low` + (`high` − `low`)·Y, where Y has a density proportional to y^(a − 1) (1 − y)^(b − 1).
+
+    `unconstrained` leaves the ends as they are. To differentiate by them, construct it inside the
+    function.
+    """
 
     a: Array = parameter(SHAPE)
     b: Array = parameter(SHAPE)
+    ends: Array = parameter(TABLE, default=None)  # None on (0, 1), so no optimiser moves those
 
     _fits_between = (0.0, 1.0)
 
+    def __init__(self, a: Array, b: Array, *, low: Array = 0, high: Array = 1) -> None:
+        self.a, self.b, self.ends = a, b, _ends(low, high)
+
+    @property
+    def low(self) -> Array:
+        """The lower end of the support."""
+        return 0.0 if self.ends is None else self.ends[..., 0]
+
+    @property
+    def high(self) -> Array:
+        """The upper end of the support."""
+        return 1.0 if self.ends is None else self.ends[..., 1]
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        if self.ends is not None:
+            yield len(self.ends) == 2 and self.low < self.high, "low must be below high"
+
     def _sampler(self) -> ScoreMap:
-        return _TabulatedBeta(logit_quantiles(self.a, self.b))
+        return _TabulatedBeta(logit_quantiles(self.a, self.b), self.ends)
 
     def _from_normal(self, z: Array) -> Array:
         if is_few(z):
-            return jax.nn.sigmoid(
-                within(z, -40, 40, 0, partial(_logit, self.a, self.b), SCORE_ENDS)
-            )
+            logits = within(z, -40, 40, 0, partial(_logit, self.a, self.b), SCORE_ENDS)
+            return _value(logits, self.ends)
         return self._sampler()._from_normal(z)
+
+    def _logs(self, x: Array) -> tuple[Array, Array]:
+        """log y and log(1 − y)."""
+        if self.ends is None:
+            return log(x), log1p(-x)
+        width = self.high - self.low
+        return log((x - self.low) / width), log((self.high - x) / width)
 
     def _to_normal(self, x: Array) -> Array:
         def score(x: Array) -> Array:
-            return incomplete_beta.score(self.a, self.b, log(x) - log1p(-x))
+            return incomplete_beta.score(self.a, self.b, jnp.subtract(*self._logs(x)))
 
-        return within(x, 0, 1, 0.5, score, SCORE_ENDS)
+        return within(x, self.low, self.high, (self.low + self.high) / 2, score, SCORE_ENDS)
 
     def _log_prob(self, x: Array) -> Array:
-        a, b = self.a, self.b
+        a, b, low, high = self.a, self.b, self.low, self.high
 
         def inside(x: Array) -> Array:
-            return (a - 1) * log(x) + (b - 1) * log1p(-x) - incomplete_beta.log_beta(a, b)
+            below, above = self._logs(x)
+            return (a - 1) * below + (b - 1) * above - incomplete_beta.log_beta(a, b)
 
-        ends = density_at_zero(x, a, jnp.log(b)), density_at_zero(1 - x, b, jnp.log(a))
-        return within(x, 0, 1, 0.5, inside, ends)
+        ends = density_at_zero(x - low, a, jnp.log(b)), density_at_zero(high - x, b, jnp.log(a))
+        return within(x, low, high, (low + high) / 2, inside, ends) - jnp.log(high - low)
 
     def _knots(self) -> Array:
         # With small shapes, the value crosses from near 0 to near 1 within a narrow band of scores.
@@ -60,7 +94,22 @@ class Beta(Marginal):
         p, q = self.a / total, self.b / total
         skewness = 2 * (q - p) * jnp.sqrt((total + 1) / (p * q)) / (total + 2)
         excess = (1.5 * skewness**2 * (total + 2) - 6) / (total + 3)
-        return Moments(p, p * q / (total + 1), skewness, 3 + excess)
+        width = self.high - self.low
+        return Moments(self.low + width * p, width**2 * p * q / (total + 1), skewness, 3 + excess)
+
+    def _moved(self, shift: Array, scale: Array) -> Self:
+        return replace(self, ends=_ends(shift + scale * self.low, shift + scale * self.high))
+
+    @staticmethod
+    def _ends_within(low: float | None, high: float | None) -> tuple[float, float]:
+        """Those that a fit gives it: the bounds, if there is an upper one."""
+        low = 0.0 if low is None or low == -np.inf else low
+        return (low, high) if high is not None and low < high < np.inf else (0.0, 1.0)
+
+    def __repr__(self) -> str:
+        own = np.ndim(self.ends) > 0 and np.shape(self.ends)[-1] == 2
+        names = ("a", "b", "low", "high") if own else ("a", "b")
+        return f"Beta({', '.join(f'{name}={show(getattr(self, name))}' for name in names)})"
 
     @classmethod
     def _guess(cls, ordered: Array) -> Self:
@@ -72,9 +121,25 @@ class Beta(Marginal):
 @final
 class _TabulatedBeta(ScoreMap):
     logits: QuantileTable
+    ends: Array | None
 
     def _from_normal(self, z: Array) -> Array:
-        return jax.nn.sigmoid(self.logits(z))
+        return _value(self.logits(z), self.ends)
+
+
+def _ends(low: Array, high: Array) -> Array | None:
+    given = as_real(low, "Beta: low"), as_real(high, "Beta: high")
+    if given[0].ndim or given[1].ndim:
+        raise CovaryError(f"Beta: low and high must each be one number; found {brief(given)}.")
+    ends = library_for(given).stack(given)
+    return ends if is_traced(ends) or ends.tolist() != [0, 1] else None
+
+
+def _value(logits: Array, ends: Array | None) -> Array:
+    share = jax.nn.sigmoid(logits)
+    if ends is None:
+        return share
+    return jnp.minimum(ends[0] + (ends[1] - ends[0]) * share, ends[1])  # rounding only
 
 
 def _logit(a: Array, b: Array, z: Array) -> Array:

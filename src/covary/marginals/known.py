@@ -29,4 +29,6 @@ def score_intervals(marginal: Marginal, x: Array, name: str) -> Array:
 
 @jax.jit
 def _score_intervals(marginal: Marginal, x: Array) -> Array:
+    if marginal._support == "continuous":
+        return jnp.stack([marginal._to_normal(x)] * 2)
     return jnp.stack(marginal._score_interval(x))

@@ -11,9 +11,9 @@ import numpy as np
 from covary.correlation.bases import Repair, matched_base
 from covary.correlation.matching import implied_correlation
 from covary.engine.arrays import as_real, brief, compute, library_for
-from covary.engine.calendar import Calendar
+from covary.engine.dates.calendar import Calendar
+from covary.engine.label import Labelled
 from covary.engine.limits import require_size
-from covary.engine.model import Model
 from covary.engine.parameters import assemble, parameter
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError
@@ -32,7 +32,7 @@ _MOST_UNROLLED = 8  # up to this order, separate numbers make a faster state tha
 
 
 @final
-class ARTA(Model):
+class ARTA(Labelled):
     """A stationary series with any marginal and given autocorrelations.
 
     Xₜ = F⁻¹(Φ(Zₜ)), where Zₜ = α₁Zₜ₋₁ + … + αₚZₜ₋ₚ + σεₜ has unit variance and starts in its
@@ -55,7 +55,6 @@ class ARTA(Model):
     coefficients: Array = parameter(STATIONARY)
     repair: Repair | None = eqx.field(static=True, default=None)
     calendar: Calendar | None = eqx.field(static=True, default=None)
-    column: str | None = eqx.field(static=True, default=None)  # that `check` looks for in a table
 
     def __init__(
         self,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from covary.correlation.matrices import as_matrix
-from covary.engine.arrays import as_real, brief, is_traced
+from covary.engine.arrays import as_real, brief, in_memory, is_traced
 from covary.errors import CovaryError
 from covary.numerics import Array
 
@@ -33,7 +33,9 @@ def binary_digits(lags: Array) -> Array:
 def matrices_by_lag(matrices: Any, names: tuple[str, ...], argument: str) -> Array:
     """A matrix for each lag, in the order of `names` where one is labelled."""
     size = len(names)
-    if isinstance(matrices, list | tuple) and any(hasattr(m, "columns") for m in matrices):
+    if isinstance(matrices, list | tuple) and any(
+        hasattr(in_memory(m), "columns") for m in matrices
+    ):
         matrices = [as_matrix(m, names, f"{argument}[{h}]") for h, m in enumerate(matrices)]
     values = as_real(matrices, argument)
     if values.size and values.shape[1:] != (size, size):

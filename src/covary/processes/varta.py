@@ -14,7 +14,7 @@ from covary.correlation.bases import Repair, delivered, matched_base
 from covary.correlation.constraints import COVARIANCE
 from covary.correlation.matrices import as_matrix, require_symmetric
 from covary.engine.arrays import brief, compute, is_traced
-from covary.engine.calendar import Calendar
+from covary.engine.dates.calendar import Calendar
 from covary.engine.limits import require_size
 from covary.engine.names import names_for
 from covary.engine.parameters import assemble, parameter, replace

@@ -11,7 +11,7 @@ from jax import lax
 from jax.scipy.linalg import solve_triangular
 
 from covary.engine.arrays import compute, is_traced, library_for
-from covary.errors import warn
+from covary.errors import NumericalWarning, warn
 from covary.numerics import Array
 from covary.numerics.factors import factor, product
 from covary.numerics.intervals import into_interval
@@ -108,7 +108,7 @@ def _sweeps(precision: Array, ends: Array) -> int:
             "The known values that are atoms, such as counts or zeros, are so strongly correlated "
             f"that their conditional law is only approximated, by {_MOST_SWEEPS} Gibbs sweeps. "
             "It is exact with one such value, or with continuous marginals.",
-            RuntimeWarning,
+            NumericalWarning,
         )
     return min(1 << math.ceil(math.log2(_sweeps_needed(precision))), _MOST_SWEEPS)
 

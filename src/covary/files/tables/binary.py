@@ -1,4 +1,4 @@
-"""Workbooks and Parquet files, written out as cells so that one set of rules reads them all."""
+"""Workbooks, written out as cells so that one set of rules reads them all."""
 
 import io
 import re
@@ -8,16 +8,14 @@ from contextlib import closing, contextmanager
 from datetime import datetime, timedelta
 from typing import Any
 
-import numpy as np
-
 from covary.errors import DataError
 from covary.files.tables.cells import is_number
-from covary.files.tables.layout import add_column
-from covary.files.tables.reading import Cells, Column, Reading, Row, flag, listed, quoted
+from covary.files.tables.reading import Reading, Row, flag, listed, quoted
 
 
 @contextmanager
-def _library(package: str, kind: str, reading: Reading) -> Iterator[None]:
+def library(package: str, kind: str, reading: Reading) -> Iterator[None]:
+    """While another package reads a binary file."""
     reading.unit, reading.separator = "row", None
     try:
         with warnings.catch_warnings():
@@ -33,7 +31,7 @@ def _library(package: str, kind: str, reading: Reading) -> Iterator[None]:
 
 def workbook_rows(raw: bytes, reading: Reading) -> list[Row]:
     """The rows of one sheet, all of one width, with the saved value of each formula."""
-    with _library("openpyxl", "an xlsx workbook", reading):
+    with library("openpyxl", "an xlsx workbook", reading):
         import openpyxl  # type: ignore[import-untyped, unused-ignore]
 
         def opened(values: bool) -> Any:
@@ -83,10 +81,11 @@ def _chosen_sheet(book: Any, reading: Reading) -> tuple[str, list[Row]]:
 def _row(values: tuple[Any, ...], reading: Reading) -> Row:
     width = max((i + 1 for i, value in enumerate(values) if value is not None), default=0)
     reading.check_width(width)
-    return tuple(_cell(value, reading) for value in values[:width])
+    return tuple(as_cell(value, reading) for value in values[:width])
 
 
-def _cell(value: Any, reading: Reading) -> str:
+def as_cell(value: Any, reading: Reading) -> str:
+    """A value as text."""
     if isinstance(value, float):  # a true number must read as itself whatever the decimal mark
         text = repr(value).removesuffix(".0")
         text += "0" * bool(re.fullmatch(r"-?\d+\.\d{3}", text))  # or it could pass for thousands
@@ -116,26 +115,3 @@ def _note_unsaved(sheet: Any, rows: list[Row], reading: Reading) -> None:
                     "empty. Saving the workbook from a spreadsheet calculates them."
                 )
                 return
-
-
-def parquet_columns(raw: bytes, reading: Reading) -> tuple[dict[str, Cells], Column]:
-    """The columns by name, and the rows' numbers."""
-    columns: dict[str, Cells] = {}
-    with _library("pyarrow", "Parquet", reading):
-        import pyarrow
-        import pyarrow.parquet
-
-        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(raw))
-        reading.check_width(len(file.schema_arrow))
-        table = file.read()
-        for name, column in zip(table.column_names, table.columns, strict=True):
-            if pyarrow.types.is_temporal(column.type) and not pyarrow.types.is_duration(
-                column.type
-            ):
-                column = column.cast(pyarrow.string())
-            elif pyarrow.types.is_decimal(column.type):
-                column = column.cast(pyarrow.float64())
-            add_column(columns, name, [_cell(v, reading) for v in column.to_pylist()], reading)
-    if not columns or not table.num_rows:
-        raise reading.error("it is empty.")
-    return columns, np.arange(1, table.num_rows + 1)

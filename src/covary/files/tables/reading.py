@@ -30,6 +30,7 @@ class Reading:
     sheet: str | int | None
     unit: str = "line"  # what the file's rows are called
     headless: bool = False  # no header was found, which may explain a word in the first row
+    indexes: list[str] = field(default_factory=list)  # columns that a saved frame had as its index
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:

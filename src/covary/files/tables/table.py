@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covary.files.tables.binary import parquet_columns, workbook_rows
+from covary.files.tables.binary import workbook_rows
 from covary.files.tables.calendar import direction
 from covary.files.tables.cells import YEAR_NAME
 from covary.files.tables.dates import looks_like_dates, read_dates
@@ -14,6 +14,7 @@ from covary.files.tables.decoding import Source, content_of, decode, name_of
 from covary.files.tables.delimited import split
 from covary.files.tables.layout import arrange
 from covary.files.tables.numerals import Numerals
+from covary.files.tables.parquet import parquet_columns
 from covary.files.tables.reading import Cells, Column, Reading, listed, quoted
 from covary.files.tables.timeline import find_dates, named
 
@@ -31,6 +32,7 @@ class Table:
     date_column: str | None  # the column that became `dates`, and so is not in `columns`
     lines: Column  # of each row in the file
     notes: tuple[str, ...]  # what was skipped, guessed or rearranged
+    indexes: tuple[str, ...] = ()  # the columns that a saved frame had as its index
 
 
 def load_table(
@@ -67,7 +69,8 @@ def load_table(
         reading.note("The newest row came first, so the rows were reversed.")
         values = {name: column[::-1].copy() for name, column in values.items()}
         times, lines = None if times is None else times[::-1].copy(), lines[::-1].copy()
-    return Table(reading.source, values, times, date_column, lines, tuple(reading.notes))
+    notes, indexes = tuple(reading.notes), tuple(reading.indexes)
+    return Table(reading.source, values, times, date_column, lines, notes, indexes)
 
 
 def _cells(content: bytes | str, reading: Reading) -> tuple[dict[str, Cells], Column]:
@@ -126,4 +129,6 @@ def read_table(
         index = pandas.DatetimeIndex(table.dates, name=table.date_column)
     frame = pandas.DataFrame(table.columns, index=index)
     frame.attrs["notes"] = table.notes
+    if indexes := [name for name in table.indexes if name in table.columns]:
+        frame.attrs["index_columns"] = indexes  # which a fit leaves out
     return frame

@@ -20,6 +20,7 @@ from covary.engine.progress import progress
 from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.fitting.alone import listed, marginals_for
 from covary.fitting.choices import columns_named
+from covary.fitting.coordinates.crossings import with_crossings
 from covary.fitting.copulas import summary
 from covary.fitting.copulas.likelihood import Trial, maximised, starts
 from covary.fitting.copulas.vine import fitted_vine
@@ -98,7 +99,8 @@ def fit_copula(
     parts.append(listed(record, marginals) if marginals else _BARE)
     again = partial(fit_copula, family=type(copula), marginal=marginal, bins=bins, bounds=bounds)
     fields |= {"notes": notes, "copula": copula}
-    return CopulaFit.made(model, method, record, title, parts, again=again, **fields)
+    found = CopulaFit.made(model, method, record, title, parts, again=again, **fields)
+    return with_crossings(found, record) if marginals else found
 
 
 def _name_of(family: Any) -> str:

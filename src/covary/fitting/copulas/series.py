@@ -11,6 +11,7 @@ from covary.data.observations import Observations
 from covary.errors import CovaryError
 from covary.fitting.alone import listed, marginals_for
 from covary.fitting.choices import columns_named
+from covary.fitting.coordinates.crossings import with_crossings
 from covary.fitting.described import DescribedFit
 from covary.fitting.patterns import warn_of_patterns_in
 from covary.fitting.result import Fit
@@ -50,7 +51,8 @@ def fit_empirical_series(
     if size < whole:
         how.append(f"{size:,} windows lie within a stretch that has no gap.")
     parts = paragraph(how), listed(record, model.marginals), _correlations(model, record)
-    return DescribedFit.made(model, "binning", record, title, parts, again=again, notes=notes)
+    found = DescribedFit.made(model, "binning", record, title, parts, again=again, notes=notes)
+    return with_crossings(found, record)
 
 
 def _correlations(model: EmpiricalSeries, record: Observations) -> str:

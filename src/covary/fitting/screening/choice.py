@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from covary.data.grid import Grid
 from covary.errors import DataError
-from covary.fitting.column import Column, Rival, tabulated
-from covary.fitting.screening.fallback import splines_for
+from covary.fitting.column import Column, Rival
+from covary.fitting.problem import advice_for
+from covary.fitting.screening.columns import discrete, empirical, parametric
+from covary.fitting.screening.ends import HEAP
+from covary.fitting.screening.entries import Contest, Entry
 from covary.fitting.screening.families import CONTINUOUS, COUNTS
 from covary.fitting.screening.histogram import Histogram
-from covary.fitting.screening.law import rounded
-from covary.fitting.screening.search import Search, Trial, can_hold
+from covary.fitting.screening.law import Law
+from covary.fitting.screening.search import Search, can_hold, support_of
 from covary.fitting.screening.traits import Traits
 from covary.marginals.base import Marginal
 from covary.marginals.beta import Beta
@@ -21,27 +24,25 @@ from covary.marginals.empirical import Empirical
 from covary.marginals.empirical_spline import EmpiricalSpline
 from covary.marginals.triangular import Triangular
 from covary.marginals.uniform import Uniform
-from covary.numerics import Array
 
-_PREFERENCE = 2.0  # in BIC: for a count family if the rounding is coarse, and otherwise against
 _FEWEST_FOR_ENDS = 50  # with fewer values, a support that ends at the extremes is too narrow
 _LEAST_PROPORTION = 0.05  # below it, a beta is a gamma with a bound that the data do not show
+_FEWEST_CONSTANT = 8  # equal counts above 0, of which a count family would hardly give so many
+_FEWEST_FOR_SHAPE = 6  # distinct values, to which a rounded curve may be fitted
 
 
-class _Entry(NamedTuple):
-    name: str
-    trials: list[Trial]  # for each season, up to the first that it misrepresents
-    size: int
-    criterion: float
-    rejection: str | None
+def constant_seasons(samples: list[Histogram], families: Sequence[object]) -> list[bool]:
+    """Which seasons always have one value, such as a day on which a shop is shut."""
 
-    @property
-    def rank(self) -> tuple[bool, float]:
-        law = self.trials[0].law if self.trials else None
-        favour = _PREFERENCE if law and law.traits.step else -_PREFERENCE
-        return self.rejection is not None, self.criterion - favour * bool(
-            law and law.family in COUNTS
-        )
+    def is_constant(data: Histogram) -> bool:
+        if len(data) > 1 or data.values[0] == 0:
+            return len(data) == 1
+        if families:
+            return families[0] not in COUNTS
+        return bool(data.total >= _FEWEST_CONSTANT or data.values[0] < 0 or data.values[0] % 1)
+
+    found = list(map(is_constant, samples))
+    return [False] * len(found) if all(found) else found
 
 
 def choose(
@@ -60,160 +61,113 @@ def choose(
         families: Those to choose among, however badly they fit; none for all that suit the traits.
     """
     if families and families[0] in (Empirical, EmpiricalSpline):
-        return _empirical(samples, traits, (), ())
+        return empirical(samples, traits, (), ())
     if families and families[0] in (Bernoulli, Discrete):
         if families[0] is Bernoulli and not all(np.isin(d.values, (0, 1)).all() for d in samples):
             raise DataError(f"A Bernoulli fit needs values of 0 and 1, and {name} has others.")
-        return _discrete(samples, (), ())
-    counted = traits.step in (None, 1) and max(map(len, samples)) > 2
-    suited = [*(COUNTS if counted else ()), *(() if traits.few else CONTINUOUS)]
-    if max(data.values[-1] for data in samples) < _LEAST_PROPORTION:
-        suited = [family for family in suited if family is not Beta]
-    if min(data.total for data in samples) < _FEWEST_FOR_ENDS:
-        suited = [family for family in suited if family not in (Uniform, Triangular)]
-    searches = [
-        [Search(family, data, traits, inflated) for data in samples]
-        for family in families or suited
-        for inflated in _inflations(family, traits)
-        if all(can_hold(family, data, traits, inflated) for data in samples)
-    ]
-    entries = _entries(searches, memories, strict=not families)
+        return discrete(samples, (), ())
+    constant = constant_seasons(samples, families)
+    varying = [data for data, fixed in zip(samples, constant, strict=True) if not fixed]
+    contest = Contest(varying, traits, memories, strict=not families)
+    entries = contest.ranked(contest.entries(families)) if families else _compared(contest)
     if families and not any(math.isfinite(entry.criterion) for entry in entries):
-        needed = "whole numbers from 0" if families[0] in COUNTS else "values inside its support"
-        raise DataError(f"A {families[0].__name__} fit needs {needed}, and {name} has others.")
-    if traits.few and not families:
-        entries.append(_listed(samples, memories[1]))
-    entries.sort(key=lambda entry: entry.rank)
-    rivals = tuple(
-        Rival(entry.name, entry.size, entry.criterion, entry.rejection) for entry in entries
-    )
-    notes: tuple[str, ...] = (f"The values are {traits}.",) if str(traits) and not families else ()
-    if not entries or entries[0].rejection:
-        notes += ("No family represents them, so the marginal is a smooth empirical one.",)
-        return _empirical(samples, traits, (Rival("EmpiricalSpline", 0, math.nan), *rivals), notes)
-    if any(not e.rejection and e.criterion < entries[0].criterion for e in entries):
+        raise _refusal(families[0], varying, traits, name)
+
+    notes = [f"The values are {traits}."] * bool(str(traits) and (traits.grid or not families))
+    chosen = entries[0] if entries and entries[0].is_usable else None
+    if doubted := [e for e in entries if e.doubted and (not chosen or e.score < chosen.score)]:
+        notes.append(
+            f"{doubted[0].name} fits too, but would end the support where the data do not show "
+            "that it ends. If you know the ends, pass bounds=."
+        )
+    rivals = tuple(entry.rival(explained=not chosen) for entry in entries)
+    if not chosen:
+        notes.append("No family represents them, so the marginal is a smooth empirical one.")
+        return empirical(samples, traits, (Rival("EmpiricalSpline", 0, math.nan), *rivals), notes)
+    if any(entry.is_usable and entry.criterion < chosen.criterion for entry in entries):
         kind = "count" if traits.step else "rounded"
-        notes += (f"A {kind} family is preferred where the BIC differs by less than 2.",)
-    if not entries[0].trials:
-        return _discrete(samples, rivals, notes)
-    return _parametric(samples, entries[0].trials, rivals, notes)
+        notes.append(f"A {kind} family is preferred where the BIC differs by less than 2.")
+    if not chosen.trials:
+        return discrete(samples, rivals, notes, smoothed=True)
+    return parametric(samples, constant, chosen.trials, rivals, notes)
+
+
+def _compared(contest: Contest) -> list[Entry]:
+    """Every family that suits the data, the best first."""
+    samples, traits = contest.samples, contest.traits
+    pooled = Histogram.pooled(samples)
+    counted = traits.grid == Grid(1) and len(pooled) > 2
+    curves = list(CONTINUOUS)
+    low, high = support_of(Beta, traits)
+    if max(data.values[-1] for data in samples) < low + _LEAST_PROPORTION * (high - low):
+        curves.remove(Beta)
+    if min(data.total for data in samples) < _FEWEST_FOR_ENDS:
+        curves = [family for family in curves if family not in (Uniform, Triangular)]
+    if not traits.few:
+        return contest.ranked(contest.entries([*(COUNTS if counted else ()), *curves]))
+
+    entries = contest.ranked([*contest.entries(COUNTS if counted else ()), contest.listed()])
+    # A list of values ends at the last one seen, so where they thin out a curve has its say.
+    ends = (pooled.weights[[0, -1]] < HEAP) & (pooled.values[[0, -1]] != (traits.low, traits.high))
+    settled = entries[0].trials and entries[0].is_usable
+    if settled or not (traits.step and ends.any() and len(pooled) >= _FEWEST_FOR_SHAPE):
+        return entries
+    return contest.ranked([*entries, *contest.entries(curves)])
+
+
+def _refusal(
+    family: type[Marginal], samples: list[Histogram], traits: Traits, name: str
+) -> DataError:
+    values, (low, high) = Histogram.pooled(samples).values, support_of(family, traits)
+    if family in COUNTS:
+        needed, others = "whole numbers from 0", values[(values < 0) | (values % 1 != 0)]
+    else:
+        low, high = max(low, traits.low), min(high, traits.high)
+        needed = f"values in ({low:g}, {high:g})"
+        on_an_end = np.isin(values, (low, high)) & (not traits.step)
+        others = values[(values < low) | (values > high) | on_an_end]
+    if not others.size:
+        where = " in each season" * (len(samples) > 1)
+        return DataError(
+            f"A {family.__name__} fit needs at least 3 different values{where}, and a finite "
+            f"likelihood, and {name} does not give them. Use marginal='auto' instead."
+        )
+    return DataError(
+        f"A {family.__name__} fit needs {needed}, and {name} holds {others[0]:g}. "
+        + advice_for(family)
+    )
 
 
 def fit_again(
     former: Column, samples: list[Histogram], memories: tuple[float, float], name: str
 ) -> Column:
     """The kind of marginal that `choose` gave for other values."""
-    assert former.traits
+    traits = former.traits
+    assert traits
     if former.log_likelihood is None:
-        return _empirical(samples, former.traits, (), ())
+        return empirical(samples, traits, (), ())
     if not former.laws:
-        return _discrete(samples, (), (), np.concatenate([h.values for h in former.histograms]))
-    family, inflated = former.laws[0].family, former.laws[0].p_zero is not None
-    if not all(can_hold(family, data, former.traits, inflated) for data in samples):
+        others = np.concatenate([own.values for own in former.histograms])
+        return discrete(samples, (), (), others)
+    law = former.law
+    family, inflated = law.family, law.p_zero is not None
+    constant = constant_seasons(samples, [family])
+    if traits.grid and not law.step:
+        samples = [_off_the_ends(data, law) for data in samples]
+    varying = [data for data, fixed in zip(samples, constant, strict=True) if not fixed]
+    if not all(can_hold(family, data, traits, inflated) for data in varying):
         raise DataError(f"A {family.__name__} fit needs more distinct values than {name} has.")
-    searches = (Search(family, data, former.traits, inflated) for data in samples)
+    searches = (Search(family, data, traits, inflated, len(varying)) for data in varying)
     trials = [search.best(memories[0], pull=former.pulled) for search in searches]
-    return _parametric(samples, trials, (), ())
+    return parametric(samples, constant, trials, (), ())
 
 
-def _inflations(family: type[Marginal], traits: Traits) -> tuple[bool, ...]:
-    """Whether to try it without extra zeros, and with them."""
-    if not traits.zeros:
-        return (False,)
-    return (False, True) if traits.step or family in COUNTS else (True,)
-
-
-def _entries(
-    searches: list[list[Search]], memories: tuple[float, float], *, strict: bool
-) -> list[_Entry]:
-    """Each family at its maximum, or pulled toward the data's moments if it could then win."""
-    entries = [_entry(own, memories, strict=strict, pull=len(own) > 1) for own in searches]
-    for i in np.argsort([entry.rank[1] for entry in entries]):
-        to_beat = min((entry.rank[1] for entry in entries if not entry.rejection), default=math.inf)
-        if entries[i].rejection and entries[i].rank[1] < to_beat:
-            entries[i] = _entry(searches[i], memories, strict=strict, pull=True)
-    return entries
-
-
-def _entry(
-    searches: list[Search], memories: tuple[float, float], *, strict: bool, pull: bool
-) -> _Entry:
-    name, trials = searches[0].family.__name__ + " with zeros" * searches[0].inflated, []
-    for search in searches:
-        trials.append(trial := search.best(memories[0], pull=strict and pull))
-        if strict and trial.misfit.size > 1:
-            break
-    criterion = sum(
-        trial.size * math.log(search.data.total) - 2 * trial.log_likelihood / memories[1]
-        for trial, search in zip(trials, searches, strict=False)
-    )
-    rejected = strict and trial.misfit.size > 1
-    complete = len(trials) == len(searches)
-    return _Entry(
-        name,
-        trials,
-        sum(t.size for t in trials),
-        criterion if complete else math.inf,
-        trial.misfit.complaint if rejected else None,
-    )
-
-
-def _listed_likelihood(samples: list[Histogram]) -> float:
-    return float(sum(data.weights @ np.log(data.shares) for data in samples))
-
-
-def _listed(samples: list[Histogram], memory: float) -> _Entry:
-    penalty = sum((len(data) - 1) * math.log(data.total) for data in samples)
-    return _Entry(
-        "Discrete",
-        [],
-        sum(len(data) - 1 for data in samples),
-        penalty - 2 * _listed_likelihood(samples) / memory,
-        None,
-    )
-
-
-def _discrete(
-    samples: list[Histogram], rivals: tuple[Rival, ...], notes: tuple[str, ...], others: Array = ()
-) -> Column:
-    values = np.unique(np.concatenate([others, *(data.values for data in samples)]))
-    shares = [np.diff(data.cdf(values), axis=0)[0] for data in samples]
-    binary = values.tolist() == [0, 1]
-    marginals = tuple(Bernoulli(p[1]) if binary else Discrete(values, p) for p in shares)
-    size = sum(len(data) - 1 for data in samples)
-    return Column(marginals, tuple(samples), size, _listed_likelihood(samples), rivals, notes)
-
-
-def _empirical(
-    samples: list[Histogram], traits: Traits, rivals: tuple[Rival, ...], notes: tuple[str, ...]
-) -> Column:
-    splines = iter(splines_for([data for data in samples if len(data) > 1], traits))
-    inner = [next(splines) if len(d) > 1 else Discrete(d.values, d.shares) for d in samples]
-    marginals = tuple(rounded(marginal, traits) for marginal in inner)
-    return Column(marginals, tuple(map(tabulated, inner, samples)), 0, None, rivals, notes)
-
-
-def _parametric(
-    samples: list[Histogram], trials: list[Trial], rivals: tuple[Rival, ...], notes: tuple[str, ...]
-) -> Column:
-    laws = tuple(trial.law for trial in trials)
-    truncated = any(law.is_truncated for law in laws)
-    if pulled := any(trial.pulled for trial in trials):
-        notes += (
-            "Its parameters were moved, within chance, to keep the data's mean, spread and zeros.",
-        )
-    likelihood = 0.0
-    for law, data in zip(laws, samples, strict=True):
-        others = data if law.p_zero is None else data[data.values != 0]
-        likelihood += law.log_likelihood(others, data.total - others.total)
-    return Column(
-        tuple(law.marginal(truncated=truncated) for law in laws),
-        tuple(data.like(law.cdf, law.step) for law, data in zip(laws, samples, strict=True)),
-        sum(trial.size - trial.law.is_shaped for trial in trials),
-        likelihood,
-        rivals,
-        notes,
-        laws=laws,
-        pulled=pulled,
-        trouble=next((trial.trouble for trial in trials if trial.trouble), None),
-    )
+def _off_the_ends(data: Histogram, law: Law) -> Histogram:
+    """A draw that a fine step rounded onto an end of the support came from just inside it."""
+    grid = law.traits.grid
+    assert grid
+    low, high = support_of(law.family, law.traits)
+    low, high = max(low, law.traits.low), min(high, law.traits.high)
+    inside = np.clip(data.values, low + grid.step / 4, high - grid.step / 4)
+    kept = len(data) == 1 or (law.p_zero is not None) & (data.values == 0)
+    return Histogram(np.where(kept, data.values, inside), data.weights)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from covary.fitting.screening.ends import HEAP
 from covary.fitting.screening.histogram import Histogram
 from covary.fitting.screening.traits import Traits
 from covary.marginals.empirical_spline import EmpiricalSpline
@@ -17,6 +18,8 @@ _ATOM_COUNT, _ATOM_SHARE = 4, 0.01
 def _knots(data: Histogram, traits: Traits) -> tuple[Array, Array, Array]:
     """Scores, values and tails. An atom has a knot at each end, and a group one at its mean."""
     atom = (data.weights >= _ATOM_COUNT) & (data.shares >= _ATOM_SHARE)
+    if traits.step:  # on a coarse grid a few ties are usual, and do not close a tail
+        atom[[0, -1]] &= data.weights[[0, -1]] >= HEAP
     atom |= np.isin(data.values, [traits.low, traits.high] + [0] * traits.zeros)
     marks = np.linspace(data.cuts[1], data.cuts[-2], min(int(3 * data.total**0.5), _MOST_GROUPS))
     starts = np.concatenate([[0], np.searchsorted(data.cuts, marks), *np.flatnonzero(atom)[None]])

@@ -34,6 +34,7 @@ class Formulas(NamedTuple):
     scores: Callable[..., Array]  # Φ⁻¹(P(X ≤ x)), from x and the parameters
     log_density: Callable[..., Array] | None = None  # a count has none
     gaps: tuple[int, ...] = ()  # which coordinates are log gaps, below and then above the data
+    ends: Callable[..., tuple[float, float]] | None = None  # of the support, if it chooses any
 
 
 def _score(below: Array, above: Array) -> Array:
@@ -45,12 +46,16 @@ def _log(x: Array) -> Array:
 
 
 def _transform(
-    at: Any, scores: Callable[..., Array], log_slope: Callable[..., Array], *gaps: int
+    at: Any,
+    scores: Callable[..., Array],
+    log_slope: Callable[..., Array],
+    *gaps: int,
+    ends: Any = None,
 ) -> Formulas:
     def log_density(x: Array, *parameters: float) -> Array:
         return log_slope(x, *parameters) - scores(x, *parameters) ** 2 / 2 - LOG_SQRT_2PI
 
-    return Formulas(at, scores, log_density, gaps)
+    return Formulas(at, scores, log_density, gaps, ends)
 
 
 def _positive(c: Array, _: Span) -> Array:
@@ -147,17 +152,20 @@ CONTINUOUS: dict[type[Marginal], Formulas] = {  # the simplest first, to win a t
         lambda x, low, high: scipy.special.ndtri(np.clip((x - low) / (high - low), 0, 1)),
         lambda x, low, high: np.full_like(x, -np.log(high - low)),
         (0, 1),
+        lambda low, high: (low, high),
     ),
     Beta: Formulas(
         _positive,
         _beta_scores,
         lambda x, a, b: (a - 1) * _log(x) + (b - 1) * _log(1 - x) - scipy.special.betaln(a, b),
+        ends=lambda a, b: (0, 1),
     ),
     Triangular: Formulas(
         _triangle,
         _triangle_scores,
         lambda x, a, m, b: _log(np.minimum((x - a) / (m - a), (b - x) / (b - m)) * 2 / (b - a)),
         (0, 1),
+        lambda low, mode, high: (low, high),
     ),
     StudentT: Formulas(lambda c, _: (np.exp(c[0]), c[1], np.exp(c[2])), _t_scores, _t_log_density),
     JohnsonSL: _transform(
@@ -165,6 +173,7 @@ CONTINUOUS: dict[type[Marginal], Formulas] = {  # the simplest first, to win a t
         lambda x, g, d, xi, lam: np.sign(lam) * (g + d * _log((x - xi) / lam)),
         lambda x, g, d, xi, lam: np.log(d / np.abs(x - xi)),
         2,
+        ends=lambda g, d, xi, lam: (xi, lam * np.inf),
     ),
     JohnsonSU: _transform(
         _su,
@@ -177,6 +186,7 @@ CONTINUOUS: dict[type[Marginal], Formulas] = {  # the simplest first, to win a t
         lambda x, g, d, xi, lam: np.log(d * lam) - _log(x - xi) - _log(xi + lam - x),
         2,
         3,
+        ends=lambda g, d, xi, lam: (xi, xi + lam),
     ),
 }
 
@@ -190,6 +200,7 @@ COUNTS: dict[type[Marginal], Formulas] = {
     Binomial: Formulas(
         lambda c, span: (n := span.high + np.exp(c[1]), min(np.exp(c[0]) / n, 1)),
         _count(lambda a, n, p: np.where(a < n + 1, -_beta_scores(p, a, n + 1 - a), np.inf)),
+        ends=lambda n, p: (0, n),
     ),
 }
 

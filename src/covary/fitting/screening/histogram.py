@@ -1,12 +1,13 @@
 """A distribution as a list of values, in which data and models can be compared."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from covary.data.grid import Grid
 from covary.numerics import Array
 from covary.numerics.normal import density_on_host
 
@@ -28,6 +29,14 @@ class Histogram:
     @classmethod
     def of(cls, observations: Array) -> "Histogram":
         return cls(*np.unique(observations + 0.0, return_counts=True))  # −0 becomes 0
+
+    @classmethod
+    def pooled(cls, samples: Sequence["Histogram"]) -> "Histogram":
+        if len(samples) == 1:
+            return samples[0]
+        values, places = np.unique(np.hstack([d.values for d in samples]), return_inverse=True)
+        counts = np.bincount(places, np.hstack([data.weights for data in samples]))
+        return cls(values, counts.astype(int))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -66,6 +75,11 @@ class Histogram:
     @property
     def zeros(self) -> float:
         return float(self.shares[self.values == 0].sum())
+
+    @property
+    def listed_likelihood(self) -> float:
+        """The log-likelihood of counts under their own shares."""
+        return float(self.weights @ np.log(self.shares))
 
     def cdf(self, x: Array) -> tuple[Array, Array]:
         below, through = (np.searchsorted(self.values, x, side) for side in ("left", "right"))
@@ -111,11 +125,11 @@ class Histogram:
         starts = self.group_starts(_GROUPS)
         return self.values[np.union1d(starts, starts[1:] - 1)]
 
-    def like(self, cdf: Cdf, step: float | None = None) -> "Histogram":
-        """Any distribution, tabulated finely around this one, on multiples of any `step`."""
+    def like(self, cdf: Cdf, grid: Grid | None = None) -> "Histogram":
+        """Any distribution, tabulated finely around this one, on any `grid`."""
         near = self.values[self.group_starts(200)]
         x = np.concatenate([near, self.median + self.sd * _SURROUNDINGS, [0] * bool(self.zeros)])
-        x = np.unique(np.round(x / step) * step if step else x)
+        x = np.unique(grid.nearest(x) if grid else x)
         below, through = cdf(x)
         values = np.stack([x, np.append(x[:-1] + np.diff(x) / 2, x[-1])], axis=1).ravel()
         edges = np.append(np.stack([below, through], axis=1).ravel(), 1)

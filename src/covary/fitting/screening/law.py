@@ -3,21 +3,24 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
-from covary.engine.parameters import assemble, fields_of
+from covary.data.grid import Grid
+from covary.engine.parameters import assemble
 from covary.fitting.problem import moved
 from covary.fitting.screening.families import COUNTS, FORMULAS
 from covary.fitting.screening.histogram import Histogram
 from covary.fitting.screening.traits import Traits
 from covary.marginals.base import Marginal
+from covary.marginals.beta import Beta
 from covary.marginals.derived.rounded import Rounded
 from covary.marginals.derived.shifted import Shifted
 from covary.marginals.derived.truncated import Truncated
 from covary.marginals.derived.zero_inflated import ZeroInflated
+from covary.marginals.discrete.finite import Discrete
 from covary.numerics import Array
 
 _NEVER = 8.5  # no sample holds a score beyond this: its probability is 1e-17
@@ -36,11 +39,32 @@ class Law:
 
     @classmethod
     def of(cls, member: Marginal, traits: Traits) -> "Law":
-        return cls(type(member), tuple(map(float, fields_of(member).values())), traits)
+        parameters = tuple(float(getattr(member, name)) for name in member._parameter_names())
+        low, high = map(float, (member.low, member.high)) if isinstance(member, Beta) else (0, 1)
+        return cls(type(member), parameters, traits, low, high - low)
+
+    @property
+    def grid(self) -> Grid | None:
+        """That of its values, if they stand for intervals."""
+        if self.family in COUNTS:
+            return Grid(1.0)
+        return self.traits.grid if self.traits.coarse else None
 
     @property
     def step(self) -> float | None:
-        return 1.0 if self.family in COUNTS else self.traits.step
+        return self.grid.step if self.grid else None
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """Of the support: those that the family chooses, or else the bounds."""
+        own = FORMULAS[self.family].ends
+        found = np.array(own(*self.parameters) if own else (-np.inf, np.inf))
+        low, high = np.sort(self.shift + self.scale * found)
+        return max(low, self.traits.low), min(high, self.traits.high)
+
+    @property
+    def has_ends(self) -> bool:
+        return not np.allclose(self.ends, (self.traits.low, self.traits.high), 1e-12, 0)
 
     def scores(self, x: Array) -> Array:
         """Those of the member alone."""
@@ -65,7 +89,10 @@ class Law:
         return self.cut > 0.01
 
     def _interval(self, x: Array) -> Array:
-        edges = np.stack([x - self.step / 2, x + self.step / 2]) if self.step else x[None]
+        edges = x[None]
+        if grid := self.grid:
+            place = grid.place(x)
+            edges = grid.at(np.stack([np.ceil(place) - 0.5, np.floor(place) + 0.5]))
         return np.clip(self.scores(edges), *self._kept)[[0, -1]]
 
     def cdf(self, x: Array) -> tuple[Array, Array]:
@@ -101,6 +128,11 @@ class Law:
     def is_truncated(self) -> bool:
         return bool(self._kept[0] > -_NEVER or self._kept[1] < _NEVER)
 
+    @property
+    def is_shifted(self) -> bool:
+        """Whether it is moved out of its family."""
+        return bool(self.shift) and self.family._closed_under == "scale"
+
     def to_normal(self, x: Array) -> Array | None:
         """Normal scores, unless there are atoms."""
         if self.step or self.p_zero is not None:
@@ -122,22 +154,47 @@ class Law:
     def marginal(self, *, truncated: bool = False) -> Marginal:
         """As a model. `truncated` gives it that form even if its bounds are out of reach."""
         member = self.member()
-        if self.shift and self.family._closed_under != "affine":
+        if self.is_shifted:
             member = Shifted(member, self.shift)
         if truncated or self.is_truncated:
             bounds = {"low": self.traits.low, "high": self.traits.high}
             member = assemble(Truncated, {"marginal": member, **bounds})
         if self.family not in COUNTS:
             member = rounded(member, self.traits)
-        return member if self.p_zero is None else ZeroInflated(member, self.p_zero)
+        return member if self.p_zero is None else ZeroInflated(member, self._extra_zeros)
+
+    @property
+    def _extra_zeros(self) -> float:
+        """`p_zero`, less what rounding to a fine step adds."""
+        assert self.p_zero is not None
+        if self.step or not self.traits.grid:
+            return self.p_zero
+        coarse = dataclasses.replace(self.traits, coarse=True)
+        return dataclasses.replace(self, traits=coarse).inflated(self.p_zero).p_zero or 0.0
+
+
+class Point(NamedTuple):
+    """What stands in for the `Law` of a season that has a single value."""
+
+    value: float
+    is_truncated: bool = False
+
+    def cdf(self, x: Array) -> tuple[Array, Array]:
+        return 1.0 * (x > self.value), 1.0 * (x >= self.value)
+
+    def to_normal(self, x: Array) -> None:
+        return None
+
+    def marginal(self, *, truncated: bool = False) -> Marginal:
+        return Discrete([self.value], [1.0])
 
 
 def rounded(marginal: Marginal, traits: Traits) -> Marginal:
     """The marginal, rounded as the data are."""
-    if not (traits.step or traits.whole):
+    if not (grid := traits.grid):
         return marginal
-    fields = {"marginal": marginal, "step": traits.step or 1.0, "fine": not traits.step}
-    return assemble(Rounded, fields)
+    fields = {"step": grid.step, "offset": grid.offset or None, "fine": not traits.coarse}
+    return assemble(Rounded, {"marginal": marginal, **fields})
 
 
 def _log_mass(low: Any, high: Any) -> Array:

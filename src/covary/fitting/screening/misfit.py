@@ -1,15 +1,43 @@
 """Whether a marginal represents the data."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from covary.fitting.screening.histogram import Cdf, Histogram
 
 # What is tolerated. The first two are in units of the data's standard deviation.
 MEAN_ERROR, SD_ERROR, ZERO_ERROR = 0.08, 0.135, 0.015
 _STUDY = 200  # the size of a modest simulation study, as a multiple of the data's
+_FALSE_ALARM, _IN_ANY_SEASON = 0.05, 0.01  # the chance of rejecting a right family
+
+
+class Chance(NamedTuple):
+    """The sampling error that a comparison forgives, beside what is always tolerated.
+
+    A season's few values say little of their spread, and a Poisson law cannot follow the spread
+    that a sample happens to have, since its mean fixes it.
+    """
+
+    seasons: int = 1
+    tied: bool = False  # whether the family's spread is tied to its mean
+
+    @property
+    def errors(self) -> float:
+        """In standard errors."""
+        level = _IN_ANY_SEASON / self.seasons if self.seasons > 1 else _FALSE_ALARM
+        return -float(scipy.special.ndtri(level / 2)) * (self.tied or self.seasons > 1)
+
+    def in_spread(self, model: Histogram, count: float) -> float:
+        """As a share of the model's standard deviation."""
+        kurtosis = 3 + 1 / max(model.mean, 1e-9) if self.tied else 3
+        return self.errors * math.sqrt((kurtosis - 1) / (4 * count))
+
+    def in_zeros(self, share: float, count: float) -> float:
+        return self.errors * math.sqrt(max(share * (1 - share), 0) / count) + 1.01 / count
 
 
 class Misfit(NamedTuple):
@@ -19,38 +47,66 @@ class Misfit(NamedTuple):
     complaint: str
 
     @classmethod
-    def of(cls, data: Histogram, cdf: Cdf, model: Histogram, memory: float) -> "Misfit":
+    def of(
+        cls, data: Histogram, cdf: Cdf, model: Histogram, memory: float, chance: Chance
+    ) -> "Misfit":
         """The worst. `memory` is how many observations are worth one independent one."""
         ours, theirs = np.array(cdf(data.probes)), np.array(data.cdf(data.probes))
         side, worst = np.unravel_index(np.argmax(np.abs(ours - theirs)), ours.shape)
         distance = abs(ours - theirs)[side, worst]
-        chance = 1 / math.sqrt(data.total)
-        allowed = min(max(0.044, 1.2 * chance), max(0.01, 1.4 * chance * math.sqrt(memory)))
+        # The square of the largest distance in many seasons grows as the log of their number.
+        error = math.sqrt((1 + math.log(chance.seasons) / 6) / data.total)
+        allowed = min(max(0.044, 1.2 * error), max(0.01, 1.4 * error * math.sqrt(memory)))
         complaint = f"its cdf is off by {distance:.3f} at {data.probes[worst]:.4g}"
-        found = [cls(distance / allowed, complaint), *cls.in_moments(data, cdf, model, memory)]
+        moments = cls.in_moments(data, cdf, model, memory, chance)
+        found = [cls(distance / allowed, complaint), *moments]
         if not np.isfinite([misfit.size for misfit in found]).all():
             return cls(math.inf, "it is beyond numerical reach")
         return max(found)
 
     @classmethod
     def in_moments(
-        cls, data: Histogram, cdf: Cdf, model: Histogram, memory: float
+        cls, data: Histogram, cdf: Cdf, model: Histogram, memory: float, chance: Chance
     ) -> list["Misfit"]:
         """In the mean, the spread and the share of zeros."""
         zeros = float(np.diff(cdf(np.zeros(1)), axis=0)[0, 0])
-        shift, stretch = (model.mean - data.mean) / data.sd, model.sd / data.sd
+        shift = (model.mean - data.mean) / (data.sd or model.sd or 1)
+        stretch = model.sd / (data.sd or 1e-300)
         doubt = _doubt(model, _STUDY * data.total / memory)
-        spread = f"its spread is {stretch:.3g} times the data's"
-        if abs(stretch - 1) < SD_ERROR:
-            spread += ", and rests on rare values"
+        spread = cls._in_spread(stretch, doubt, chance.in_spread(model, data.total))
         return [
             cls(abs(shift) / MEAN_ERROR, f"its mean is off by {shift:.2f} standard deviations"),
-            cls((abs(stretch - 1) + doubt) / SD_ERROR, spread),
-            cls(
-                abs(zeros - data.zeros) / max(ZERO_ERROR, 1.01 / data.total),
-                f"it gives {zeros:.1%} zeros, against {data.zeros:.1%}",
-            ),
+            spread,
+            cls._in_zeros(zeros, data.zeros, chance.in_zeros(zeros, data.total)),
         ]
+
+    @classmethod
+    def over_seasons(
+        cls, samples: Sequence[Histogram], models: Sequence[Histogram], *, tied: bool
+    ) -> "Misfit":
+        """What all the seasons show together, though each alone could be put down to chance."""
+        counts, chance = np.array([data.total for data in samples]), Chance(1, tied)
+        total, pairs = counts.sum(), list(zip(samples, models, strict=True))
+        squares = counts @ [(data.sd / (model.sd or 1)) ** 2 for data, model in pairs]
+        # A spread that is fitted has the sample's bias, and one that is tied has not.
+        stretch = math.sqrt((total - tied * len(samples)) / (squares or 1e-300))
+        forgiven = np.mean([chance.in_spread(model, total) for model in models])
+        seen, zeros = counts @ [(data.zeros, model.zeros) for data, model in pairs] / total
+        in_zeros = cls._in_zeros(zeros, seen, chance.in_zeros(zeros, total))
+        return max(cls._in_spread(stretch, 0, float(forgiven)), in_zeros)
+
+    @classmethod
+    def _in_spread(cls, stretch: float, doubt: float, forgiven: float) -> "Misfit":
+        size = (abs(stretch - 1) + doubt) / SD_ERROR
+        if forgiven > SD_ERROR and stretch:
+            size = min(size, (abs(1 / stretch - 1) + doubt) / forgiven)
+        rare = ", and rests on rare values" * bool(abs(stretch - 1) < SD_ERROR)
+        return cls(size, f"its spread is {stretch:.3g} times the data's{rare}")
+
+    @classmethod
+    def _in_zeros(cls, zeros: float, seen: float, forgiven: float) -> "Misfit":
+        size = abs(zeros - seen) / max(ZERO_ERROR, forgiven)
+        return cls(size, f"it gives {zeros:.1%} zeros, against {seen:.1%}")
 
 
 def _doubt(model: Histogram, count: float) -> float:

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from covary.data.grid import Grid
 from covary.fitting.screening.families import COUNTS, FORMULAS
 from covary.fitting.screening.histogram import Histogram
 from covary.fitting.screening.law import Law
-from covary.fitting.screening.misfit import Misfit
+from covary.fitting.screening.misfit import Chance, Misfit
 from covary.fitting.screening.traits import Traits
 from covary.marginals.base import Marginal, Span
+from covary.marginals.beta import Beta
 from covary.marginals.discrete.binomial import Binomial
 from covary.marginals.discrete.poisson import Poisson
 from covary.marginals.johnson.sb import JohnsonSB
@@ -28,6 +30,7 @@ _PULLED_TO = 0.85  # of the error that is tolerated
 
 class Trial(NamedTuple):
     law: Law
+    histogram: Histogram  # of the law
     size: int  # parameters
     log_likelihood: float
     misfit: Misfit
@@ -41,9 +44,7 @@ def can_hold(family: type[Marginal], data: Histogram, traits: Traits, inflated: 
     if family in COUNTS:
         counts = x.any() and x[0] >= 0 and np.all(x == np.round(x))
         return bool(counts) and not (inflated and family is Binomial)
-    low, high = family._fits_between
-    if family._closed_under == "scale":
-        low = _origin(traits)
+    low, high = support_of(family, traits)
     if len(x) < 3:
         return False
     if traits.step:
@@ -51,22 +52,27 @@ def can_hold(family: type[Marginal], data: Histogram, traits: Traits, inflated: 
     return bool(max(low, traits.low) < x[0] and x[-1] < min(high, traits.high))
 
 
-def _origin(traits: Traits) -> float:
-    """Where a family of positive values begins."""
-    return traits.low if math.isfinite(traits.low) else 0.0
+def support_of(family: type[Marginal], traits: Traits) -> tuple[float, float]:
+    """What all its members lie within. A family of positive values, or a beta, takes the bounds."""
+    if family is Beta:
+        return Beta._ends_within(traits.low, traits.high)
+    if family._closed_under == "scale":
+        return traits.low if math.isfinite(traits.low) else 0.0, math.inf
+    return family._fits_between
 
 
 class Search:
     """Maximum likelihood for independent values, which are intervals if they are rounded."""
 
     def __init__(
-        self, family: type[Marginal], data: Histogram, traits: Traits, inflated: bool
+        self, family: type[Marginal], data: Histogram, traits: Traits, inflated: bool, seasons: int
     ) -> None:
+        self.chance = Chance(seasons, tied=family is Poisson)
         self.family, self.data, self.traits, self.inflated = family, data, traits, inflated
         self.others = data[data.values != 0] if inflated else data
         self.brief = self.others.brief
-        if step := 1 if family in COUNTS else traits.step:
-            self.brief = Histogram(np.round(self.brief.values / step) * step, self.brief.weights)
+        if grid := Grid(1.0) if family in COUNTS else traits.grid if traits.coarse else None:
+            self.brief = Histogram(grid.nearest(self.brief.values), self.brief.weights)
         self.shift, self.scale = 0.0, 1.0
         self.start, self.limits = self._count() if family in COUNTS else self._continuous()
 
@@ -80,9 +86,11 @@ class Search:
 
     def _continuous(self) -> tuple[Array, Array]:
         own, traits, half = self.others, self.traits, (self.traits.step or 0) / 2
-        if self.family._closed_under == "scale":
-            self.shift = _origin(traits)
-            self.scale = max(own.median - self.shift, half)
+        first, last = support_of(self.family, traits)
+        if self.family is Beta:
+            self.shift, self.scale = first, last - first
+        elif self.family._closed_under == "scale":
+            self.shift, self.scale = first, max(own.median - first, half)
         elif self.family._closed_under == "affine":
             spread = np.ptp(own.quantile(np.array([0.25, 0.75]))) or own.sd
             skew = own.shares @ ((own.values - own.mean) / own.sd) ** 3
@@ -146,19 +154,20 @@ class Search:
         search = partial(scipy.optimize.minimize_scalar, bounds=(0, 1), options={"xatol": 1e-9})
         return at(search(lambda p: self._loss(at(p))).x)
 
-    def _trial(self, point: Array, memory: float) -> Trial:
+    def _trial(self, point: Array, memory: float, size: float | None = None) -> Trial:
         law = self.law(point)
         if self.family is Binomial:
-            n = max(round(law.parameters[0]), self.span.high)
-            law = self._binomial(law, n)
-        misfit = Misfit.of(self.data, law.cdf, self.data.like(law.cdf, law.step), memory)
+            law = self._binomial(law, size or max(round(law.parameters[0]), self.span.high))
+        model = self.data.like(law.cdf, law.grid)
+        misfit = Misfit.of(self.data, law.cdf, model, memory, self.chance)
         trouble = None
         if any(point[i] < self.limits[i, 0] + 1 for i in self.family._spiking_gaps):
             misfit = Misfit(math.inf, trouble := "an end of its support closed on an observation")
         likelihood = law.log_likelihood(self.brief, self.data.total - self.others.total)
         if not math.isfinite(likelihood):
             misfit, likelihood = Misfit(math.inf, "it cannot give every value"), -math.inf
-        return Trial(law, len(point) + self.inflated + law.is_shaped, likelihood, misfit, trouble)
+        count = len(point) + self.inflated + law.is_shaped
+        return Trial(law, model, count, likelihood, misfit, trouble)
 
     @cached_property
     def _maximum(self) -> Array:
@@ -180,5 +189,23 @@ class Search:
 
     def _excess(self, law: Law, memory: float) -> float:
         """The squared amount by which the moments and the zeros are too far from the data's."""
-        found = Misfit.in_moments(self.data, law.cdf, self.data.like(law.cdf, law.step), memory)
+        model = self.data.like(law.cdf, law.grid)
+        found = Misfit.in_moments(self.data, law.cdf, model, memory, self.chance)
         return float(np.sum(np.log(np.maximum([own.size / _PULLED_TO for own in found], 1)) ** 2))
+
+
+def with_common_size(searches: list[Search], memory: float) -> list[Trial]:
+    """A binomial for each season, all with the n that is likeliest for them together."""
+    least = max(search.span.high for search in searches)
+
+    def loss(n: float) -> float:
+        laws = (search._binomial(search.law(search.start), n) for search in searches)
+        return sum(s.data.total * s._loss(law) for s, law in zip(searches, laws, strict=True))
+
+    with np.errstate(all="ignore"):
+        found = scipy.optimize.minimize_scalar(
+            lambda excess: loss(least * np.exp(excess)), bounds=(0, 8), options={"xatol": 1e-3}
+        )
+        exact = least * np.exp(found.x)
+        n = min(np.floor(exact), np.ceil(exact), key=loss)
+        return [search._trial(search.start, memory, n) for search in searches]

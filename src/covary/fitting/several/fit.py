@@ -88,7 +88,10 @@ def _searchable(stages: Stages) -> Sequence[Marginal] | None:
 def _joint(stages: Stages, found: Sequence[Marginal]) -> joint.Maximum | None:
     data, base = stages.data, stages.base
     families = (m if c.known else type(m) for c, m in zip(stages.columns, found, strict=True))
-    problems = list(map(Problem.of, data.series, families))
+    problems = [
+        Problem.of(data.series[i], family, bounds=stages.bounds_of(i))
+        for i, family in enumerate(families)
+    ]
     starts = list(map(Problem.coordinates_of, problems, found))
     return joint.maximise(data, problems, starts, *base.autoregression())
 

@@ -13,8 +13,9 @@ from covary.copulas.cells.grid import Boxes, bins_at, edges_of
 from covary.copulas.measures import cell_means, profiles_of
 from covary.data.observations import Observations
 from covary.engine.arrays import as_count, compute, is_traced
-from covary.engine.calendar import Calendar
 from covary.engine.constraints import INDEX_ROWS, INDEXES
+from covary.engine.dates.calendar import Calendar
+from covary.engine.label import Label, Labelled
 from covary.engine.limits import MOST_BINS, require_at_most
 from covary.engine.named import Named
 from covary.engine.names import names_for, per_column
@@ -36,7 +37,7 @@ _MOST_STATE = 200
 
 
 @final
-class EmpiricalSeries(Named):
+class EmpiricalSeries(Named, Labelled):
     """A Markov chain whose every `window` steps have the data's empirical copula.
 
     The record is closed into a loop, so the chain is stationary and has no dead end. A step takes
@@ -79,6 +80,7 @@ class EmpiricalSeries(Named):
         record = Observations.of(data, runs=runs)
         self.names = names_for(record.names, record.names if names is None else names, None)
         self.window, self.calendar = as_count(window, "window", 2), record.calendar
+        self._series = Label(record.column)
         _require_size(self.window, len(self.names))
         seen = ~np.isnan(record.values).any(axis=1)
         starts = ((record.position == 0) | ~np.roll(seen, 1))[seen]

@@ -13,7 +13,7 @@ from covary.engine.constraints import POSITIVE, Constraint, Each, soft_limit
 from covary.engine.limits import require_at_most
 from covary.engine.parameters import parameter
 from covary.engine.sampler import Sampler, UniformSampler
-from covary.errors import CovaryError, InfeasibleError, warn
+from covary.errors import CovaryError, InfeasibleError, NumericalWarning, warn
 from covary.numerics import Array, autoregression, normal
 from covary.numerics.factors import product
 from covary.numerics.lookups import count_below
@@ -97,7 +97,7 @@ class EARMA(WithExponential):
             warn(
                 f"phi forgets so slowly that the first steps' correlations are off by {miss:.2g}. "
                 "Their marginal is exact. Discard some steps, or use ARTA.",
-                RuntimeWarning,
+                NumericalWarning,
             )
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:

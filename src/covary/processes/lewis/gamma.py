@@ -10,8 +10,9 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
 
-from covary.engine.calendar import Calendar
 from covary.engine.constraints import POSITIVE, SHAPE
+from covary.engine.dates.calendar import Calendar
+from covary.engine.label import Labelled
 from covary.engine.parameters import parameter
 from covary.engine.sampler import Sampler
 from covary.marginals.base import ScoreMap
@@ -30,7 +31,7 @@ from covary.processes.lewis.thinning import BetaGamma, Thinning
 
 
 @final
-class GammaAR(WithGamma):
+class GammaAR(WithGamma, Labelled):
     """Xₜ = ρ∘Xₜ₋₁ + (1 − ρ)∘Gₜ, whose autocorrelation at lag h is ρʰ.
 
     Pathwise gradients are right for every parameter.
@@ -44,7 +45,6 @@ class GammaAR(WithGamma):
     average: Array = parameter(POSITIVE)
     rho: Array = parameter(Reachable())
     calendar: Calendar | None = eqx.field(static=True, default=None)
-    column: str | None = eqx.field(static=True, default=None)
 
     def __init__(self, shape: Any, mean: Any, rho: Any) -> None:
         self.shape, self.average, self.rho = shape, mean, rho

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.data.seasons import Seasons
 from covary.engine.arrays import compute
+from covary.engine.dates.seasons import Seasons
 from covary.engine.sampler import Sampler
 from covary.marginals.columns import Columns
 from covary.numerics import Array, lattice

@@ -8,8 +8,8 @@ from covary.correlation.bases import pairs_of
 from covary.correlation.matching import match
 from covary.correlation.matrices import require_symmetric
 from covary.correlation.pairs import Pairs
-from covary.data.seasons import Seasons
 from covary.engine.arrays import as_real, is_traced, library_for
+from covary.engine.dates.seasons import Seasons
 from covary.engine.limits import require_size
 from covary.errors import CovaryError, InfeasibleError
 from covary.marginals.base import Marginal

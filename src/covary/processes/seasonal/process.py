@@ -11,11 +11,13 @@ import numpy as np
 
 from covary.correlation.constraints import CORRELATIONS
 from covary.correlation.matrices import symmetrised
-from covary.data.seasons import Seasons
-from covary.engine.arrays import as_count, brief, compute
-from covary.engine.calendar import Calendar
-from covary.engine.dates import as_dates
+from covary.engine.arrays import as_count, brief, compute, in_memory
+from covary.engine.dates.calendar import Calendar
+from covary.engine.dates.seasons import Seasons
+from covary.engine.dates.timing import calendar_after
+from covary.engine.dates.values import Dates
 from covary.engine.frames import dates_in
+from covary.engine.label import Labelled
 from covary.engine.limits import require_at_most, require_size
 from covary.engine.memory import require_memory
 from covary.engine.model import Model
@@ -39,7 +41,7 @@ _MOST_LAG = 10_000
 
 
 @final
-class SeasonalVARTA(Named):
+class SeasonalVARTA(Named, Labelled):
     """One series or several, with marginals and correlations for each season.
 
     Xᵢₜ = Fᵢₛ⁻¹(Φ(Zᵢₜ)) for t in season s, where Z is a periodic autoregression whose variances are
@@ -148,8 +150,8 @@ class SeasonalVARTA(Named):
         return Model.to_noise(self._at_first_step(x, start), x)
 
     def _at_first_step(self, x: Any, start: Any) -> Self:
-        if start is None and self.calendar and (dates := dates_in(x)) is not None and len(dates):
-            steps = self.calendar.steps(dates)
+        if start is None and self.calendar and (found := dates_in(in_memory(x))):
+            steps = self.calendar.steps(dates := found.on_clock(self.calendar.zone))
             if np.any((np.diff(steps) != 1) & (steps[1:] != steps[0])):
                 raise CovaryError(
                     "The dates of x skip some of the model's. Pass each stretch alone."
@@ -263,7 +265,7 @@ def _means(rows: Array, *, index: Array, weights: Array) -> Array:
 def _following(dates: Any) -> Calendar | None:
     if dates is None:
         return None
-    found = as_dates(dates)
-    if found is None or np.isnat(found).any() or not (calendar := Calendar.of(found)):
+    found = Dates.of(dates)
+    if found is None or np.isnat(found.local).any() or not (calendar := calendar_after(found)):
         raise CovaryError(f"dates must be three or more regular dates; found {brief(dates)}.")
-    return calendar.moved(int(calendar.steps(found[-1:])[0]) + 1)
+    return calendar

@@ -12,10 +12,10 @@ import numpy as np
 from covary.correlation.bases import pairs_of
 from covary.correlation.matching import match
 from covary.engine.arrays import as_number, as_real, brief, compute, is_traced
-from covary.engine.calendar import Calendar
 from covary.engine.constraints import PROBABILITY, WEIGHTS, Constraint, require_unit_sum, soft_limit
+from covary.engine.dates.calendar import Calendar
+from covary.engine.label import Labelled
 from covary.engine.limits import require_at_most
-from covary.engine.model import Model
 from covary.engine.parameters import parameter, replace
 from covary.engine.sampler import Sampler
 from covary.errors import CovaryError, RepairWarning, warn
@@ -51,7 +51,7 @@ class _Edges(Constraint):
 
 
 @final
-class TES(Model):
+class TES(Labelled):
     """A random walk on a circle, folded and taken through any marginal.
 
     Uₜ = Uₜ₋₁ + Vₜ modulo 1, and Xₜ = F⁻¹(S(Uₜ)). The stitching S rises from 0 to 1 as u goes to ξ,
@@ -77,7 +77,6 @@ class TES(Model):
     stitching: Array = parameter(PROBABILITY)
     error: float | None = eqx.field(static=True, default=None)
     calendar: Calendar | None = eqx.field(static=True, default=None)
-    column: str | None = eqx.field(static=True, default=None)
 
     def __init__(
         self, marginal: Any, edges: Any, weights: Any, stitching: Any = 1.0, sign: int = 1

@@ -2,7 +2,6 @@
 
 import calendar as names
 import dataclasses
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
@@ -10,14 +9,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from covary.engine.arrays import brief
-from covary.engine.calendar import Calendar
-from covary.engine.dates import DAY, weekday
+from covary.engine.dates.calendar import GREGORIAN_MONTHS, Calendar
+from covary.engine.dates.values import weekday
 from covary.engine.limits import MOST_SEASONS, require_at_most
 from covary.errors import CovaryError
 from covary.numerics import Array
 
 KINDS = ("month", "weekday", "hour")
-_GREGORIAN_MONTHS = 4800  # after which the days, and the weeks, repeat
 
 
 class Runs(NamedTuple):
@@ -45,6 +43,10 @@ class Seasons:
                 raise CovaryError(
                     f"season={self.kind!r} needs regular dates, such as a date index. Without "
                     "them, give the period in steps, as in season=12."
+                )
+            if self.calendar.shortest_gap % 1:
+                raise CovaryError(
+                    f"season={self.kind!r} needs steps of whole seconds. Give the period in steps."
                 )
             if len(self.labels) < 2:
                 raise CovaryError(f"season={self.kind!r} is of no use: every date has the same.")
@@ -79,11 +81,14 @@ class Seasons:
     @property
     def previous(self) -> Array:
         """For each season, the index of the one a step earlier: its own, if it lasts for more."""
-        labels, lengths = self.runs
-        index, found = np.searchsorted(self.labels, labels), np.arange(len(self.labels))
-        if lengths.mean() < 1.5:
-            found[index] = np.roll(index, 1)
-        return found
+        (labels, lengths), own = self.runs, np.arange(len(self.labels))
+        if isinstance(self.kind, int):
+            return np.roll(own, 1)
+        if lengths.mean() >= 1.5:
+            return own
+        index, pairs = np.searchsorted(self.labels, labels), np.zeros((len(own), len(own)))
+        np.add.at(pairs, (index, np.roll(index, 1)), 1)  # a holiday changes it now and then
+        return pairs.argmax(axis=1)
 
     @property
     def crowding(self) -> tuple[int, int]:
@@ -142,17 +147,14 @@ def _runs(seasons: Seasons) -> Runs:
     calendar = seasons.calendar
     if isinstance(seasons.kind, int) or calendar is None:
         edges = np.arange(int(seasons.kind) + 1)
-    elif calendar.day:
-        edges = np.arange(_GREGORIAN_MONTHS + 1)
+    elif seasons.kind != "month" or calendar.by_month:
+        edges = np.arange(calendar.cycle + 1)
     else:
-        start, week = np.datetime64(calendar.start, "s"), 7 * DAY
-        if seasons.kind == "month":
-            ends = (start.astype("M8[M]") + np.arange(1, _GREGORIAN_MONTHS + 1)).astype("M8[s]")
-            ends = np.append(ends, ends[-1] + (start - start.astype("M8[M]")))
-            edges = np.unique(np.append(0, calendar.steps(ends)))
-        else:
-            end = start + math.lcm(calendar.step, week)
-            edges = np.arange(calendar.steps(np.array([end]))[0] + 1)
+        start = np.datetime64(calendar.start, "s")
+        months = np.arange(1, GREGORIAN_MONTHS + 1).astype("m8[M]")
+        ends = (start.astype("M8[M]") + months).astype("M8[s]")
+        ends = np.append(ends, ends[-1] + (start - start.astype("M8[M]")))
+        edges = np.unique(np.append(0, calendar.steps(ends)))
     labels = seasons.label_at(edges[:-1])
     begins = np.append(True, labels[1:] != labels[:-1])
     return Runs(labels[begins], np.diff(np.append(edges[:-1][begins], edges[-1])))

@@ -1,0 +1,226 @@
+"""A model in other coordinates, with the way back."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Self, final
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from covary.coordinates.maps import Cut, Map, Turn
+from covary.engine.arrays import is_traced, library_for
+from covary.engine.dates.calendar import Calendar
+from covary.engine.model import Model
+from covary.engine.names import check_names, given_values
+from covary.engine.parameters import replace
+from covary.engine.sampler import Sampler
+from covary.errors import CovaryError, DataError
+from covary.numerics import Array, normal
+from covary.numerics.passes import tight_scan
+
+_SHARED = ("order", "calendar", "seasons", "repair", "column")
+
+
+@final
+class Mapped(Model):
+    """Columns that keep an order, or wrap around: what `fit` gives for `ordered=` and `circular=`.
+
+    `inner` models other coordinates, such as the gap between two columns or the turn of an angle,
+    and its values are mapped back to the columns `names`. Its parameters are those of `inner`, and
+    pathwise gradients are right as far as those are, unless an angle passes the end of its range.
+    """
+
+    inner: Model
+    names: tuple[str, ...] = eqx.field(static=True)
+    maps: tuple[Map, ...] = eqx.field(static=True)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            inner = self.__dict__.get("inner")
+            if name in _SHARED:
+                return getattr(inner, name)
+            own = not name.startswith("_") and hasattr(inner, name)
+            hint = f" Its model of the other coordinates has: use .inner.{name}." * own
+            raise AttributeError(f"Mapped has no attribute {name!r}.{hint}", name=name, obj=self)
+
+    def log_prob(self, x: Array, *, start: Any = None) -> Array:
+        """The log density of each path or draw. With seasons, `start` is as for `SeasonalVARTA`."""
+        return Model.log_prob(self._at_first_step(x, start), x)
+
+    def to_noise(self, x: Array, *, start: Any = None) -> Array:
+        """The noise behind `x`, which begins as for `log_prob`."""
+        return Model.to_noise(self._at_first_step(x, start), x)
+
+    def _at_first_step(self, x: Any, start: Any) -> Self:
+        if hasattr(inner := self.inner, "_at_first_step"):
+            return replace(self, inner=inner._at_first_step(x, start))
+        return self._starting(start, None)
+
+    # The engine's hooks.
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        yield isinstance(self.inner, Model), "inner must be a model"
+        check_names(self.names, self.inner._values_per_step())
+        places = [own.column for own in self.maps]
+        read = [(i, n) for n, own in enumerate(self.maps) for i in own.reads]
+        yield (
+            len(set(places)) == len(places)
+            and max([*places, *(i for i, _ in read)], default=0) < len(self.names)
+            and not any(i in places[n:] for i, n in read),
+            "each map needs a column of its own, and must follow the maps that it reads",
+        )
+
+    @property
+    def _turns(self) -> list[Turn]:
+        return [own for own in self.maps if isinstance(own, Turn)]
+
+    @property
+    def _periods(self) -> dict[int, float]:
+        """That of each angle, by the number of its column."""
+        return {own.column: own.period for own in self.maps if isinstance(own, Cut | Turn)}
+
+    @property
+    def _value_shape(self) -> tuple[int, ...]:
+        return self.inner._value_shape
+
+    @property
+    def _column_names(self) -> tuple[str, ...]:
+        return self.names if self._value_shape else ("value",)
+
+    @property
+    def _event_ndim(self) -> int:
+        return self.inner._event_ndim
+
+    @property
+    def _calendar(self) -> Calendar | None:
+        return self.inner._calendar
+
+    def _steps_until(self, start: Any) -> int:
+        return self.inner._steps_until(start)
+
+    def _moved_on(self, steps: int) -> Self:
+        return replace(self, inner=self.inner._moved_on(steps))
+
+    def _sampler(self) -> Sampler:
+        return _MappedBack(self.inner._sampler(), self.maps)
+
+    def _built(self) -> Sampler:
+        return _MappedBack(self.inner._built(), self.maps)
+
+    def _resumed(self, sampler: Any, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
+        turns = self._turns if history.shape[1] else []
+        last = [history[:, -1, own.column] for own in turns]
+        if not is_traced(last) and not np.isfinite(last).all():
+            raise DataError("history must end in a finite angle, from which the next one turns.")
+        own = coordinates_of(self.maps, history)[:, bool(turns) :]
+        inner, known = self.inner._resumed(sampler.inner, own)
+        places = tuple(map(Turn.place, turns, last))
+        return _MappedBack(inner, self.maps, placed=bool(turns)), (*places, *known)
+
+    def _given(self, sampler: Any, given: Any) -> Sampler:
+        values = given_values(given, self.names)
+        for own in self.maps:
+            if own.column in values and (absent := set(own.reads) - values.keys()):
+                raise CovaryError(
+                    f"Column {self.names[own.column]!r} is modelled from "
+                    f"{self.names[min(absent)]!r}, so it can be given only with that."
+                )
+        row = [values.get(i, np.nan) for i in range(len(self.names))]
+        found = coordinates_of(self.maps, library_for(row).array([row]))[0]
+        names = self.inner._column_names
+        inner = self.inner._given(sampler.inner, {names[i]: found[i] for i in values})
+        return _MappedBack(inner, self.maps)
+
+    def _admit(self, call: str) -> None:
+        if self._turns:
+            raise CovaryError(
+                f"{call} is undefined for an angle that is modelled by its turns: they may go "
+                "either way round, so the map has no inverse."
+            )
+        self.inner._admit(call)
+
+    def _coordinates(self, x: Array) -> Array:
+        return coordinates_of(self.maps, x if self._value_shape else x[..., None]).reshape(x.shape)
+
+    def _to_noise(self, x: Array) -> Array:
+        return self.inner._to_noise(self._coordinates(x))
+
+    def _log_prob(self, x: Array) -> Array:
+        slopes = sum(jnp.sum(own.log_slope(x)) for own in self.maps)
+        return self.inner._log_prob(self._coordinates(x)) + slopes
+
+    def __repr__(self) -> str:
+        return f"Mapped(names={self.names!r}, inner={self.inner!r})"
+
+
+def coordinates_of(maps: Sequence[Map], x: Array) -> Array:
+    """From values whose last axes count the steps and the columns."""
+    found = {own.column: own.coordinate(x) for own in maps}
+    return library_for(x).stack([found.get(i, x[..., i]) for i in range(x.shape[-1])], axis=-1)
+
+
+@final
+class _MappedBack(Sampler):
+    """Its state is the inner sampler's, and the place on its circle of each angle that turns."""
+
+    inner: Any
+    maps: tuple[Map, ...] = eqx.field(static=True)
+    placed: bool = eqx.field(static=True, default=False)  # by a history, and not by a row of noise
+
+    @property
+    def _turns(self) -> list[Turn]:
+        return [own for own in self.maps if isinstance(own, Turn)]
+
+    @property
+    def _own_rows(self) -> int:
+        return int(bool(self._turns) and not self.placed)
+
+    @property
+    def _row_shape(self) -> tuple[int, ...]:
+        return self.inner._row_shape
+
+    @property
+    def _value_shape(self) -> tuple[int, ...]:
+        return self.inner._value_shape
+
+    @property
+    def _start_rows(self) -> int:
+        return self._own_rows + self.inner._start_rows
+
+    @property
+    def _skipped_rows(self) -> int:
+        return self._own_rows + self.inner._skipped_rows
+
+    @property
+    def _broadcasts(self) -> bool:
+        return self.inner._broadcasts
+
+    @property
+    def _state_axes(self) -> Any:
+        return self.inner._state_axes, 0
+
+    def _forgets(self, steps: int) -> bool:
+        return not self._turns and self.inner._forgets(steps)
+
+    def _start(self, noise: Array, *known: Array) -> Any:
+        count = len(self._turns)
+        places, known = (known[:count], known[count:]) if self.placed else ((), known)
+        if self._own_rows:
+            places = tuple(normal.cdf(noise[0].ravel()[:count]))
+        return self.inner._start(noise[self._own_rows :], *known), places
+
+    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        (inner, values), places = self.inner._advance(state[0], noise), state[1]
+        columns = list(values.swapaxes(0, 1)) if self._value_shape else [values]
+        if turns := self._turns:
+
+            def step(places: Any, moves: Any) -> tuple[Any, Any]:
+                return (moved := tuple(map(Turn.moved, turns, places, moves))), moved
+
+            places, paths = tight_scan(step, places, [columns[own.column] for own in turns])
+            for turn, path in zip(turns, paths, strict=True):
+                columns[turn.column] = path
+        for own in self.maps:
+            columns[own.column] = own.value(columns[own.column], columns)
+        return (inner, places), jnp.stack(columns, 1) if self._value_shape else columns[0]

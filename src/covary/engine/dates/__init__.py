@@ -1,0 +1,1 @@
+"""Dates: reading them, finding their calendar, placing rows in time, and seasons."""

@@ -1,0 +1,1 @@
+"""Fitting columns that keep an order or wrap around, in other coordinates."""

@@ -1,0 +1,78 @@
+"""Warning of a model that breaks an order which holds in every row of the data."""
+
+import dataclasses
+
+import numpy as np
+import scipy
+
+from covary.data.observations import Observations
+from covary.data.series import FEWEST_OBSERVATIONS
+from covary.errors import FitWarning, warn
+from covary.fitting.replicas import Replicas
+from covary.fitting.result import Fit
+from covary.fitting.several.result import PanelFit
+from covary.numerics import Array
+
+# Rows out of order, in a sample as long as the data. With fewer, the data may keep it by chance.
+_WORTH_SAYING = 0.5
+_FEWEST_SEEN = 3  # among the draws
+_FARTHEST = 8  # standard deviations of a gap, from its mean to zero
+_MOST_PAIRS, _DRAWS, _NAMED = 20, 200_000, 3
+
+
+def with_crossings(fit: Fit, data: Observations, season: Array | None = None) -> Fit:
+    """The fit, with any warning among its notes. `season` is the index of each row's."""
+    kept = {(i, own.column) for own in getattr(fit.model, "maps", ()) for i in own.reads}
+    circular = getattr(fit.model, "_periods", {}).keys()
+    pairs = [pair for pair in _in_order(data) if pair not in kept and not circular & {*pair}]
+    if not (pairs := pairs[:_MOST_PAIRS]):
+        return fit
+    draws = _draws(fit, data, sorted({i for pair in pairs for i in pair}), season)
+    shares = {}
+    for i, j in pairs:
+        count = np.count_nonzero(draws[i] > draws[j])
+        if count >= max(_FEWEST_SEEN, _WORTH_SAYING * len(draws[i]) / len(data)):
+            shares[data.names[i], data.names[j]] = count / len(draws[i])
+    if not shares:
+        return fit
+    worst = sorted(shares, key=shares.__getitem__, reverse=True)
+    listed = "; ".join(f"{a!r} above {b!r} in {100 * shares[a, b]:.2g}%" for a, b in worst[:_NAMED])
+    more = f" It breaks {len(worst) - _NAMED} more such orders." * (len(worst) > _NAMED)
+    message = (
+        f"The model puts {listed} of rows, which the data never do.{more} To keep an order, pass "
+        f"ordered={list(worst[0])} to fit, or on the command line --ordered {','.join(worst[0])}."
+    )
+    warn(message, FitWarning)
+    return dataclasses.replace(fit, notes=(*fit.notes, message))
+
+
+def _in_order(data: Observations) -> list[tuple[int, int]]:
+    """The pairs whose first is never above the second, and not far below: the closest first."""
+    x, found = data.values, []
+    some = x[:: max(len(x) // 64, 1)]
+    for i in range(x.shape[1]):
+        with np.errstate(all="ignore"):
+            others = np.flatnonzero(~np.any(some[:, [i]] > some, axis=0))
+            rough = np.nan_to_num(some[:, others] - some[:, [i]])
+            for j in others[rough.mean(axis=0) <= 2 * _FARTHEST * rough.std(axis=0)]:
+                gaps = (every := x[:, j] - x[:, i])[~np.isnan(every)]
+                if i != j and len(gaps) >= FEWEST_OBSERVATIONS and gaps.min() >= 0:
+                    found.append((gaps.mean() / gaps.std(), i, int(j)))
+    return [(i, j) for distance, i, j in sorted(found) if distance < _FARTHEST]
+
+
+def _draws(
+    fit: Fit, data: Observations, columns: list[int], season: Array | None
+) -> dict[int, Array]:
+    """Rows of the model. Where its marginals are tabulated, NumPy spares it a compile."""
+    if not isinstance(fit, PanelFit) or season is None:
+        count = max(_DRAWS // max(len(data), data.values.size // 8), 1)
+        rows = Replicas(fit.model, data, 0, "order").draw(0, count).reshape(-1, len(data.names))
+        return {i: rows[:, i] for i in columns}
+    rng, parts = np.random.default_rng(0), []
+    for s, share in enumerate(np.bincount(season) / len(season)):
+        base = fit.base.lag_zero[s][np.ix_(columns, columns)]
+        scores = rng.multivariate_normal(np.zeros(len(base)), base, int(share * _DRAWS) + 1)
+        own = zip(columns, scipy.special.ndtr(scores).T, strict=True)
+        parts.append([fit.columns[i].histograms[s].quantile(u) for i, u in own])
+    return dict(zip(columns, np.hstack(parts), strict=True))

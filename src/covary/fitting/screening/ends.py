@@ -1,0 +1,58 @@
+"""Whether the data show the ends that a family would put on their support.
+
+A bound that is not there costs more than one that is missed: a simulation then never meets a
+busy day.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from covary.fitting.screening.histogram import Histogram
+from covary.fitting.screening.law import Law
+from covary.numerics import Array
+
+STRONG = 6.0  # in BIC: "strong" evidence, on the scale of Kass and Raftery (1995)
+HEAP = 10  # equal values at an end, which an open tail hardly ever leaves
+_LEVEL = 0.05  # the chance that an open family would leave the space beyond the ends so empty
+_HARMLESS = 1e-6  # the probability beyond the ends, if it is too small to change a result
+_ABSENT_BY_CHANCE = 0.01
+
+
+def shows_ends(
+    ends: Sequence[tuple[float, float]],
+    rivals: Sequence[Law],
+    samples: Sequence[Histogram],
+    gain: float,
+    memory: float,
+) -> bool:
+    """Whether each season's `ends` are borne out, or do no harm.
+
+    Args:
+        rivals: Each season's member of the best family that has no ends of its own.
+        gain: How much lower the BIC is with the ends.
+        memory: How many observations are worth one independent one.
+    """
+    beyond = np.array(list(map(_beyond, rivals, ends)))
+    expected, count = beyond @ [data.total for data in samples] / memory, len(set(ends))
+    # The number expected beyond the outermost value of a sample is exponential, with mean 1.
+    empty = expected > scipy.special.gammainccinv(2 * count, _LEVEL)
+    return bool(gain > STRONG * count or empty or beyond.max() < _HARMLESS)
+
+
+def _beyond(law: Law, ends: tuple[float, float]) -> float:
+    below, through = dataclasses.replace(law, p_zero=None).cdf(np.array(ends))
+    return float(below[0] + 1 - through[1]) * (1 - (law.p_zero or 0))
+
+
+def with_unseen(shares: Array, counts: Array) -> Array:
+    """Each season's shares of some values, with a little for those that it lacks by chance.
+
+    Such a season gets one more observation, which is spread as all the seasons' are.
+    """
+    pooled = counts @ shares / counts.sum()
+    lacking = (shares == 0) @ pooled
+    weights = ((lacking > 0) & ((1 - lacking) ** counts > _ABSENT_BY_CHANCE)) / (counts + 1)
+    return shares + weights[:, None] * (pooled - shares)
