@@ -3,7 +3,7 @@ BIN := .venv/bin
 
 KEEP_COMPILED := JAX_COMPILATION_CACHE_DIR=$(CURDIR)/build/jax JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0.1
 
-.PHONY: demo examples test test-all lint docs benchmarks
+.PHONY: demo examples test conformance test-all test-newest test-oldest lint docs benchmarks
 
 demo: .venv/.has-core
 	$(BIN)/python examples/demo.py
@@ -18,8 +18,33 @@ QUICK_TO_COMPILE := --xla_cpu_use_fusion_emitters=false --xla_backend_optimizati
 test: .venv/.has-dev
 	$(KEEP_COMPILED) XLA_FLAGS="$(QUICK_TO_COMPILE)" $(BIN)/pytest -n auto --dist loadgroup -m "not slow"
 
+# These compile as users do, with XLA's default flags.
+conformance: .venv/.has-dev
+	$(BIN)/pytest -n auto --dist loadgroup tests/test_conformance.py
+
 test-all: .venv/.has-dev
 	$(BIN)/pytest -n auto --dist loadgroup
+
+# The core, which meets JAX, NumPy and pandas most closely. The newest JAX needs a newer Python.
+NEWEST_PYTHON ?= python3.13
+TESTS ?= tests/engine tests/numerics tests/files tests/release tests/test_package.py \
+	tests/test_tables_in.py $(addprefix tests/fitting/test_,dates.py time.py likelihood.py) \
+	$(addprefix tests/processes/test_,arta.py varta.py seasonal.py)
+# Old releases call what their own newer dependencies have deprecated.
+test-oldest: export PYTEST_ADDOPTS += -W ignore::DeprecationWarning
+test-newest test-oldest: test-%: build/%/.installed
+	build/$*/bin/pytest -n auto --dist loadgroup -m "not slow" --ignore tests/bridges/test_torch.py $(TESTS)
+
+build/newest/.installed: pyproject.toml
+	$(NEWEST_PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable '.[test]'
+	touch $@
+
+build/oldest/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(PYTHON) tools/oldest.py > $(@D)/constraints.txt
+	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/constraints.txt --editable '.[test]'
+	touch $@
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .

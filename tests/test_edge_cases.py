@@ -194,8 +194,7 @@ def test_a_workbooks_number_is_never_read_as_thousands(tmp_path):
 
 
 def test_a_tensor_that_needs_gradients_is_refused_as_data():
-    import torch
-
+    torch = pytest.importorskip("torch")
     with pytest.raises(cv.DataError, match="Detach it"):
         cv.fit(torch.linspace(0, 1, 50, requires_grad=True))
 

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-import torch
 from scipy import stats
 
 import covary as cv
+
+torch = pytest.importorskip("torch")
 
 X, NORMAL = np.array([0.5, -1, 2]), cv.Normal(1, 2)
 PAIR = cv.NORTA({"a": NORMAL, "b": cv.Normal()}, np.eye(2))

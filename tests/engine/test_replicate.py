@@ -198,3 +198,10 @@ def test_a_carry_of_32_bits_from_outside_works(start):
     expected = (x if start.dtype.kind == "f" else x > 0).sum(axis=1)
     np.testing.assert_allclose(result.values, expected, atol=1e-5)
     assert "float32" in str(result)
+
+
+def test_an_event_that_only_the_refits_show_widens_the_interval():
+    refits = np.arange(2000) < np.array([0, 0, 40, 0, 10])[:, None]
+    result = cv.Replications(refits, "random", 2000, 5, np.zeros(2000, bool))
+    reach = stats.t(4).ppf(0.975) * refits.mean(axis=1).std(ddof=1)
+    assert result.interval() == pytest.approx((0, reach))

@@ -72,7 +72,8 @@ def test_a_path_out_of_order_is_refused():
 
 
 FREQUENCIES = """BME BMS 2BME SMS SME SMS-10 SME-20 BQE BQS-FEB BYE-JUN BYS QE-NOV YS 4YS 2W-TUE
-WOM-3FRI LWOM-WED RE-N-DEC-SAT REQ-L-JAN-SAT-4 2B 3B 5B bh 3bh C CBME 36h 7min 250ms 1500ms 10us"""
+SME-27 SMS-2 WOM-3FRI
+LWOM-WED RE-N-DEC-SAT REQ-L-JAN-SAT-4 2B 3B 5B bh 3bh C CBME 36h 7min 250ms 1500ms 10us"""
 
 
 @pytest.mark.parametrize("told", [True, False], ids=["with freq", "with gaps"])
@@ -99,12 +100,13 @@ def test_dates_continue_as_in_pandas(frequency, told, tmp_path):
         offsets.BusinessHour(start="22:00", end="06:00"),
         offsets.CustomBusinessHour(holidays=["2020-01-20"]),
         offsets.BusinessMonthEnd(),
+        pd.DateOffset(months=1),
     ],
     ids=str,
 )
 def test_an_index_with_its_own_offset_continues_by_it(offset):
     dates = pd.date_range(
-        "2020-01-06 12:30:00.5" if offset.rule_code == "BME" else "2020-01-06",
+        "2020-01-06 12:30:00.5" if offset == offsets.BusinessMonthEnd() else "2020-01-06",
         periods=200,
         freq=offset,
     )
@@ -187,3 +189,23 @@ def test_a_check_of_summer_data_meets_the_right_hours():
     assert (
         found.statistic("Worst season's mean, in standard errors").data < 10
     )  # an hour off gives 200
+
+
+def test_a_local_grid_in_summer_still_continues_a_model_of_winter():
+    winter, summer = (
+        pd.date_range(first, periods=300, freq="2h", tz="Europe/Berlin")
+        for first in ("2020-01-01", "2020-07-01")
+    )
+    model = cv.fit(dated(winter), **KNOWN).model
+    assert dates_of(model, history=dated(summer[:-1])) == [summer[-1].tz_localize(None)]
+
+
+def test_a_date_that_is_only_a_detail_does_not_place_the_rows():
+    model, table = cv.ARTA(cv.Normal(), [0.5]), pd.DataFrame({"value": AR[:5]})
+    assert model.log_prob(table.assign(due=EVENTS[[3, 1, 4, 0, 2]])) == model.log_prob(AR[:5])
+
+
+def test_fine_steps_refuse_a_date_that_they_cannot_count_to():
+    model = cv.fit(dated(pd.date_range("2020-01-01", periods=50, freq="100ms")), **KNOWN).model
+    with pytest.raises(cv.CovaryError, match="2200"):
+        model.sample(1, seed=1, start="2300-01-01")

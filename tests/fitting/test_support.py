@@ -194,3 +194,15 @@ def test_a_beta_takes_the_bounds_as_its_ends(x, bounds, method):
 def test_a_beta_without_bounds_says_to_give_them():
     with pytest.raises(cv.DataError, match="bounds="):
         cv.fit_marginal(np.linspace(11, 29, 50), marginal=cv.Beta)
+
+
+def test_a_beta_of_shares_stays_from_0_to_1_under_wider_bounds():
+    x = rng(0).beta(2, 5, 300)
+    model = cv.fit_marginal(x, marginal=cv.Beta, bounds=(0, 100)).model
+    expected = stats.beta.fit(x, floc=0, fscale=1)[:2]
+    assert (model.a, model.b, model.high) == pytest.approx((*expected, 1), 1e-3)
+
+
+def test_small_variations_about_a_round_number_are_no_grid():
+    x = 50 + 1e-6 * rng(0).standard_normal(300)
+    assert alone(x).model.sample(4000, seed=1).std() == pytest.approx(x.std(), rel=0.06)

@@ -68,7 +68,9 @@ def _decimal(values: Array, single: bool) -> Grid | None:
             return None
         multiples = np.round(scaled)
         slack = _slack(scaled) if single else np.minimum(_slack(scaled), 1e-3)
-        if np.all(np.abs(scaled - multiples) <= slack):
+        if len(np.unique(multiples)) < len(values):  # only float64's noise may part equal values
+            slack = 1e-13 * np.abs(scaled).max()
+        if np.all(np.abs(scaled - multiples) <= np.minimum(slack, 0.02)):
             whole = multiples.astype(np.int64)
             through_zero, step = int(np.gcd.reduce(whole)), int(np.gcd.reduce(np.diff(whole)))
             if not step or (through_zero / step) ** (len(np.unique(whole)) - 1) > _BY_CHANCE:

@@ -13,6 +13,7 @@ from covary.numerics import Array
 
 #: The columns that place a row. Each takes a leading underscore if a model has its name.
 PLACES = ("replication", "step", "date")
+_TIME_NAMES = ("date", "time", "datetime", "timestamp", "when", "day", "month", "period")
 
 
 def place_name(place: str, names: Collection[str]) -> str:
@@ -64,8 +65,11 @@ def dates_in(table: Any) -> Dates | None:
     labels = list(getattr(table, "columns", ()))
     sources = [table[name] for name in ("_date", "date") if name in labels]
     sources += [table.index] if hasattr(table, "iloc") else []
-    sources += (table[label] for label in labels if _holds_dates(table[label]))
-    return next(filter(None, map(Dates.of, sources)), None)
+    found = next(filter(None, map(Dates.of, sources)), None)
+    # Further along a row, a date is a detail, such as when a bill falls due.
+    others = (c for i, c in enumerate(labels) if not i or str(c).lower() in _TIME_NAMES)
+    typed = (Dates.of(table[label]) for label in others if _holds_dates(table[label]))
+    return found or next((own for own in typed if own and not np.isnat(own.local).any()), None)
 
 
 def _holds_dates(column: Any) -> bool:
@@ -90,7 +94,7 @@ def warn_of_skips(history: Any, names: Collection[str], calendar: Calendar, orde
     """Warn if the last `order` rows of a dated history are not consecutive steps."""
     if order < 2 or not (dates := dates_in(history)):
         return
-    paths = paths_in(replications_in(history, names), dates.on_clock(calendar.zone), "history")
+    paths = paths_in(replications_in(history, names), calendar.read(dates), "history")
     recent = np.atleast_2d(paths)[:, -order:]
     if len(skips := np.argwhere(np.diff(calendar.steps(recent)) != 1)):
         path, row = skips[-1]

@@ -1,10 +1,12 @@
 """The name of the series that a model was fitted to."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, field
 
 import equinox as eqx
 
 from covary.engine.model import Model
+from covary.engine.sampler import Sampler
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,9 @@ class Labelled(Model):
     """A model that keeps the name."""
 
     _series: Label = eqx.field(static=True, default=Label(), init=False, repr=False)
+
+    @abstractmethod
+    def _sampler(self) -> Sampler: ...
 
     @property
     def column(self) -> str | None:

@@ -257,7 +257,7 @@ class Model(Parametric):
         if start is not None:
             return self._moved_on(self._steps_until(start))
         if self._calendar and (dates := dates_in(history)):
-            last = dates[-1:].on_clock(self._calendar.zone)[0]
+            last = self._calendar.read(dates[-1:])[0]
             return self._moved_on(self._calendar.step_of(last, "The last date of history") + 1)
         return self
 

@@ -80,6 +80,7 @@ class Replications:
         # A number that is always 0, or always 1, may be no indicator.
         binary = ((x == 0) | (x == 1)).all(axes) & ((x.dtype == bool) | (x.min(axes) < x.max(axes)))
         p, count = xp.where(binary, mean, 0.5), x.shape[bool(self.models)]
+        usual = mean - reach * error, mean + reach * error
         if self.design == "random" and not self.models:
             shares = _wilson(p, count, float(scipy.special.ndtri(tail)))
         else:
@@ -88,8 +89,12 @@ class Replications:
             known = (error > 1e-9) & (p > 0) & (p < 1)
             worth = p * (1 - p) / xp.where(known, error, 1) ** 2
             least = self.groups if self.design == "antithetic" else count
-            shares = _wilson(p, xp.where(known, worth, least), reach)
-        usual = mean - reach * error, mean + reach * error
+            low, high = _wilson(p, xp.where(known, worth, least), reach)
+            # A fit may never show the event though its refits do.
+            shares = (
+                xp.where(known, low, xp.clip(usual[0], 0, low)),
+                xp.where(known, high, xp.clip(usual[1], high, 1)),
+            )
         low, high = map(partial(xp.where, binary), shares, usual)
         return low[()], high[()]
 

@@ -152,7 +152,7 @@ def _units(series: Series, family: Family, bounds: Bounds) -> tuple[float, float
         return 0.0, 1.0
     low, high = (0, np.inf) if family._closed_under == "scale" else family._fits_between
     if family is Beta:
-        low, high = Beta._ends_within(*bounds)
+        low, high = Beta._ends_within(*bounds, shares=ordered[0] >= 0 and ordered[-1] <= 1)
     if ordered[0] <= low or ordered[-1] >= high:
         index = int(np.argmax((series.values <= low) | (series.values >= high)))
         needed = (

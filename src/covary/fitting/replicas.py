@@ -28,7 +28,7 @@ class Replicas:
         found = []
         for calendar in self.data.calendars:
             if calendar and model.calendar:
-                found.append(model._starting(calendar.start_on(model.calendar.zone), None))
+                found.append(model._starting(calendar.start_in(model.calendar), None))
             elif isinstance(model.seasons.kind, int):
                 found.append(model._starting(0, None))
             else:

@@ -101,8 +101,10 @@ class Beta(Marginal):
         return replace(self, ends=_ends(shift + scale * self.low, shift + scale * self.high))
 
     @staticmethod
-    def _ends_within(low: float | None, high: float | None) -> tuple[float, float]:
-        """Those that a fit gives it: the bounds, if there is an upper one."""
+    def _ends_within(low: float | None, high: float | None, shares: bool) -> tuple[float, float]:
+        """Those that a fit gives it: the bounds, unless the data are `shares`, from 0 to 1."""
+        if shares:
+            return 0.0, 1.0
         low = 0.0 if low is None or low == -np.inf else low
         return (low, high) if high is not None and low < high < np.inf else (0.0, 1.0)
 

@@ -84,33 +84,46 @@ class Calendar(ABC):
         """The calendar whose step 0 is this one's step `steps`."""
         return dataclasses.replace(self, start=str(self.dates(np.array([steps]))[0]))
 
-    def start_on(self, zone: str | None) -> Array:
-        """The date of step 0, on another clock."""
-        if None in (zone, self.zone) or zone == self.zone:
+    def read(self, dates: Dates) -> Array:
+        """Dates on this clock; or as they are, if only their local times are among its own."""
+        moved = dates.on_clock(self.zone)
+        if moved is dates.local or self.holds(moved[-1:]) or not self.holds(dates.local[-1:]):
+            return moved
+        return dates.local
+
+    def holds(self, dates: Array) -> bool:
+        """Whether each is exactly the date of a step."""
+        return bool(np.all(self.dates(self.steps(dates)) == dates))
+
+    def start_in(self, other: "Calendar") -> Array:
+        """The date of step 0, on another calendar's clock."""
+        if None in (other.zone, self.zone) or other.zone == self.zone:
             return np.datetime64(self.start)
         import pandas
 
         own = pandas.DatetimeIndex([self.start])
         found = Dates.of(own.tz_localize(self.zone, ambiguous=[True], nonexistent="shift_forward"))
         assert found
-        return found.on_clock(zone)[0]
+        return other.read(found)[0]
 
     def step_of(self, date: Any, name: str) -> int:
         """The step that has this date. A day stands for its first step."""
         given = Dates.of([date])
         if given is None or np.isnat(given.local[0]):
             raise CovaryError(f"{name} must be a date, such as '2030-01-31'; found {brief(date)}.")
-        found = given.on_clock(self.zone)
-        step = self.steps(found)
-        exact = self.dates(step)[0]
-        unit = "M8[M]" if self.by_month else "M8[s]" if time_of_day(found[0]) else "M8[D]"
-        if exact.astype(unit) != found[0].astype(unit):
+        step = self.steps(found := self.read(given))
+        if not self._stands_for(exact := self.dates(step)[0], found[0]):
             clock = f" ({self.zone})" if self.zone else ""
             raise CovaryError(
                 f"{name} is {date}, which is not one of the model's dates; the next is "
                 f"{exact}{clock}."
             )
         return int(step[0])
+
+    def _stands_for(self, own: Array, date: Array) -> bool:
+        """Whether a date means the first of the calendar's `own` that is not before it."""
+        unit = "M8[M]" if self.by_month else "M8[s]" if time_of_day(date) else "M8[D]"
+        return bool(own.astype(unit) == date.astype(unit))
 
 
 @dataclass(frozen=True)
@@ -208,6 +221,12 @@ class Regular(InSeconds):
         return self._passed(dates) - self._passed(start)
 
 
+def within_nanoseconds(dates: Array) -> bool:
+    """Whether 64 bits of nanoseconds hold the dates, and the time between any two such."""
+    years = dates.astype("M8[Y]")
+    return bool(np.all((years >= np.datetime64("1950")) & (years <= np.datetime64("2200"))))
+
+
 @final
 @dataclass(frozen=True)
 class Fine(Calendar):
@@ -217,7 +236,13 @@ class Fine(Calendar):
         return np.datetime64(self.start, "ns") + (steps * self.step).astype("m8[ns]")
 
     def steps(self, dates: Array) -> Array:
-        return -((np.datetime64(self.start, "ns") - dates).astype(int) // self.step)
+        start = np.datetime64(self.start, "ns")
+        if not within_nanoseconds(dates):
+            raise CovaryError("Steps finer than a second can be dated only from 1950 to 2200.")
+        return -((start - dates).astype(int) // self.step)
+
+    def _stands_for(self, own: Array, date: Array) -> bool:
+        return True  # an instrument that starts again keeps its rate, and not its phase
 
     @property
     def is_round_the_clock(self) -> bool:

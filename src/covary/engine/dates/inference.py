@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from covary.engine.dates.calendar import MONDAY, Calendar, Fine, Regular
+from covary.engine.dates.calendar import MONDAY, Calendar, Fine, Regular, within_nanoseconds
 from covary.engine.dates.schedule import Schedule
 from covary.engine.dates.values import (
     DAY,
@@ -40,21 +40,17 @@ def calendar_of(dates: Array, frequency: Any = None) -> Calendar | None:
         return None
     dates = dates.astype("M8[s]" if dates[0] == dates[0].astype("M8[s]") else "M8[us]")
     plain = _if_regular(_monthly(dates) or _weekly(dates), dates)
-    stated = Schedule.following(frequency, dates[0]) if hasattr(frequency, "rule_code") else None
-    if stated and _holds(stated, dates):
+    stated = None if frequency is None else Schedule.following(frequency, dates[0])
+    if stated and stated.holds(dates):
         ahead = np.arange(min(stated.cycle, 5000) + 1)
         same = plain and not stated.holidays and np.all(plain.dates(ahead) == stated.dates(ahead))
         return plain if same else stated
-    exact = [plain] if plain and _holds(plain, dates) else []
+    exact = [plain] if plain and plain.holds(dates) else []
     if not exact or _length(exact[0], dates) > len(dates):
-        exact += (own for own in _schedules(dates) if _holds(own, dates))
+        exact += (own for own in _schedules(dates) if own.holds(dates))
     if exact:
         return min(exact, key=lambda own: _length(own, dates))
     return _business_months(plain, dates) if plain and plain.by_month else plain
-
-
-def _holds(calendar: Calendar, dates: Array) -> bool:
-    return bool(np.all(calendar.dates(calendar.steps(dates)) == dates))
 
 
 def _length(calendar: Calendar, dates: Array) -> int:
@@ -69,8 +65,7 @@ def _if_regular(calendar: Calendar | None, dates: Array) -> Calendar | None:
 
 def _fine(dates: Array) -> Fine | None:
     step = int(np.gcd.reduce(np.diff(dates).astype("m8[ns]").astype(int)))
-    within_reach = np.datetime64("1700") < dates[0] and dates[-1] < np.datetime64("2200")
-    return Fine(str(dates[0]), step) if within_reach and step < 1 << 40 else None
+    return Fine(str(dates[0]), step) if within_nanoseconds(dates) and step < 1 << 40 else None
 
 
 def _gaps(dates: Array) -> Array:
@@ -129,8 +124,10 @@ def _rules(dates: Array) -> Iterator[str]:
         return
     if least > 1:
         yield "B"
-        middles = np.unique(days[(days > 1) & (days < 28)])
-        yield from (f"SM{end}-{middles[0]}" for end in "SE" if len(middles) == 1)
+    if np.mean(_gaps(dates)) > 10 * DAY:
+        inner = np.unique(days[days < 28])
+        for end, middles in (("S", inner[inner > 1]), ("E", inner)):
+            yield from [f"SM{end}-{middle}" for middle in middles] * (len(middles) == 1)
     if least >= 25:
         yield from ("BME", "BMS", f"LWOM-{day}")
         yield from [f"WOM-{(days[0] + 6) // 7}{day}"] * int(days[0] <= 28)

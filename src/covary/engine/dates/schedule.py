@@ -40,7 +40,10 @@ class Schedule(InSeconds):
     @classmethod
     def following(cls, offset: Any, first: Array) -> "Schedule | None":
         """That of a pandas offset, from the date `first`; None if that is not one of its dates."""
-        name, step = offset.rule_code, abs(offset.n)
+        try:
+            name, step = offset.rule_code, abs(offset.n)
+        except NotImplementedError:  # a plain DateOffset has no name
+            return None
         times: tuple[int, ...] = (int(time_of_day(first)),)
         if business := re.fullmatch(r"C?B([MQY])([SE])(-.*)?", name):
             name, step = f"BM{business[2]}", step * {"M": 1, "Q": 3, "Y": 12}[business[1]]

@@ -31,10 +31,9 @@ class Chance(NamedTuple):
         level = _IN_ANY_SEASON / self.seasons if self.seasons > 1 else _FALSE_ALARM
         return -float(scipy.special.ndtri(level / 2)) * (self.tied or self.seasons > 1)
 
-    def in_spread(self, model: Histogram, count: float) -> float:
-        """As a share of the model's standard deviation."""
-        kurtosis = 3 + 1 / max(model.mean, 1e-9) if self.tied else 3
-        return self.errors * math.sqrt((kurtosis - 1) / (4 * count))
+    def in_spread(self, count: float) -> float:
+        """As a share of the model's standard deviation: right for a normal, and for a Poisson."""
+        return self.errors / math.sqrt(2 * count)
 
     def in_zeros(self, share: float, count: float) -> float:
         return self.errors * math.sqrt(max(share * (1 - share), 0) / count) + 1.01 / count
@@ -73,7 +72,7 @@ class Misfit(NamedTuple):
         shift = (model.mean - data.mean) / (data.sd or model.sd or 1)
         stretch = model.sd / (data.sd or 1e-300)
         doubt = _doubt(model, _STUDY * data.total / memory)
-        spread = cls._in_spread(stretch, doubt, chance.in_spread(model, data.total))
+        spread = cls._in_spread(stretch, doubt, chance.in_spread(data.total))
         return [
             cls(abs(shift) / MEAN_ERROR, f"its mean is off by {shift:.2f} standard deviations"),
             spread,
@@ -90,10 +89,9 @@ class Misfit(NamedTuple):
         squares = counts @ [(data.sd / (model.sd or 1)) ** 2 for data, model in pairs]
         # A spread that is fitted has the sample's bias, and one that is tied has not.
         stretch = math.sqrt((total - tied * len(samples)) / (squares or 1e-300))
-        forgiven = np.mean([chance.in_spread(model, total) for model in models])
         seen, zeros = counts @ [(data.zeros, model.zeros) for data, model in pairs] / total
         in_zeros = cls._in_zeros(zeros, seen, chance.in_zeros(zeros, total))
-        return max(cls._in_spread(stretch, 0, float(forgiven)), in_zeros)
+        return max(cls._in_spread(stretch, 0, chance.in_spread(total)), in_zeros)
 
     @classmethod
     def _in_spread(cls, stretch: float, doubt: float, forgiven: float) -> "Misfit":

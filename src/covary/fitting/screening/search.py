@@ -55,7 +55,7 @@ def can_hold(family: type[Marginal], data: Histogram, traits: Traits, inflated: 
 def support_of(family: type[Marginal], traits: Traits) -> tuple[float, float]:
     """What all its members lie within. A family of positive values, or a beta, takes the bounds."""
     if family is Beta:
-        return Beta._ends_within(traits.low, traits.high)
+        return Beta._ends_within(traits.low, traits.high, traits.shares)
     if family._closed_under == "scale":
         return traits.low if math.isfinite(traits.low) else 0.0, math.inf
     return family._fits_between

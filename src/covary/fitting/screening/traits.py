@@ -25,6 +25,7 @@ class Traits:
     coarse: bool = False  # whether a value counts as the interval that rounds to it
     few: bool = False
     zeros: bool = False  # whether zero has a probability of its own
+    shares: bool = False  # whether every value is from 0 to 1
 
     @classmethod
     def of(cls, data: Histogram, bounds: Bounds, name: str) -> "Traits":
@@ -38,7 +39,7 @@ class Traits:
         low, high = _within(grid, low, high, x)
         few = len(data) <= min(FEW_VALUES, data.total / 3)
         zeros = frequent or bool(data.zeros and 0 in (low, high))
-        return cls(low, high, grid, coarse, few, zeros)
+        return cls(low, high, grid, coarse, few, zeros, given.shares)
 
     @classmethod
     def bounded(cls, data: Histogram, bounds: Bounds, name: str) -> "Traits":
@@ -51,12 +52,13 @@ class Traits:
                     f"{name} holds {value:g}, which is outside its bounds, {low:g} to {high:g}. "
                     "Correct the value, or widen them."
                 )
-        return cls(low, high)
+        return cls(low, high, shares=bool(data.values[0] >= 0 and data.values[-1] <= 1))
 
     def rounded(self, data: Histogram) -> "Traits":
         """With each value as an interval, if the data are on a grid."""
         grid = Grid.of(data.values)
-        return Traits(*_within(grid, self.low, self.high, data.values), grid, grid is not None)
+        low, high = _within(grid, self.low, self.high, data.values)
+        return Traits(low, high, grid, grid is not None, shares=self.shares)
 
     @property
     def step(self) -> float | None:

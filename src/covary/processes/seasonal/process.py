@@ -151,7 +151,7 @@ class SeasonalVARTA(Named, Labelled):
 
     def _at_first_step(self, x: Any, start: Any) -> Self:
         if start is None and self.calendar and (found := dates_in(in_memory(x))):
-            steps = self.calendar.steps(dates := found.on_clock(self.calendar.zone))
+            steps = self.calendar.steps(dates := self.calendar.read(found))
             if np.any((np.diff(steps) != 1) & (steps[1:] != steps[0])):
                 raise CovaryError(
                     "The dates of x skip some of the model's. Pass each stretch alone."
