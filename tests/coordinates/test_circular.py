@@ -133,3 +133,9 @@ def test_gaps_and_runs_make_no_turns():
 def test_bad_periods(data, options, message):
     with pytest.raises(cv.CovaryError, match=message):
         cv.fit(data, **options)
+
+
+def test_check_takes_0_and_360_for_one_direction():
+    x = np.round(40 * SLOW[0] % 360, -1)
+    found = cv.check(cv.fit(x, circular=360), x, replications=99).statistic("99% quantile")
+    assert (x.min(), x.max(), found.data) == (0, 360, 350)

@@ -115,3 +115,8 @@ def test_it_saves_bootstraps_and_is_checked(tmp_path):
 def test_bad_orders(ordered, message):
     with pytest.raises(cv.CovaryError, match=message):
         cv.fit(PAIR, ordered=ordered)
+
+
+def test_a_history_out_of_order_is_refused():
+    with pytest.raises(cv.DataError, match="'low' above 'high'"):
+        cv.fit(PAIR, order=1, **NAMED).model.sample(1, seed=1, history={"low": [2], "high": [1]})

@@ -181,7 +181,7 @@ def test_results_that_are_not_finite_are_counted_and_placed():
             seed=1,
             replications=numbers,
         )
-    for warning, kind in zip(caught, ("log is NaN", "ratio is infinite"), strict=True):
+    for warning, kind in zip(caught, ("'log' is NaN", "'ratio' is infinite"), strict=True):
         assert f"{kind} in {np.sum(x < -2)} of 300" in str(warning.message)
         assert f"number {100 + np.argmax(x < -2)}." in str(warning.message)
         assert str(warning.message) in str(result)

@@ -21,7 +21,9 @@ def test_auto_finds_the_family_and_rotation_with_pyvinecopulibs_estimates():
 
 
 def test_marginals_gaps_and_names():
-    table = pd.DataFrame(foreign("clayton", 3).sample(200, seeds=[1]), columns=["a", "b"])
+    pair = foreign("clayton", 3)
+    draw = getattr(pair, "sample", None) or pair.simulate  # its name before pyvinecopulib 1.0
+    table = pd.DataFrame(draw(200, seeds=[1]), columns=["a", "b"])
     table.loc[5, "a"] = np.nan
     fit = cv.fit_copula(table, "empirical", marginal={"a": "step", "b": "linear"}, bins=5)
     assert fit.copula == cv.EmpiricalCopula(table.dropna(), 5)

@@ -18,6 +18,11 @@ def dated(dates):
     return pd.Series(AR[: len(dates)], dates)
 
 
+def named(frequency):
+    """pandas 2 cannot read this one name."""
+    return offsets.LastWeekOfMonth(weekday=2) if frequency == "LWOM-WED" else frequency
+
+
 def dates_of(model, n=1, **options):
     return list(model.sample_frame(n, seed=1, **options)["date"])
 
@@ -80,7 +85,7 @@ LWOM-WED RE-N-DEC-SAT REQ-L-JAN-SAT-4 2B 3B 5B bh 3bh C CBME 36h 7min 250ms 1500
 @pytest.mark.parametrize("frequency", FREQUENCIES.split())
 def test_dates_continue_as_in_pandas(frequency, told, tmp_path):
     dates = pd.date_range(
-        "1850-01-01" if "Y" in frequency else "1990-01-03", periods=80, freq=frequency
+        "1850-01-01" if "Y" in frequency else "1990-01-03", periods=80, freq=named(frequency)
     )
     fit = cv.fit(dated(dates[:60]) if told else dated(dates[:60]).drop(dates[[7, 30]]), **KNOWN)
     cv.save(fit.model, tmp_path / "model.json")
@@ -193,7 +198,7 @@ def test_a_check_of_summer_data_meets_the_right_hours():
 
 def test_a_local_grid_in_summer_still_continues_a_model_of_winter():
     winter, summer = (
-        pd.date_range(first, periods=300, freq="2h", tz="Europe/Berlin")
+        pd.date_range(first, periods=1000, freq="2h", tz="Europe/Berlin")
         for first in ("2020-01-01", "2020-07-01")
     )
     model = cv.fit(dated(winter), **KNOWN).model
@@ -209,3 +214,24 @@ def test_fine_steps_refuse_a_date_that_they_cannot_count_to():
     model = cv.fit(dated(pd.date_range("2020-01-01", periods=50, freq="100ms")), **KNOWN).model
     with pytest.raises(cv.CovaryError, match="2200"):
         model.sample(1, seed=1, start="2300-01-01")
+
+
+def test_a_level_of_dates_or_an_index_of_years_places_the_rows():
+    days, years = pd.date_range("2020-01-01", periods=200), pd.Index(range(1800, 2000), name="year")
+    expected = cv.fit(np.where(np.arange(200) == 9, np.nan, AR[:200]), **KNOWN).model.coefficients
+    for index in (pd.MultiIndex.from_product([["site"], days]), years):
+        series = dated(index).drop(index[9]).sample(frac=1, random_state=0)
+        np.testing.assert_allclose(cv.fit(series, **KNOWN).model.coefficients, expected)
+
+
+@pytest.mark.parametrize("write", [pd.DataFrame.to_csv, pd.DataFrame.to_parquet])
+def test_files_with_offsets_and_zoned_frames_continue_each_other(write, tmp_path):
+    dates = pd.date_range("2021-10-20", periods=901, freq="h", tz="America/New_York", name="time")
+    frame = dated(dates[:-1]).to_frame("x")
+    for name, part in (("whole", frame), ("recent", frame.tail(20))):
+        write(part, tmp_path / name)
+    whole, recent = cv.read_table(tmp_path / "whole"), cv.read_table(tmp_path / "recent")
+    for data, clock in ((frame, "Etc/GMT+5"), (whole, "UTC")):
+        model, expected = cv.fit(data, **KNOWN).model, dates[-1].tz_convert(clock).tz_localize(None)
+        for history in (None, frame, whole, recent, frame.reset_index()):
+            assert dates_of(model, history=history) == [expected]

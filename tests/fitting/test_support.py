@@ -206,3 +206,10 @@ def test_a_beta_of_shares_stays_from_0_to_1_under_wider_bounds():
 def test_small_variations_about_a_round_number_are_no_grid():
     x = 50 + 1e-6 * rng(0).standard_normal(300)
     assert alone(x).model.sample(4000, seed=1).std() == pytest.approx(x.std(), rel=0.06)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_six_weeks_of_counts_are_not_listed(seed):
+    x = rng(seed).poisson(4, 42)
+    x[6::7] = 0
+    assert not any(map(has_a_ceiling, by_season(x, 7)[:6]))

@@ -34,7 +34,8 @@ def test_scipys_new_style_and_discrete_distributions():
     np.testing.assert_allclose(cv.as_marginal(new).ppf(U), new.icdf(U), rtol=1e-8)
     for law in (stats.geom(0.1), stats.hypergeom(30, 12, 7), stats.dlaplace(0.5)):
         np.testing.assert_array_equal(cv.as_marginal(law).ppf(U), law.ppf(U))
-    assert cv.as_marginal(stats.Binomial(n=5, p=0.3)).mean() == pytest.approx(1.5)
+    if hasattr(stats, "Binomial"):  # from SciPy 1.16
+        assert cv.as_marginal(stats.Binomial(n=5, p=0.3)).mean() == pytest.approx(1.5)
     for bad in (stats.gamma, stats.gamma(-1), stats.norm([0, 1])):
         with pytest.raises(cv.CovaryError, match="marginal must be"):
             cv.as_marginal(bad)

@@ -64,7 +64,8 @@ def observations(
     if names == [table.date_column]:
         raise only_dates(f"Column {table.date_column!r}")
     names = names and [name for name in names if name != table.date_column]  # which dates the rows
-    run = Run(table.columns, None if table.dates is None else Times(table.dates), table.indexes)
+    dates = None if table.dates is None else Times(table.dates).ahead_by(table.utc_offset)
+    run = Run(table.columns, dates, table.indexes)
     if run_column is None:
         run_column = run_column_in(table.columns, names or ())
     elif run_column == table.date_column and table.dates is not None:

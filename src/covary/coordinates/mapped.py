@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from covary.coordinates.maps import Cut, Map, Turn
+from covary.coordinates.maps import Cut, Gap, Map, Turn
 from covary.engine.arrays import is_traced, library_for
 from covary.engine.dates.calendar import Calendar
 from covary.engine.model import Model
@@ -113,12 +113,14 @@ class Mapped(Model):
         last = [history[:, -1, own.column] for own in turns]
         if not is_traced(last) and not np.isfinite(last).all():
             raise DataError("history must end in a finite angle, from which the next one turns.")
-        own = coordinates_of(self.maps, history)[:, bool(turns) :]
+        own = self._checked(history, "history")[:, bool(turns) :]
         inner, known = self.inner._resumed(sampler.inner, own)
         places = tuple(map(Turn.place, turns, last))
         return _MappedBack(inner, self.maps, placed=bool(turns)), (*places, *known)
 
     def _given(self, sampler: Any, given: Any) -> Sampler:
+        if self._is_process:
+            return super()._given(sampler, given)
         values = given_values(given, self.names)
         for own in self.maps:
             if own.column in values and (absent := set(own.reads) - values.keys()):
@@ -127,10 +129,28 @@ class Mapped(Model):
                     f"{self.names[min(absent)]!r}, so it can be given only with that."
                 )
         row = [values.get(i, np.nan) for i in range(len(self.names))]
-        found = coordinates_of(self.maps, library_for(row).array([row]))[0]
+        found = self._checked(library_for(row).array([row]), "given")[0]
         names = self.inner._column_names
         inner = self.inner._given(sampler.inner, {names[i]: found[i] for i in values})
         return _MappedBack(inner, self.maps)
+
+    def _checked(self, x: Array, argument: str) -> Array:
+        """The coordinates of a user's values, which must keep the order."""
+        for own in (own for own in self.maps if isinstance(own, Gap) and not is_traced(x)):
+            for i in (i for i in own.reads if np.any(x[..., i] > x[..., own.column])):
+                raise DataError(
+                    f"{argument} has {self.names[i]!r} above {self.names[own.column]!r}, which "
+                    "breaks the model's order."
+                )
+        return coordinates_of(self.maps, x)
+
+    def _folded(self, x: Array) -> Array:
+        """Rows of data, with the place where each circle closes written as the model writes it."""
+        x = x.copy()
+        for own in (own for own in self.maps if isinstance(own, Cut | Turn)):
+            ends = own.low, own.low + own.period
+            x[np.isin(x[:, own.column], ends), own.column] = ends[own.top]
+        return x
 
     def _admit(self, call: str) -> None:
         if self._turns:

@@ -34,18 +34,21 @@ class Run(NamedTuple):
     columns: Mapping[str, Any]
     dates: Dates | None = None
     indexes: Collection[str] = ()  # the columns that were a saved frame's index
+    years: Array | None = None  # if they are its index
 
     @classmethod
     def of(cls, data: Any, label: str) -> "Run":
-        dates = Dates.of(data.index) if hasattr(data, "iloc") else None
+        dates = Dates.of_index(data)
+        index: Any = data.index if hasattr(data, "iloc") else None
+        years = None if index is None else years_in({str(index.name): index})
         if _is_table(data):
             keys = list(getattr(data, "columns", data))
             check_names(tuple(map(str, keys)), len(keys))
             indexes = getattr(data, "attrs", {}).get("index_columns", ())
-            return cls({str(key): data[key] for key in keys}, dates, indexes)
+            return cls({str(key): data[key] for key in keys}, dates, indexes, years)
         values = as_values(data, label)
         if values.ndim != 2 or not 1 < values.shape[1] <= len(values):
-            return cls({"value": as_column(values, label, gaps=True)}, dates)
+            return cls({"value": as_column(values, label, gaps=True)}, dates, (), years)
         return cls(dict(zip(default_names(values.shape[1]), values.T, strict=True)))
 
     def split(self, name: str) -> list["Run"]:
@@ -67,7 +70,8 @@ class Run(NamedTuple):
 
     @property
     def times(self) -> Dates | Array | None:
-        return self.dates or _first_dates(self.columns.values()) or years_in(self.columns)
+        years = years_in(self.columns) if self.years is None else self.years
+        return self.dates or _first_dates(self.columns.values()) or years
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
 """The columns of a table that a model describes."""
 
+import dataclasses
 from typing import Any
 
+from covary.coordinates.mapped import Mapped
 from covary.data.observations import Observations
 from covary.engine.arrays import brief, in_memory
 from covary.engine.model import Model
@@ -23,6 +25,8 @@ def observations_for(model: Model, data: Any, runs: bool) -> Observations:
             f"{brief(list(found.names))}. Choose the data's columns that match; on the command "
             "line, with --columns."
         )
+    if isinstance(model, Mapped):
+        return dataclasses.replace(found, values=model._folded(found.values))
     return found
 
 

@@ -63,9 +63,8 @@ def rows_in(numbers: Array | None, paths: Array, width: int) -> Array:
 def dates_in(table: Any) -> Dates | None:
     """The dates of a table's rows, if it has any: a tidy frame's column, its index, or another."""
     labels = list(getattr(table, "columns", ()))
-    sources = [table[name] for name in ("_date", "date") if name in labels]
-    sources += [table.index] if hasattr(table, "iloc") else []
-    found = next(filter(None, map(Dates.of, sources)), None)
+    tidy = (Dates.of(table[name]) for name in ("_date", "date") if name in labels)
+    found = next(filter(None, tidy), None) or Dates.of_index(table)
     # Further along a row, a date is a detail, such as when a bill falls due.
     others = (c for i, c in enumerate(labels) if not i or str(c).lower() in _TIME_NAMES)
     typed = (Dates.of(table[label]) for label in others if _holds_dates(table[label]))

@@ -300,13 +300,21 @@ class Model(Parametric):
         flat = values.reshape(*values.shape[:2], self._values_per_step())
         return {name: flat[..., i] for i, name in enumerate(self._column_names)}
 
+    def _names_in(self, table: Any) -> tuple[str, ...]:
+        """Those of its columns; or for one series, the name that it had, if the table uses that."""
+        own, present = getattr(self, "column", None), set(map(str, getattr(table, "columns", ())))
+        known = (
+            own in present and len(self._column_names) == 1 and self._column_names[0] not in present
+        )
+        return (str(own),) if known else self._column_names
+
     def _as_values(self, given: Any, name: str, *, path: bool) -> Array:
         """An argument as an array. In a table, time runs down the rows and columns go by name."""
         whole = path and hasattr(given, "columns")
         if self._value_shape:
             x = by_name(given, self._column_names, name)
         elif whole and len(given.columns) > 1:
-            x = by_name(given, self._column_names, name)
+            x = by_name(given, self._names_in(given), name)
             if x.shape[1] > 1:
                 raise CovaryError(f"{name} must be one column; found {brief(given)}.")
         else:
@@ -350,7 +358,7 @@ class Model(Parametric):
             result = rows_in(
                 replications_in(given, self._column_names), result, self._values_per_step()
             )
-        columns = labels_in(given, self._column_names) if self._value_shape or path else None
+        columns = labels_in(given, self._names_in(given)) if self._value_shape or path else None
         return shaped_like(self._guarded(result), given, columns)
 
 

@@ -130,7 +130,11 @@ def by_name(data: Any, names: Sequence[str], argument: str, *, square: bool = Fa
         unnamed = not any(isinstance(label, str) for label in labels)
         if unnamed or tuple(names) == default_names(len(names)):
             return as_real(data, argument)
-        raise CovaryError(f"{argument} has no column {missing[0]!r}; it has {brief(list(own))}.")
+        headless = tuple(own) == default_names(len(own))
+        raise CovaryError(
+            f"{argument} has no column {missing[0]!r}; it has {brief(list(own))}."
+            + " If it is from a file whose names are numbers, read that with header=1." * headless
+        )
     values = as_real([as_real(data[own[name]], argument) for name in names], argument)
     values = values.transpose(*range(1, values.ndim), 0)
     if not square:

@@ -104,14 +104,14 @@ class Replications:
         for path, x in jax.tree.leaves_with_path((self.values, self.origin)):
             if is_traced(x):
                 continue
-            several = bool(self.models) and path[0].idx == 0
+            name, several = _name(path[1:]), bool(self.models) and path[0].idx == 0
             values = np.asarray(x).reshape(*x.shape[: 1 + several], -1)
             for kind, test in (("NaN", np.isnan), ("infinite", np.isinf)):
                 if len(places := np.argwhere(failed := test(values).any(axis=-1))):
                     *model, first = places[0]
                     whose = f" of model {model[0]}" if model else " of the fit" * path[0].idx
                     remarks.append(
-                        f"{_name(path[1:]) or 'The result'} is {kind} in {len(places):,} of "
+                        f"The result{name and f' {name!r}'} is {kind} in {len(places):,} of "
                         f"{failed.size:,} replications, so its mean is not finite. The first is "
                         f"number {self.numbers[first] if self.numbers else first}{whose}."
                     )

@@ -65,7 +65,7 @@ def fit_many(rows: Any, *, marginal: Any, order: int, method: str = "auto") -> F
 
 def _series(row: Any, name: str) -> Series:
     """A row with dates is placed in time by them, as for `fit`."""
-    if not hasattr(row, "iloc") or not (dates := Dates.of(row.index)):
+    if not (dates := Dates.of_index(row)):
         return Series.of(row, name=name)
     [timing] = timings([dates], [len(row)])
     return Series.of(timing.laid_out(as_column(row, name, gaps=True)), name=name)

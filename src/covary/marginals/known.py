@@ -20,6 +20,8 @@ def score_intervals(marginal: Marginal, x: Array, name: str) -> Array:
             rule = "inside its support, and not at an end of it that has no probability"
             if marginal._support == "discrete":
                 rule = "exactly one of its own, as its ppf gives them"
+            if np.isnan(bad[0]):
+                raise DataError(f"{name} holds nan, a missing value. Pass only what follows it.")
             raise DataError(
                 f"{name} holds {bad[0]:.15g}, which {marginal!r} does not give. A value must be "
                 f"{rule}."

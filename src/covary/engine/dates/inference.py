@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from covary.engine.dates.calendar import MONDAY, Calendar, Fine, Regular, within_nanoseconds
-from covary.engine.dates.schedule import Schedule
+from covary.engine.dates.schedule import WEEKDAYS, Schedule, offset_named
 from covary.engine.dates.values import (
     DAY,
     WEEK,
@@ -22,7 +22,6 @@ _BY_CHANCE = 1e-4  # below this probability, a time that never occurs is taken t
 _LEAST_REGULAR = 1 / 3  # the share of neighbours that must be one step apart
 _LEAST_ON_RULE = 0.6  # the share of monthly dates on a rule, where holidays move the rest
 _TRIED = 24  # dates, on which a rule is tried before its table is made
-_WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
@@ -118,7 +117,7 @@ def _absent(seen: Array, chances: Array) -> Array:
 
 def _rules(dates: Array) -> Iterator[str]:
     """pandas' names for those that may have given the dates."""
-    least, days, day = _gaps(dates).min() / DAY, day_of_month(dates), _WEEKDAYS[weekday(dates[0])]
+    least, days, day = _gaps(dates).min() / DAY, day_of_month(dates), WEEKDAYS[weekday(dates[0])]
     if np.ptp(time_of_day(dates)):
         yield from ["bh"] * bool(least > 1 / 24 and not np.any(_gaps(dates) % 3600))
         return
@@ -140,9 +139,8 @@ def _schedules(dates: Array) -> Iterator[Calendar]:
     """Each rule that the first dates follow, with the longest step that reaches all."""
     for rule in _rules(dates):
         from pandas import Timestamp
-        from pandas.tseries.frequencies import to_offset
 
-        offset = to_offset(rule)
+        offset = offset_named(rule)
         if not all(offset.is_on_offset(Timestamp(date)) for date in dates[:_TRIED]):
             continue
         if every := Schedule.following(offset, dates[0]):

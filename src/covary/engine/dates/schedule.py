@@ -14,6 +14,7 @@ from covary.numerics import Array
 
 # Every rule repeats after 400 years, so one table serves any step. These years suit pandas' range.
 _FIRST, _LAST = np.datetime64("1800-01", "M"), np.datetime64("2200-01", "M")
+WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 _WORKING_WEEK = "1111100"
 _BY_MONTH = re.compile(r"BM[SE]|WOM-[1-4][A-Z]{3}|LWOM-[A-Z]{3}")
 _RULES = re.compile(rf"B|{_BY_MONTH.pattern}|SM[SE]-\d\d?|REQ?-[NL]-[A-Z]{{3}}-[A-Z]{{3}}(-\d)?")
@@ -101,6 +102,15 @@ class Schedule(InSeconds):
         return -((self._passed(start) - self._passed(dates)) // self.step)
 
 
+def offset_named(rule: str) -> Any:
+    """pandas' own."""
+    from pandas.tseries import frequencies, offsets
+
+    if rule.startswith("LWOM-"):  # pandas 2 writes this name, but cannot read it
+        return offsets.LastWeekOfMonth(weekday=WEEKDAYS.index(rule[-3:]))
+    return frequencies.to_offset(rule)
+
+
 def _business_hours(offset: Any, first: int) -> tuple[tuple[int, ...], int]:
     """The times that whole business hours can reach from `first`, and how many make an hour."""
     ends = offset.start, offset.end
@@ -129,7 +139,11 @@ def _moments(
     else:
         import pandas
 
-        days = pandas.date_range(str(first), str(last), freq=rule).to_numpy().astype("M8[D]")
+        days = (
+            pandas.date_range(str(first), str(last), freq=offset_named(rule))
+            .to_numpy()
+            .astype("M8[D]")
+        )
         days = days[days < last]
     period = int(seconds(last - first).astype(int))
     moments = np.add.outer(seconds(days - first).astype(int), times).ravel()

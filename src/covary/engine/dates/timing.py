@@ -121,7 +121,7 @@ def _clock_notes(dates: Dates, on_clock: Array, calendar: Calendar) -> tuple[str
             f"standard time, {calendar.zone}.",
         )
     fixed = dates.zone not in (None, "UTC") and calendar.zone not in (None, dates.zone)
-    return (f"The model's times stay at {calendar.zone} if the clocks change.",) * fixed
+    return (f"The times are at {calendar.zone}, which a fit keeps when the clocks change.",) * fixed
 
 
 def _taken_in_turn(reason: str) -> str:

@@ -61,6 +61,9 @@ class Dates:
     @classmethod
     def of(cls, values: Any) -> "Dates | None":
         """From dates, periods or ISO text, in any library's array; None if they are not dates."""
+        if hasattr(values, "levels"):  # a MultiIndex
+            levels = map(values.get_level_values, range(values.nlevels))
+            return next(filter(None, map(cls.of, levels)), None)
         if hasattr(own := getattr(values, "array", values), "start_time"):  # periods
             return cls(_in_seconds_or_finer(np.asarray(own.to_timestamp())))
         if zone := _zone_of(values):
@@ -71,6 +74,18 @@ class Dates:
         if array.dtype.kind == "M":
             return cls(_in_seconds_or_finer(array), frequency=getattr(values, "freq", None))
         return cls._parsed(array) if array.dtype.kind in "OU" and array.size else None
+
+    @classmethod
+    def of_index(cls, table: Any) -> "Dates | None":
+        """Those of a pandas frame or series, with any offset that `read_table` noted for them."""
+        dates = cls.of(table.index) if hasattr(table, "iloc") else None
+        return dates and dates.ahead_by(table.attrs.get("utc_offset"))
+
+    def ahead_by(self, offset: int | None) -> "Dates":
+        """The same, so many seconds ahead of UTC, unless they have a zone already."""
+        if offset is None or self.offsets is not None:
+            return self
+        return Dates(self.local, seconds(np.full(len(self), offset)), None, self.frequency)
 
     @classmethod
     def _zoned(cls, values: Any, zone: Any) -> "Dates":

@@ -38,8 +38,12 @@ def parquet_columns(raw: bytes, reading: Reading) -> tuple[dict[str, Cells], Col
                 if pyarrow.types.is_integer(values.type):
                     reading.note("Left out the row numbers that pandas saved.")
                     continue
-                dated = pyarrow.types.is_temporal(values.type) and "date" not in table.column_names
-                name = "date" if dated and "date" not in columns else f"Unnamed: {len(columns)}"
+                dated = str(values.type).startswith(("date", "timestamp"))
+                name = (
+                    "date"
+                    if dated and "date" not in (*columns, *table.column_names)
+                    else f"Unnamed: {len(columns)}"
+                )
             reading.indexes += [name] * (name != field.name or name in stored)
             add_column(columns, name, _cells(values, reading), reading)
     if not columns or not table.num_rows:

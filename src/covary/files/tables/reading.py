@@ -31,6 +31,7 @@ class Reading:
     unit: str = "line"  # what the file's rows are called
     headless: bool = False  # no header was found, which may explain a word in the first row
     indexes: list[str] = field(default_factory=list)  # columns that a saved frame had as its index
+    offsets: dict[str, int] = field(default_factory=dict)  # from UTC, of times as they were read
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:

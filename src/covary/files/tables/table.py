@@ -33,6 +33,7 @@ class Table:
     lines: Column  # of each row in the file
     notes: tuple[str, ...]  # what was skipped, guessed or rearranged
     indexes: tuple[str, ...] = ()  # the columns that a saved frame had as its index
+    utc_offset: int | None = None  # of `dates`, in seconds, if the file told it
 
 
 def load_table(
@@ -70,7 +71,8 @@ def load_table(
         values = {name: column[::-1].copy() for name, column in values.items()}
         times, lines = None if times is None else times[::-1].copy(), lines[::-1].copy()
     notes, indexes = tuple(reading.notes), tuple(reading.indexes)
-    return Table(reading.source, values, times, date_column, lines, notes, indexes)
+    offset = reading.offsets.get(date_column or "")
+    return Table(reading.source, values, times, date_column, lines, notes, indexes, offset)
 
 
 def _cells(content: bytes | str, reading: Reading) -> tuple[dict[str, Cells], Column]:
@@ -129,6 +131,8 @@ def read_table(
         index = pandas.DatetimeIndex(table.dates, name=table.date_column)
     frame = pandas.DataFrame(table.columns, index=index)
     frame.attrs["notes"] = table.notes
+    if table.utc_offset is not None:
+        frame.attrs["utc_offset"] = table.utc_offset  # by which a model places a history
     if indexes := [name for name in table.indexes if name in table.columns]:
         frame.attrs["index_columns"] = indexes  # which a fit leaves out
     return frame

@@ -126,7 +126,8 @@ def _described(own: Map, data: Observations) -> str:
         return f"To keep the order, {subject} is fitted as {coordinate}.{unused * bool(lost.any())}"
     if isinstance(own, Cut):
         low, high = own.cut, own.cut + own.period
-        return f"The angle in {subject} is fitted as {coordinate}, from {low:.4g} to {high:.4g}."
+        how = f"as {coordinate}" if own.reads else "on the opened circle"
+        return f"The angle in {subject} is fitted {how}, from {low:.4g} to {high:.4g}."
     return (
         f"The angle in {subject} goes all the way round, so its turns are fitted, and it keeps the "
         "data's share of each direction."

@@ -34,7 +34,8 @@ def periods_in(circular: Any, names: tuple[str, ...]) -> dict[int, float]:
         if len(names) > 1 or isinstance(circular, bool | str | list | tuple):
             raise CovaryError(
                 f"circular must give each angle its period, as in {{{names[-1]!r}: 360}}, or be "
-                f"the period of a single series; found {brief(circular)}."
+                f"the period of a single series; found {brief(circular)}. On the command line, "
+                f"it is --circular {names[-1]}=360."
             )
         circular = {0: circular}
     found = {}

@@ -122,7 +122,7 @@ def _refusal(
     if family in COUNTS:
         needed, others = "whole numbers from 0", values[(values < 0) | (values % 1 != 0)]
     else:
-        low, high = max(low, traits.low), min(high, traits.high)
+        low, high = traits.low if low < traits.low < high else low, min(high, traits.high)
         needed = f"values in ({low:g}, {high:g})"
         on_an_end = np.isin(values, (low, high)) & (not traits.step)
         others = values[(values < low) | (values > high) | on_an_end]

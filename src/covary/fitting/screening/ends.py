@@ -54,5 +54,6 @@ def with_unseen(shares: Array, counts: Array) -> Array:
     """
     pooled = counts @ shares / counts.sum()
     lacking = (shares == 0) @ pooled
-    weights = ((lacking > 0) & ((1 - lacking) ** counts > _ABSENT_BY_CHANCE)) / (counts + 1)
+    sets = scipy.special.comb(len(pooled), np.count_nonzero(shares, axis=1))  # of as many values
+    weights = ((lacking > 0) & (sets * (1 - lacking) ** counts > _ABSENT_BY_CHANCE)) / (counts + 1)
     return shares + weights[:, None] * (pooled - shares)

@@ -77,7 +77,9 @@ class Contest:
 
     def listed(self) -> Entry:
         """The data's own values and their shares."""
-        sizes, counts = np.array([(len(data) - 1, data.total) for data in self.samples]).T
+        # A season pays for every value that any has, or a short one would get its own for nothing.
+        counts = np.array([data.total for data in self.samples])
+        sizes = np.full(len(counts), len(Histogram.pooled(self.samples)) - 1)
         likelihood = sum(data.listed_likelihood for data in self.samples)
         criterion = sizes @ np.log(counts) - 2 * likelihood / self.memories[1]
         return Entry("Discrete", [], int(sizes.sum()), float(criterion), None)
