@@ -67,7 +67,7 @@ def method(report: Any) -> str:
     """How the figures were found."""
     data = np.array([view.data for view in report.views])
     missing = np.count_nonzero(np.isnan(data))
-    gaps = f" with {missing:,} missing value{'s' * (missing > 1)}" * bool(missing)
+    gaps = f" with {missing:,} missing value{'s' * bool(missing > 1)}" * bool(missing)
     return (
         f"{data.shape[1]:,} steps of data{gaps}, beside {report.replications:,} replications like "
         "them. The bootstrap does not refit the model, so if it was fitted to these data, a single "

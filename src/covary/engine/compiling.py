@@ -22,7 +22,7 @@ _CPU_OPTIONS = {
 
 # The hints of `passes` lean on XLA's internals, which abort the process if they are misled. They
 # apply only in the releases in which they have been tested.
-_HINTED_RELEASES = ("0.10.2",)
+_HINTED_RELEASES = ("0.10.2", "0.12.1")
 
 
 @cache
