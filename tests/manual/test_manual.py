@@ -131,7 +131,8 @@ def test_page(page):
             assert printed.split() == shown.split()
         else:
             assert "Warning: " not in printed
-        for leaf in jax.tree.leaves([values, [own for own in names.values() if is_array(own)]]):
+        results = [values, [own for own in names.values() if is_array(own)]]
+        for leaf in jax.tree.leaves(results, lambda node: isinstance(node, cv.Model)):
             assert not is_array(leaf) or (leaf.size and np.isfinite(leaf).all()), code
 
 
