@@ -12,7 +12,7 @@ plugins:
             show_source: false
             show_bases: false
             merge_init_into_class: true
-            filters: ["!^_", "!^(of|columns|refit|views)$"] # the last are internals, kept working
+            filters: ["!^_"]
             docstring_options:
               warnings: false
 validation:
