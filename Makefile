@@ -20,7 +20,7 @@ test: .venv/.has-dev
 
 # These compile as users do, with XLA's default flags.
 conformance: .venv/.has-dev
-	$(BIN)/pytest -n auto --dist loadgroup tests/test_conformance.py
+	$(BIN)/pytest -n auto --dist loadgroup tests/test_conformance.py tests/release
 
 test-all: .venv/.has-dev
 	$(BIN)/pytest -n auto --dist loadgroup

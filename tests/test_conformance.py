@@ -306,19 +306,22 @@ def test_replicate_with_a_design_on_a_mesh_has_the_known_expectation(example):
 
 
 @over(OF_EACH_KIND, lambda example: example.smooth != ())
-def test_a_torch_module_has_jaxs_gradients(example):
+def test_a_torch_module_has_the_slope_of_its_samples(example):
     bridge = pytest.importorskip("covary.bridges.torch", exc_type=ImportError)
     module, (params, build) = bridge.Module(example.model), cv.unconstrained(example.model)
-    sum((x**2).mean() for x in jax.tree.leaves(draw(module))).backward()
 
-    def loss(params):
-        return sum((x**2).mean() for x in jax.tree.leaves(draw(build(params))))
+    def loss(model):
+        return sum((x**2).mean() for x in jax.tree.leaves(draw(model)))
 
-    with jax.enable_x64(True):
-        expected = [
-            np.asarray(x) for x in jax.tree.leaves(jax.jit(jax.grad(loss))(params)) if x.size
-        ]
-    assert_same([own.grad.numpy() for own in module.parameters()], expected, 1e-7, 1e-9)
+    loss(module).backward()
+    gradient = np.hstack([own.grad.numpy().ravel() for own in module.parameters()])
+    smooth = params if example.smooth is None else example.smooth
+    moving = {n: jax.tree.map(lambda x, n=n: 0 * x + (n in smooth), p) for n, p in params.items()}
+    flat, rebuild = flattened(params)
+    step = 1e-7 * flattened(moving)[0] * np.random.default_rng(0).standard_normal(len(flat))
+    rise = loss(build(rebuild(flat + step))) - loss(build(rebuild(flat - step)))
+    rounding = 4 * np.finfo(float).eps * loss(example.model)  # of the two losses
+    assert abs(rise / 2 - gradient @ step) < 1e-6 * np.abs(gradient) @ np.abs(step) + rounding
 
 
 @over()

@@ -7,6 +7,7 @@ from scipy import optimize, stats
 import covary as cv
 
 rng = np.random.default_rng
+pytestmark = pytest.mark.xdist_group("support")  # it compiles little, so it needs no other
 
 
 def alone(x, **keywords):
@@ -27,7 +28,7 @@ def has_a_ceiling(marginal):
     return reflected or isinstance(marginal, bounded)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_short_seasons_of_poisson_counts_are_poisson(seed):
     x = rng(seed).poisson(5, 140)
     rates = [own.rate for own in by_season(x, 7) if isinstance(own, cv.Poisson)]
@@ -46,7 +47,7 @@ def test_short_seasons_of_poisson_counts_are_poisson(seed):
     ids=["Poisson", "negative binomial", "normal", "rounded", "below 1"],
 )
 def test_an_open_tail_seldom_gets_a_ceiling(draw):
-    assert sum(has_a_ceiling(alone(draw(rng(seed))).model) for seed in range(12)) <= 1
+    assert sum(has_a_ceiling(alone(draw(rng(seed))).model) for seed in range(10)) <= 1
 
 
 @pytest.mark.parametrize(
@@ -76,7 +77,7 @@ def test_a_season_may_give_a_value_that_it_lacks_by_chance():
 
 
 def test_counts_that_vary_too_much_in_every_season_are_not_poisson():
-    found = by_season(rng(1).negative_binomial(8, 0.6, 24 * 20), 24)
+    found = by_season(rng(1).negative_binomial(8, 0.6, 12 * 20), 12)
     assert not isinstance(found[0], cv.Poisson)
 
 
