@@ -7,7 +7,7 @@ import numpy as np
 import covary as cv
 from benchmarks.harness import speed_up
 from benchmarks.strelen import tree
-from covary.engine.threads import core_count
+from covary.engine.run.threads import core_count
 
 
 def g7():

@@ -10,7 +10,7 @@ from scipy import signal, special, stats
 import covary as cv
 from benchmarks.cases import DELTA, GAMMA, LAM, XI, process
 from benchmarks.harness import Result, best_times, seconds, speed_up
-from covary.engine.threads import core_count
+from covary.engine.run.threads import core_count
 
 REPLICATIONS, STEPS = 4096, 2048
 LONG = 8_000_000

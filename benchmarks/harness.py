@@ -10,7 +10,7 @@ from pathlib import Path
 
 import jax
 
-from covary.engine.threads import core_count
+from covary.engine.run.threads import core_count
 
 REPEATS = 5
 

@@ -25,14 +25,11 @@ from covary.diagnostics.plots import (
     plot_seasons,
 )
 from covary.diagnostics.report import Report
-from covary.engine.constraints import POSITIVE, REAL
 from covary.engine.inputs import Inputs
 from covary.engine.model import Model
-from covary.engine.parameters import parameter
-from covary.engine.replicate import replicate
-from covary.engine.replications import Replications
-from covary.engine.stream import Stream
-from covary.engine.unconstrained import unconstrained
+from covary.engine.parameters.constraints import POSITIVE, REAL
+from covary.engine.parameters.fields import parameter
+from covary.engine.run.stream import Stream
 from covary.errors import (
     CovaryError,
     DataError,
@@ -92,6 +89,9 @@ from covary.processes.lewis.switching import EAR, NEAR, NMEAR
 from covary.processes.seasonal.process import SeasonalVARTA
 from covary.processes.tes.process import TES
 from covary.processes.varta import VARTA
+from covary.studies.replicate import replicate
+from covary.studies.replications import Replications
+from covary.studies.unconstrained import unconstrained
 from covary.vectors.bezier import BivariateBezier
 from covary.vectors.extremal import ExtremalMixture
 from covary.vectors.gibbs import Gibbs

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import covary as cv
-from covary.engine import shuffles
-from covary.engine.sobol import direction_numbers
+from covary.engine.noise import shuffles
+from covary.engine.noise.sobol import direction_numbers
 from tests.references import assert_mean
 
 U, DESIGNS = cv.Uniform(0, 1), ["antithetic", "latin", "sobol"]

@@ -9,9 +9,9 @@ from jax.extend.random import threefry_2x32
 from scipy import stats
 
 import covary as cv
-from covary.engine import noise
 from covary.engine.arrays import compute
-from covary.engine.threefry import threefry
+from covary.engine.noise import lanes as noise
+from covary.engine.noise.threefry import threefry
 
 STANDARD = cv.Normal()
 

@@ -5,8 +5,9 @@ import pytest
 from scipy import signal
 
 import covary as cv
-from covary.engine import compiling, tiling
-from covary.engine.threads import map_on_cores
+from covary.engine import compiling
+from covary.engine.run import tiles
+from covary.engine.run.threads import map_on_cores
 
 MODEL = cv.Exponential(2)
 
@@ -101,7 +102,7 @@ def test_an_array_that_a_float32_jit_has_captured_is_still_used_in_float64():
 
 @pytest.mark.parametrize("rho", [0.9, 0.99999])  # the second remembers its start beyond a tile
 def test_cores_that_share_one_path_give_the_plain_recursion(rho, monkeypatch):
-    monkeypatch.setattr(tiling, "core_count", lambda: 3)
+    monkeypatch.setattr(tiles, "core_count", lambda: 3)
     n, model = 900_000, cv.ARTA.from_coefficients(cv.Normal(0, 1), [rho])
     innovations = cv.Normal(0, 1).sample(n, seed=1)
     innovations[1:] *= np.sqrt(1 - rho**2)
@@ -113,7 +114,7 @@ def test_cores_that_share_one_path_give_the_plain_recursion(rho, monkeypatch):
 
 def test_sampling_survives_the_freeing_of_its_kept_buffers():
     first = MODEL.sample(9, seed=1)
-    kept = tiling._spares((1, 2048), None)
+    kept = tiles._spares((1, 2048), None)
     assert kept
     for buffer in kept:
         buffer.delete()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import covary as cv
-from covary.engine.tiling import Tiles
+from covary.engine.run.tiles import Tiles
 
 PAIR = cv.VARTA.from_coefficients(
     {"gap": cv.Exponential(2), "items": cv.Bernoulli(0.4)}, [0.5 * np.eye(2)], [[1, 0.5], [0.5, 1]]

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import covary as cv
-from covary.engine.atomic import replacing
+from covary.engine.interop.atomic import replacing
 
 FORMAT_1 = """{"format": 1, "model": {"type": "ARTA", "coefficients": [0.5, -0.25],
     "marginal": {"type": "Gamma", "shape": 2.5, "scale": 4.0}}}"""

@@ -4,10 +4,11 @@ from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 from covary.engine.arrays import brief
+from covary.engine.hooks import values_per_step
 from covary.engine.inputs import Inputs
 from covary.engine.model import Model
-from covary.engine.seeds import root_key
-from covary.engine.stream import Stream
+from covary.engine.noise.seeds import root_key
+from covary.engine.run.stream import Stream
 from covary.errors import CovaryError
 
 try:
@@ -76,7 +77,7 @@ def columns(model: Model) -> tuple[Distribution, ...]:
     if not _checked(model)._value_shape:
         raise CovaryError("This model has one column: use covary.bridges.ciw.Distribution(model).")
     seeds = _Seeds()
-    return tuple(_Column(model, i, seeds) for i in range(model._values_per_step()))
+    return tuple(_Column(model, i, seeds) for i in range(values_per_step(model)))
 
 
 def _checked(model: Any) -> Model:

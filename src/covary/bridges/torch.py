@@ -8,11 +8,13 @@ import jax
 import numpy as np
 
 from covary.engine.arrays import as_real, compute, is_tensor
+from covary.engine.hooks import is_process
 from covary.engine.inputs import Inputs
 from covary.engine.model import Model
-from covary.engine.seeds import Seed, root_key
-from covary.engine.unconstrained import unconstrained
+from covary.engine.noise.seeds import Seed, root_key
+from covary.engine.run.calls import values_in
 from covary.errors import CovaryError
+from covary.studies.unconstrained import unconstrained
 
 try:
     import torch
@@ -69,8 +71,8 @@ class Module(torch.nn.Module):
     def _of_values(self, method: str, values: Any) -> Any:
         def tensor(x: Any) -> torch.Tensor:
             if hasattr(x, "columns") and not isinstance(self._first, Inputs):
-                path = method == "transform" or self._first._is_process
-                x = self._first._as_values(x, name, path=path)
+                path = method == "transform" or is_process(self._first)
+                x = values_in(x, self._first, name, path=path)
             x = x if is_tensor(x) else torch.tensor(np.array(as_real(x, name)))
             return x if x.is_floating_point() else x.double()
 

@@ -19,8 +19,9 @@ from covary.cli.cache import keep_compiled_code
 from covary.cli.models import MODELS, fit_model
 from covary.diagnostics.check import check
 from covary.diagnostics.report import Report
-from covary.engine.atomic import replacing
+from covary.engine.interop.atomic import replacing
 from covary.engine.progress import progress
+from covary.engine.run.conditions import Conditions
 from covary.errors import CovaryError
 from covary.files.examples import EXAMPLES, example_path
 from covary.files.models import load, save
@@ -185,7 +186,7 @@ def sample(
     _check_outputs([model], [output])
     loaded = load(model)
     if start is not None:
-        loaded = loaded._starting(_count_or_word(start), None)
+        loaded = Conditions(start=_count_or_word(start)).placed(loaded)
     if seed is None:
         seed = secrets.randbits(32)
         print(f"Using --seed {seed}", file=sys.stderr)

@@ -10,10 +10,11 @@ import numpy as np
 from covary.coordinates.maps import Cut, Gap, Map, Turn
 from covary.engine.arrays import is_traced, library_for
 from covary.engine.dates.calendar import Calendar
+from covary.engine.hooks import Sampler, Wrapper, is_process, values_per_step
+from covary.engine.interop.names import check_names, given_values
 from covary.engine.model import Model
-from covary.engine.names import check_names, given_values
-from covary.engine.parameters import replace
-from covary.engine.sampler import Sampler
+from covary.engine.parameters.fields import replace
+from covary.engine.run.conditions import at_first_step
 from covary.errors import CovaryError, DataError
 from covary.numerics import Array, normal
 from covary.numerics.passes import tight_scan
@@ -46,22 +47,17 @@ class Mapped(Model):
 
     def log_prob(self, x: Array, *, start: Any = None) -> Array:
         """The log density of each path or draw. With seasons, `start` is as for `SeasonalVARTA`."""
-        return Model.log_prob(self._at_first_step(x, start), x)
+        return Model.log_prob(at_first_step(self, x, start), x)
 
     def to_noise(self, x: Array, *, start: Any = None) -> Array:
         """The noise behind `x`, which begins as for `log_prob`."""
-        return Model.to_noise(self._at_first_step(x, start), x)
-
-    def _at_first_step(self, x: Any, start: Any) -> Self:
-        if hasattr(inner := self.inner, "_at_first_step"):
-            return replace(self, inner=inner._at_first_step(x, start))
-        return self._starting(start, None)
+        return Model.to_noise(at_first_step(self, x, start), x)
 
     # The engine's hooks.
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         yield isinstance(self.inner, Model), "inner must be a model"
-        check_names(self.names, self.inner._values_per_step())
+        check_names(self.names, values_per_step(self.inner))
         places = [own.column for own in self.maps]
         read = [(i, n) for n, own in enumerate(self.maps) for i in own.reads]
         yield (
@@ -70,10 +66,6 @@ class Mapped(Model):
             and not any(i in places[n:] for i, n in read),
             "each map needs a column of its own, and must follow the maps that it reads",
         )
-
-    @property
-    def _turns(self) -> list[Turn]:
-        return [own for own in self.maps if isinstance(own, Turn)]
 
     @property
     def _periods(self) -> dict[int, float]:
@@ -109,7 +101,7 @@ class Mapped(Model):
         return _MappedBack(self.inner._built(), self.maps)
 
     def _resumed(self, sampler: Any, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
-        turns = self._turns if history.shape[1] else []
+        turns = _turns(self.maps) if history.shape[1] else []
         last = [history[:, -1, own.column] for own in turns]
         if not is_traced(last) and not np.isfinite(last).all():
             raise DataError("history must end in a finite angle, from which the next one turns.")
@@ -119,7 +111,7 @@ class Mapped(Model):
         return _MappedBack(inner, self.maps, placed=bool(turns)), (*places, *known)
 
     def _given(self, sampler: Any, given: Any) -> Sampler:
-        if self._is_process:
+        if is_process(self):
             return super()._given(sampler, given)
         values = given_values(given, self.names)
         for own in self.maps:
@@ -153,7 +145,7 @@ class Mapped(Model):
         return x
 
     def _admit(self, call: str) -> None:
-        if self._turns:
+        if _turns(self.maps):
             raise CovaryError(
                 f"{call} is undefined for an angle that is modelled by its turns: they may go "
                 "either way round, so the map has no inverse."
@@ -181,28 +173,15 @@ def coordinates_of(maps: Sequence[Map], x: Array) -> Array:
 
 
 @final
-class _MappedBack(Sampler):
+class _MappedBack(Wrapper):
     """Its state is the inner sampler's, and the place on its circle of each angle that turns."""
 
-    inner: Any
     maps: tuple[Map, ...] = eqx.field(static=True)
     placed: bool = eqx.field(static=True, default=False)  # by a history, and not by a row of noise
 
     @property
-    def _turns(self) -> list[Turn]:
-        return [own for own in self.maps if isinstance(own, Turn)]
-
-    @property
     def _own_rows(self) -> int:
-        return int(bool(self._turns) and not self.placed)
-
-    @property
-    def _row_shape(self) -> tuple[int, ...]:
-        return self.inner._row_shape
-
-    @property
-    def _value_shape(self) -> tuple[int, ...]:
-        return self.inner._value_shape
+        return int(bool(_turns(self.maps)) and not self.placed)
 
     @property
     def _start_rows(self) -> int:
@@ -221,10 +200,10 @@ class _MappedBack(Sampler):
         return self.inner._state_axes, 0
 
     def _forgets(self, steps: int) -> bool:
-        return not self._turns and self.inner._forgets(steps)
+        return not _turns(self.maps) and self.inner._forgets(steps)
 
     def _start(self, noise: Array, *known: Array) -> Any:
-        count = len(self._turns)
+        count = len(_turns(self.maps))
         places, known = (known[:count], known[count:]) if self.placed else ((), known)
         if self._own_rows:
             places = tuple(normal.cdf(noise[0].ravel()[:count]))
@@ -233,7 +212,7 @@ class _MappedBack(Sampler):
     def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
         (inner, values), places = self.inner._advance(state[0], noise), state[1]
         columns = list(values.swapaxes(0, 1)) if self._value_shape else [values]
-        if turns := self._turns:
+        if turns := _turns(self.maps):
 
             def step(places: Any, moves: Any) -> tuple[Any, Any]:
                 return (moved := tuple(map(Turn.moved, turns, places, moves))), moved
@@ -244,3 +223,7 @@ class _MappedBack(Sampler):
         for own in self.maps:
             columns[own.column] = own.value(columns[own.column], columns)
         return (inner, places), jnp.stack(columns, 1) if self._value_shape else columns[0]
+
+
+def _turns(maps: Sequence[Map]) -> list[Turn]:
+    return [own for own in maps if isinstance(own, Turn)]

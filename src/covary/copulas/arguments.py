@@ -4,8 +4,8 @@ from typing import Any
 
 from covary.correlation.matrices import as_matrix, as_square, require_symmetric
 from covary.engine.arrays import as_count, brief, is_traced
+from covary.engine.interop.names import names_for
 from covary.engine.limits import require_size
-from covary.engine.names import names_for
 from covary.errors import CovaryError, InfeasibleError
 from covary.numerics import Array
 from covary.numerics.factors import ROUNDING, least_eigenvalue

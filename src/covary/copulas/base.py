@@ -7,10 +7,11 @@ from typing import Any
 import jax.numpy as jnp
 
 from covary.copulas.mapped import Mapped, conditioned
+from covary.engine.columns import Named
+from covary.engine.hooks import Sampler
+from covary.engine.interop.names import check_names
 from covary.engine.model import Model
-from covary.engine.named import Named
-from covary.engine.names import check_names
-from covary.engine.sampler import Sampler
+from covary.engine.run.calls import apply
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.marginals.uniform import Uniform
@@ -59,7 +60,7 @@ class Copula(Named):
 
     def cdf(self, u: Array) -> Array:
         """P(U₁ ≤ u₁, …, U_d ≤ u_d), for each vector along the last axis."""
-        return self._apply(_cdf_anywhere, u, "u", 1, self._value_shape)
+        return apply(self, _cdf_anywhere, u, "u", 1, self._value_shape)
 
     def correlation(self, *, measure: str = "pearson") -> Array:
         """The correlation matrix. For uniforms, Pearson's and Spearman's are the same.

@@ -12,7 +12,7 @@ import numpy as np
 
 from covary.copulas.base import Copula, representable
 from covary.engine.arrays import compute, is_traced
-from covary.engine.sampler import Sampler
+from covary.engine.hooks import Sampler
 from covary.errors import CovaryError, DataError
 from covary.numerics import Array
 from covary.numerics.intervals import into_interval

@@ -13,8 +13,8 @@ from covary.copulas.chained import Chain, Order
 from covary.copulas.family import Family, as_tau
 from covary.correlation.matrices import as_matrix, as_square, symmetrised
 from covary.engine.arrays import as_real, is_traced, library_for
-from covary.engine.names import default_names, with_row_labels
-from covary.engine.parameters import replace
+from covary.engine.interop.names import default_names, with_row_labels
+from covary.engine.parameters.fields import replace
 from covary.errors import CovaryError
 from covary.numerics import Array
 from covary.numerics.factors import factor, is_regular, product

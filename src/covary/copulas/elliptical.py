@@ -11,8 +11,8 @@ from covary.copulas.arguments import names_of
 from covary.copulas.chained import Chain, Order
 from covary.copulas.family import Family, as_tau
 from covary.engine.arrays import is_traced, library_for
-from covary.engine.constraints import SIGNED
-from covary.engine.parameters import parameter
+from covary.engine.parameters.constraints import SIGNED
+from covary.engine.parameters.fields import parameter
 from covary.errors import CovaryError
 from covary.numerics import Array, normal
 from covary.numerics.elementary import log

@@ -13,6 +13,7 @@ import numpy as np
 from covary.copulas import measures
 from covary.copulas.chained import Chained
 from covary.engine.arrays import as_real, brief, compute, is_traced
+from covary.engine.run.calls import evaluate
 from covary.errors import InfeasibleError
 from covary.marginals.base import Marginal
 from covary.numerics import Array
@@ -44,11 +45,11 @@ class Family(Chained):
 
     def tail_dependence(self) -> tuple[Array, Array]:
         """Two matrices: the limits of P(Uⱼ < q | Uᵢ < q) at 0, and of P(Uⱼ > q | Uᵢ > q) at 1."""
-        return self._evaluate(_tail_matrices)
+        return evaluate(self, _tail_matrices)
 
     def _correlation(self, marginals: Sequence[Marginal], measure: str) -> Array:
         if measure == "kendall" and all(m._support == "continuous" for m in marginals):
-            return self._evaluate(_kendall_matrix)
+            return evaluate(self, _kendall_matrix)
         profiles = measures.profiles_of(self, marginals, self.names, measure)
         if measure == "kendall":
             return measures.by_sampling(self, profiles, measure)

@@ -11,7 +11,8 @@ from covary.copulas.correlated import Correlated
 from covary.correlation.bases import delivered
 from covary.correlation.constraints import CORRELATION
 from covary.correlation.matrices import symmetrised
-from covary.engine.parameters import parameter
+from covary.engine.parameters.fields import parameter
+from covary.engine.run.calls import evaluate
 from covary.marginals.base import Marginal
 from covary.numerics import Array
 
@@ -43,5 +44,5 @@ class GaussianCopula(Correlated):
         return (equal := jnp.where(self._between() == 1, 1.0, 0.0)), equal
 
     def _correlation(self, marginals: Sequence[Marginal], measure: str) -> Array:
-        base = self._evaluate(lambda copula: symmetrised(copula.base_correlation))
+        base = evaluate(self, lambda copula: symmetrised(copula.base_correlation))
         return delivered(marginals, self.names, base[None], measure)[0]

@@ -7,8 +7,8 @@ import equinox as eqx
 import numpy as np
 
 from covary.engine.arrays import is_traced, library_for
-from covary.engine.names import given_values
-from covary.engine.sampler import Sampler
+from covary.engine.hooks import Sampler, Wrapper
+from covary.engine.interop.names import given_values
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns
 from covary.marginals.known import score_intervals
@@ -16,24 +16,15 @@ from covary.numerics import Array, normal
 
 
 @final
-class Mapped(Sampler):
+class Mapped(Wrapper):
     """Scores through `columns`, or without them to uniforms. The `known` columns hold `values`."""
 
-    scores: Sampler
     columns: Columns | None
     values: Array = None
     known: tuple[int, ...] = eqx.field(static=True, default=())
 
-    @property
-    def _row_shape(self) -> tuple[int, ...]:
-        return self.scores._row_shape
-
-    @property
-    def _value_shape(self) -> tuple[int, ...]:
-        return self.scores._value_shape
-
     def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
-        z = self.scores._advance(state, noise)[1]
+        z = self.inner._advance(state, noise)[1]
         x = normal.cdf(z) if self.columns is None else self.columns.from_normal(z)
         return state, x.at[:, np.array(self.known)].set(self.values[None]) if self.known else x
 

@@ -11,8 +11,8 @@ from covary.copulas.base import representable
 from covary.copulas.chained import Chain, Order
 from covary.copulas.correlated import Correlated, Mix
 from covary.correlation.constraints import CORRELATION
-from covary.engine.constraints import AtLeast
-from covary.engine.parameters import parameter
+from covary.engine.parameters.constraints import AtLeast
+from covary.engine.parameters.fields import parameter
 from covary.errors import CovaryError
 from covary.numerics import Array, normal, student
 from covary.numerics.elementary import arcsinh, exp, log1p

@@ -6,7 +6,7 @@ import numpy as np
 
 from covary.correlation.matrices import fault, symmetrised
 from covary.engine.arrays import is_traced
-from covary.engine.constraints import Constraint, soft_limit
+from covary.engine.parameters.constraints import Constraint, soft_limit
 from covary.numerics import Array
 from covary.numerics.factors import factor, is_semidefinite, least_eigenvalue, product
 

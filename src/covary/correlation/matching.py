@@ -7,7 +7,8 @@ import numpy as np
 
 from covary.correlation.pairs import Pairs
 from covary.engine.arrays import as_real, is_traced
-from covary.engine.libraries import like
+from covary.engine.interop.libraries import like
+from covary.engine.run.calls import guarded
 from covary.errors import CovaryError, InfeasibleError
 from covary.marginals.base import Marginal
 from covary.marginals.foreign import as_marginal
@@ -30,7 +31,7 @@ def match_correlation(a: Any, b: Any, target: Array, *, measure: str = "pearson"
         return f"target[{index}]" if index else "target"
 
     base = match(_pair(a, b, measure), *_both(values), values.ravel(), place)
-    return like(a._guarded(b._guarded(base.reshape(values.shape))), target)
+    return like(guarded(base.reshape(values.shape), a, b), target)
 
 
 def implied_correlation(a: Any, b: Any, base: Array, *, measure: str = "pearson") -> Array:
@@ -39,7 +40,7 @@ def implied_correlation(a: Any, b: Any, base: Array, *, measure: str = "pearson"
     if not is_traced(values) and (outside := values[~(np.abs(values) <= 1)]).size:
         raise CovaryError(f"base must be a correlation, from -1 to 1; found {outside[0]}.")
     result = _pair(a, b, measure).implied(*_both(values), values.ravel())
-    return like(a._guarded(b._guarded(result.reshape(values.shape))), base)
+    return like(guarded(result.reshape(values.shape), a, b), base)
 
 
 def correlation_bounds(a: Any, b: Any, *, measure: str = "pearson") -> tuple[Any, Any]:

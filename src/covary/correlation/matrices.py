@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import as_real, is_traced
-from covary.engine.names import by_name, with_row_labels
+from covary.engine.interop.names import by_name, with_row_labels
 from covary.errors import CovaryError
 from covary.numerics import Array
 

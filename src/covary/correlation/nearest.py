@@ -7,8 +7,8 @@ import numpy as np
 
 from covary.correlation.matrices import as_square, require_symmetric
 from covary.engine.arrays import as_real, is_traced
-from covary.engine.libraries import like
-from covary.engine.names import by_name, with_row_labels
+from covary.engine.interop.libraries import like
+from covary.engine.interop.names import by_name, with_row_labels
 from covary.errors import CovaryError, RepairWarning, warn
 from covary.numerics import Array
 from covary.numerics.factors import is_semidefinite, least_eigenvalue

@@ -14,7 +14,7 @@ from covary.correlation.hermite import TERMS, Expansion, expand_smooth, expand_t
 from covary.correlation.measures import require_measure
 from covary.correlation.profiles import Profile
 from covary.engine.arrays import compute, is_traced, widened
-from covary.engine.threads import map_on_cores
+from covary.engine.run.threads import map_on_cores
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.numerics import Array

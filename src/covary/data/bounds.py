@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from covary.engine.arrays import as_real, brief
-from covary.engine.names import per_column
+from covary.engine.interop.names import per_column
 from covary.errors import CovaryError
 
 Bounds = tuple[float | None, float | None]

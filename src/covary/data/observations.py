@@ -22,8 +22,8 @@ from covary.engine.dates.calendar import Calendar
 from covary.engine.dates.seasons import Seasons
 from covary.engine.dates.timing import Timing, timings
 from covary.engine.dates.values import Dates
+from covary.engine.interop.names import check_names, default_names
 from covary.engine.limits import MOST_FITTED_COLUMNS, require_at_most
-from covary.engine.names import check_names, default_names
 from covary.errors import CovaryError, DataError
 from covary.numerics import Array
 

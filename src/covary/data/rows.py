@@ -7,7 +7,7 @@ import numpy as np
 from covary.data.roles import as_numbers
 from covary.data.series import as_column, as_values
 from covary.engine.arrays import in_memory, is_traced
-from covary.engine.names import check_names, default_names
+from covary.engine.interop.names import check_names, default_names
 from covary.errors import DataError
 from covary.numerics import Array
 

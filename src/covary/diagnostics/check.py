@@ -15,6 +15,7 @@ from covary.diagnostics.report import Report
 from covary.diagnostics.verdict import judge
 from covary.diagnostics.views import ColumnView
 from covary.engine.arrays import as_count, as_number, brief, is_traced
+from covary.engine.hooks import is_process, values_per_step
 from covary.engine.inputs import Inputs
 from covary.engine.model import Model
 from covary.engine.progress import progress
@@ -89,7 +90,7 @@ def check(
         )
         for i, (c, own) in enumerate(zip(columns, curves, strict=True))
     )
-    notes = (*replicas.data.notes, *(() if model._is_process else replicas.data.order_notes()))
+    notes = (*replicas.data.notes, *(() if is_process(model) else replicas.data.order_notes()))
     if len(columns) > _MOST_PAIRED:
         notes += (f"With over {_MOST_PAIRED} columns, no correlation between two is checked.",)
     return Report(model, fit, *judge(varying, level), level, count, views, notes)
@@ -97,7 +98,7 @@ def check(
 
 def _measures(replicas: Replicas, count: int) -> list[ColumnMeasures]:
     model, data, found = replicas.model, replicas.data, []
-    lags = min(_MOST_LAGS, len(data) // 5, int(data.position.max())) * model._is_process
+    lags = min(_MOST_LAGS, len(data) // 5, int(data.position.max())) * is_process(model)
     pilot = replicas.draw(count, -(-_REFERENCE // len(data)) if data.values.shape[1] < 64 else 8)
     grid = scipy.special.ndtri((np.arange(_REFERENCE) + 0.5) / _REFERENCE)
     periods = model._periods if isinstance(model, Mapped) else {}
@@ -119,7 +120,7 @@ def _marginals(model: Model) -> list[Marginal | None]:
     plain = model._value_shape and not isinstance(model, SeasonalVARTA)
     own = getattr(model, "marginals", None) if plain else None
     one = model if isinstance(model, Marginal) else getattr(model, "marginal", None)
-    listed = own or [one] * model._values_per_step()
+    listed = own or [one] * values_per_step(model)
     return [marginal if isinstance(marginal, Marginal) else None for marginal in listed]
 
 

@@ -6,8 +6,8 @@ from typing import Any
 from covary.coordinates.mapped import Mapped
 from covary.data.observations import Observations
 from covary.engine.arrays import brief, in_memory
+from covary.engine.interop.names import default_names
 from covary.engine.model import Model
-from covary.engine.names import default_names
 from covary.errors import DataError
 
 

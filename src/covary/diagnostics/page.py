@@ -11,7 +11,7 @@ from covary.coordinates.mapped import Mapped
 from covary.diagnostics.figures import as_address, between_figure, column_figure
 from covary.diagnostics.verdict import Statistic
 from covary.diagnostics.wording import GLOSSARY, HEADER, cells, method, worst_first
-from covary.engine.parameters import constraints_of
+from covary.engine.parameters.fields import constraints_of
 from covary.engine.progress import progress
 from covary.marginals.base import Marginal
 from covary.processes.arta import ARTA

@@ -9,7 +9,7 @@ from covary.diagnostics.page import document, fragment
 from covary.diagnostics.verdict import Statistic
 from covary.diagnostics.views import ColumnView
 from covary.diagnostics.wording import HEADER, cells, method, verdict, worst_first
-from covary.engine.atomic import replacing
+from covary.engine.interop.atomic import replacing
 from covary.engine.model import Model
 from covary.fitting.result import Fit
 from covary.fitting.text import paragraph, table

@@ -131,3 +131,14 @@ def compute(function: Callable[..., Any], *arguments: Any) -> Any:
 def library_for(*trees: Any) -> Any:
     """`jax.numpy` if any leaf is traced, and otherwise NumPy, which keeps float64."""
     return jnp if is_traced(*trees) else np
+
+
+def gathered(values: Array) -> Array:
+    """A writable NumPy array. If other processes hold parts of it, they must make this call too."""
+    if isinstance(values, np.ndarray):
+        return values
+    if not (values.is_fully_addressable or values.is_fully_replicated):
+        from jax.experimental.multihost_utils import process_allgather
+
+        values = process_allgather(values, tiled=True)
+    return np.array(values)

@@ -7,8 +7,7 @@ import equinox as eqx
 
 from covary.engine.arrays import brief, in_memory
 from covary.engine.model import Model
-from covary.engine.request import Request
-from covary.engine.seeds import fold, source_words
+from covary.engine.noise.seeds import source_words
 from covary.errors import CovaryError
 from covary.numerics import Array
 
@@ -64,25 +63,9 @@ class Inputs(Model):
             )
         return {name: getattr(member, method)(given[name]) for name, member in self.items()}
 
-    def _columns(self, values: Mapping[str, Array]) -> dict[str, Array]:
-        return {
-            name if column == "value" else f"{name}.{column}": found
-            for name, member in self.items()
-            for column, found in member._columns(values[name]).items()
-        }
-
-    def _values_per_step(self) -> int:
-        return sum(member._values_per_step() for member in self.members)
-
-    def _streams(self, job: Any) -> Any:
-        return {name: member._streams(job[name]) for name, member in self.items()}
-
-    def _job(self, key: Array, source: Array, request: Request) -> Any:
-        if request.history is not None or request.given is not None:
-            raise CovaryError("Inputs takes no history or given values: sample the member itself.")
-        if source.any():  # the default source leaves the members' own as they are
-            key = fold(key, source)
-        return {name: m._job(key, source_words(name), request) for name, m in self.items()}
+    @property
+    def _members(self) -> Mapping[str, Model]:
+        return dict(self.items())
 
     def __repr__(self) -> str:
         return f"Inputs({', '.join(f'{name}={member!r}' for name, member in self.items())})"

@@ -13,14 +13,14 @@ import numpy as np
 from covary.coordinates.maps import Cut, Gap, Turn
 from covary.correlation.bases import Repair
 from covary.engine.arrays import brief, is_traced
-from covary.engine.atomic import replacing
+from covary.engine.columns import Label, Labelled
 from covary.engine.dates.calendar import Fine, Regular
 from covary.engine.dates.schedule import Schedule
 from covary.engine.dates.seasons import Seasons
-from covary.engine.label import Label, Labelled
+from covary.engine.interop.atomic import replacing
 from covary.engine.limits import MOST_FILE_BYTES, require_at_most
-from covary.engine.model import Model
-from covary.engine.parameters import assemble, constraints_of, fields_of
+from covary.engine.model import CLASSES, Model, saved_name
+from covary.engine.parameters.fields import assemble, constraints_of, fields_of
 from covary.errors import CovaryError
 from covary.files.written import build, is_written
 from covary.numerics import Array
@@ -146,7 +146,7 @@ def _encode(value: Any) -> Any:
             fields["column"] = value.column
         if "type" in fields:
             raise CovaryError(f"{type(value).__name__} cannot be saved: rename its field 'type'.")
-        return {"type": value._saved_name(), **fields}
+        return {"type": saved_name(type(value)), **fields}
     if isinstance(value, np.ndarray | np.generic | jax.Array) and value.dtype.kind in "biuf":
         return {"array": value.ravel().tolist(), "shape": value.shape, "dtype": value.dtype.name}
     if isinstance(value, tuple):
@@ -184,7 +184,7 @@ def _decode(value: Any) -> Any:
 
 
 def _decode_model(name: str, fields: dict[Any, Any]) -> Model:
-    cls = Model._classes.get(name)
+    cls = CLASSES.get(name)
     if cls is None or inspect.isabstract(cls) or cls is Model:
         raise CovaryError(
             f"The type {brief(name)} is unknown. A class of your own loads only in Python, once "

@@ -11,11 +11,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from covary.engine.atomic import replacing
-from covary.engine.frames import tidy
+from covary.engine.hooks import values_per_step
 from covary.engine.inputs import Inputs
+from covary.engine.interop.atomic import replacing
+from covary.engine.interop.frames import tidy
 from covary.engine.model import Model
-from covary.engine.request import replication_numbers
+from covary.engine.run.calls import columns_of
+from covary.engine.run.request import replication_numbers
 from covary.errors import CovaryError
 from covary.numerics import Array
 
@@ -39,7 +41,7 @@ class Sample:
 
     def pieces(self) -> Iterator[tuple[range, int, Any]]:
         """Replication numbers, a first step and their values, in the order of a C array."""
-        size = max(_PIECE // self.model._values_per_step(), 1)
+        size = max(_PIECE // values_per_step(self.model), 1)
         together = max(size // max(self.n, 1), 1)
         for first in range(0, self.count, together):
             numbers = range(first, min(first + together, self.count))
@@ -52,7 +54,7 @@ class Sample:
         """The same as tidy columns: any replication, the step, any date, and the values."""
         for numbers, first, chunk in self.pieces():
             shown = None if self.replications is None else numbers
-            yield tidy(self.model._columns(chunk), shown, first, self.model._calendar)
+            yield tidy(columns_of(self.model, chunk), shown, first, self.model._calendar)
 
 
 def write_csv(sample: Sample, stream: BinaryIO) -> None:
@@ -115,7 +117,7 @@ def write_sample(sample: Sample, path: Path) -> None:
     writer = _WRITERS.get(path.suffix.lower())
     if writer is None:
         raise CovaryError(f"The output's name must end in .csv, .npy or .parquet; found {path}.")
-    least = 8 * math.prod([sample.count, sample.n, sample.model._values_per_step()])
+    least = 8 * math.prod([sample.count, sample.n, values_per_step(sample.model)])
     with replacing(path) as stream:
         if stream.seekable() and least > (free := shutil.disk_usage(path.resolve().parent).free):
             raise CovaryError(

@@ -4,7 +4,7 @@ import inspect
 from typing import Any
 
 from covary.engine.arrays import brief
-from covary.engine.model import Model
+from covary.engine.model import Model, built_in
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.processes.arta import ARTA
@@ -60,11 +60,11 @@ def _argument(key: str, value: Any) -> Any:
 
 
 def _marginal(value: Any) -> Model:
-    families = {name.lower(): cls for name, cls in Marginal._built_in().items()}
+    families = {name.lower(): cls for name, cls in built_in(Marginal).items()}
     match value:
         case {"type": str(name), **arguments} if name.lower() in families:
             return _construct(families[name.lower()], {str(k): v for k, v in arguments.items()})
     raise CovaryError(
         f'A marginal looks like {{"type": "Gamma", "shape": 2, "scale": 1}}, with a type among '
-        f"{', '.join(sorted(Marginal._built_in()))}; found {brief(value)}."
+        f"{', '.join(sorted(built_in(Marginal)))}; found {brief(value)}."
     )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from covary.data.observations import Observations
-from covary.engine.names import per_column
+from covary.engine.interop.names import per_column
 from covary.errors import CovaryError
 from covary.fitting.stages import Stages
 from covary.marginals.base import Marginal

@@ -10,9 +10,9 @@ import numpy as np
 
 from covary.data.observations import Observations
 from covary.engine.arrays import as_count, is_traced
-from covary.engine.parameters import replace
+from covary.engine.noise.seeds import Seed, root_key
+from covary.engine.parameters.fields import replace
 from covary.engine.progress import progress
-from covary.engine.seeds import Seed, root_key
 from covary.errors import CovaryError, DataError, FitWarning, RepairWarning, warn
 from covary.fitting.choices import Choice
 from covary.fitting.column import Column

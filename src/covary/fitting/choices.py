@@ -10,8 +10,9 @@ from covary.data.bounds import Bounds, bounds_for
 from covary.data.grid import Grid
 from covary.data.series import Series
 from covary.engine.arrays import as_count, brief, is_traced
+from covary.engine.interop.names import per_column
 from covary.engine.limits import MOST_FITTED_LAGS, require_at_most
-from covary.engine.names import per_column
+from covary.engine.model import built_in
 from covary.errors import CovaryError, DataError
 from covary.fitting.column import Column
 from covary.fitting.order_statistics import NORMS, SQUARES
@@ -81,7 +82,7 @@ def choices_for(marginal: Any, bounds: Any, method: str, names: tuple[str, ...])
 
 def named_families() -> dict[str, type[Marginal]]:
     """The built-in families that can be fitted, by their names in lower case."""
-    return {name.lower(): cls for name, cls in Marginal._built_in().items() if _is_fittable(cls)}
+    return {name.lower(): cls for name, cls in built_in(Marginal).items() if _is_fittable(cls)}
 
 
 def _is_fittable(cls: type) -> bool:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from covary.data.observations import Observations
-from covary.engine.seeds import Seed
+from covary.engine.noise.seeds import Seed
 from covary.fitting.bootstrap import Models, refits
 from covary.fitting.result import Fit, Observed
 from covary.fitting.text import paragraph

@@ -4,8 +4,8 @@ import dataclasses
 from typing import Any
 
 from covary.data.observations import Observations
-from covary.engine.label import Label
-from covary.engine.parameters import fields_of, replace
+from covary.engine.columns import Label
+from covary.engine.parameters.fields import fields_of, replace
 from covary.fitting.result import Fit
 from covary.fitting.several.fit import fit_several
 from covary.fitting.single import fit_single

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from covary.data.observations import Observations
-from covary.engine.names import per_column
+from covary.engine.interop.names import per_column
 from covary.engine.progress import progress
 from covary.errors import DataError
 from covary.fitting.bootstrap import bootstrap

@@ -5,8 +5,8 @@ from typing import Any
 
 from covary.correlation.matrices import as_matrix
 from covary.engine.arrays import as_real, brief
-from covary.engine.names import names_for
-from covary.engine.parameters import assemble, replace
+from covary.engine.interop.names import names_for
+from covary.engine.parameters.fields import assemble, replace
 from covary.errors import CovaryError, DataError
 from covary.fitting.fit import fit
 from covary.marginals.foreign import as_marginals

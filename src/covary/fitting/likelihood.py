@@ -11,7 +11,7 @@ from jax import lax
 from covary.data.series import Series
 from covary.engine.arrays import compute
 from covary.engine.compiling import kernel
-from covary.engine.threads import core_count, map_on_cores
+from covary.engine.run.threads import core_count, map_on_cores
 from covary.fitting.estimate import Estimate
 from covary.fitting.lbfgs import FLAT, Minimum, minimise
 from covary.fitting.problem import Problem

@@ -9,7 +9,7 @@ from covary.data.series import Series, as_column
 from covary.engine.arrays import in_memory
 from covary.engine.dates.timing import timings
 from covary.engine.dates.values import Dates
-from covary.engine.threads import map_on_cores
+from covary.engine.run.threads import map_on_cores
 from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.fitting.artafit import fit_order_statistics
 from covary.fitting.choices import families_for, method_for, order_for, require_density

@@ -13,7 +13,8 @@ import numpy as np
 
 from covary.data.series import as_column
 from covary.engine.arrays import as_real, brief, is_traced
-from covary.engine.frames import require_time_order
+from covary.engine.interop.frames import time_ordered
+from covary.engine.run.calls import evaluate
 from covary.errors import CovaryError, DataError
 from covary.numerics import Array, autoregression, normal
 from covary.processes.arta import ARTA
@@ -50,14 +51,14 @@ def artafit_objective(model: ARTA, data: Any) -> Array:
     """
     if not isinstance(model, ARTA):
         raise CovaryError(f"model must be an ARTA; found {brief(model)}.")
-    require_time_order(data, (), "data")
+    time_ordered(data, (), "data")
     values = as_real(data, "data") if is_traced(data) else as_column(data, "data")
     if values.ndim != 1 or len(values) <= model.order:
         raise DataError(
             f"data must be one series longer than the model's order, {model.order}; "
             f"found shape {values.shape}."
         )
-    return model._evaluate(_objective, values)
+    return evaluate(model, _objective, values)
 
 
 @jax.jit

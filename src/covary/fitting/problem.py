@@ -10,7 +10,7 @@ import numpy as np
 from covary.data.bounds import Bounds
 from covary.data.series import Series
 from covary.engine.arrays import compute
-from covary.engine.parameters import fields_of, replace
+from covary.engine.parameters.fields import fields_of, replace
 from covary.errors import DataError
 from covary.marginals.base import Marginal, Span
 from covary.marginals.beta import Beta

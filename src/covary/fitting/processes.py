@@ -11,7 +11,7 @@ import scipy
 from covary.correlation.matching import correlation_bounds
 from covary.data.observations import Observations
 from covary.engine.arrays import as_count
-from covary.engine.parameters import replace
+from covary.engine.parameters.fields import replace
 from covary.errors import DataError, FitWarning, InfeasibleError, RepairWarning, warn
 from covary.fitting.alone import listed, marginals_for
 from covary.fitting.described import DescribedFit

@@ -7,7 +7,8 @@ import numpy as np
 
 from covary.data.observations import Observations
 from covary.engine.model import Model
-from covary.engine.seeds import Seed
+from covary.engine.noise.seeds import Seed
+from covary.engine.run.conditions import Conditions
 from covary.errors import DataError
 from covary.numerics import Array
 
@@ -28,9 +29,9 @@ class Replicas:
         found = []
         for calendar in self.data.calendars:
             if calendar and model.calendar:
-                found.append(model._starting(calendar.start_in(model.calendar), None))
+                found.append(Conditions(start=calendar.start_in(model.calendar)).placed(model))
             elif isinstance(model.seasons.kind, int):
-                found.append(model._starting(0, None))
+                found.append(Conditions(start=0).placed(model))
             else:
                 raise DataError(
                     f"The model's seasons go by {model.seasons.kind}, so data need dates."

@@ -9,8 +9,8 @@ import numpy as np
 
 from covary.data.series import Series
 from covary.engine.model import Model
-from covary.engine.parameters import assemble
-from covary.engine.seeds import Seed
+from covary.engine.noise.seeds import Seed
+from covary.engine.parameters.fields import assemble
 from covary.errors import CovaryError, DataError
 from covary.fitting.column import Column
 from covary.fitting.dependence.base import Base

@@ -8,7 +8,7 @@ import numpy as np
 
 from covary.data.bounds import Bounds
 from covary.data.series import Series
-from covary.engine.threads import map_on_cores
+from covary.engine.run.threads import map_on_cores
 from covary.errors import DataError, InfeasibleError
 from covary.fitting.artafit import fit_order_statistics
 from covary.fitting.estimate import Estimate

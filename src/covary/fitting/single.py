@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from covary.engine.parameters import assemble
+from covary.engine.parameters.fields import assemble
 from covary.fitting.column import Column
 from covary.fitting.dependence.base import Base
 from covary.fitting.likelihood import likelihood_of

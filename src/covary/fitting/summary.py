@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from covary.engine.parameters import constraints_of
+from covary.engine.parameters.fields import constraints_of
 from covary.errors import CovaryError
 from covary.fitting.column import Rival
 from covary.fitting.screening.histogram import implied

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import jax.numpy as jnp
 
 from covary.engine.arrays import is_traced
-from covary.engine.identity import once_if_frozen
+from covary.engine.parameters.identity import once_if_frozen
 from covary.errors import FitWarning, warn
 from covary.marginals.base import Marginal
 from covary.numerics import Array, normal

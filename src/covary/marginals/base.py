@@ -9,10 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import as_real, is_traced
-from covary.engine.constraints import POSITIVE
+from covary.engine.hooks import Sampler
 from covary.engine.model import Model
-from covary.engine.parameters import assemble, constraints_of
-from covary.engine.sampler import Sampler
+from covary.engine.parameters.constraints import POSITIVE
+from covary.engine.parameters.fields import assemble, constraints_of
+from covary.engine.run.calls import apply, evaluate
 from covary.errors import CovaryError
 from covary.marginals.moments import Moments, moments_of
 from covary.numerics import Array, normal
@@ -176,42 +177,42 @@ class Marginal(Model, ScoreMap):
 
     def from_normal(self, z: Array) -> Array:
         """The value whose probability is that of the normal score `z`: F⁻¹(Φ(z))."""
-        return self._apply(type(self)._from_normal, z, "z")
+        return apply(self, type(self)._from_normal, z, "z")
 
     def to_normal(self, x: Array) -> Array:
         """The normal score of the value `x`: Φ⁻¹(F(x)), or for an atom that of its mid-rank."""
-        return self._apply(type(self)._to_normal, x, "x")
+        return apply(self, type(self)._to_normal, x, "x")
 
     def cdf(self, x: Array) -> Array:
         """P(X ≤ x)."""
-        return self._apply(type(self)._cdf, x, "x")
+        return apply(self, type(self)._cdf, x, "x")
 
     def sf(self, x: Array) -> Array:
         """P(X > x), accurate where the cdf rounds to 1."""
-        return self._apply(type(self)._sf, x, "x")
+        return apply(self, type(self)._sf, x, "x")
 
     def ppf(self, u: Array) -> Array:
         """The quantile at probability `u`."""
         values = as_real(u, "u")
         if not is_traced(values) and (outside := values[(values < 0) | (values > 1)]).size:
             raise CovaryError(f"u must be a probability, from 0 to 1; found {outside[0]}.")
-        return self._apply(type(self)._ppf, u, "u")
+        return apply(self, type(self)._ppf, u, "u")
 
     def mean(self) -> Array:
         """The expected value."""
-        return self._evaluate(partial(_moment, name="mean"))
+        return evaluate(self, partial(_moment, name="mean"))
 
     def var(self) -> Array:
         """The variance."""
-        return self._evaluate(partial(_moment, name="var"))
+        return evaluate(self, partial(_moment, name="var"))
 
     def skewness(self) -> Array:
         """The third standardised moment."""
-        return self._evaluate(partial(_moment, name="skewness"))
+        return evaluate(self, partial(_moment, name="skewness"))
 
     def kurtosis(self) -> Array:
         """The fourth standardised moment: 3 for a normal."""
-        return self._evaluate(partial(_moment, name="kurtosis"))
+        return evaluate(self, partial(_moment, name="kurtosis"))
 
 
 @jax.jit

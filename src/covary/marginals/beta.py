@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import as_real, brief, is_traced, library_for
-from covary.engine.constraints import SHAPE, TABLE
-from covary.engine.identity import show
-from covary.engine.parameters import parameter, replace
+from covary.engine.parameters.constraints import SHAPE, TABLE
+from covary.engine.parameters.fields import parameter, replace
+from covary.engine.parameters.identity import show
 from covary.errors import CovaryError
 from covary.marginals.base import LOGIT_KNOTS, Marginal, ScoreMap, is_few
 from covary.marginals.moments import Moments

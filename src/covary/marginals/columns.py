@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 
 from covary.engine.arrays import brief
-from covary.engine.names import check_names
+from covary.engine.interop.names import check_names
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.numerics import Array

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import as_real, is_traced
-from covary.engine.constraints import NUMBERS
-from covary.engine.parameters import parameter
+from covary.engine.parameters.constraints import NUMBERS
+from covary.engine.parameters.fields import parameter
 from covary.marginals.atoms import WithAtoms, with_nan
 from covary.marginals.base import ScoreMap, Support
 from covary.marginals.moments import Moments, moments_of

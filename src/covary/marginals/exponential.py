@@ -4,8 +4,8 @@ from typing import Self, final
 
 import jax.numpy as jnp
 
-from covary.engine.constraints import POSITIVE
-from covary.engine.parameters import parameter, replace
+from covary.engine.parameters.constraints import POSITIVE
+from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal
 from covary.marginals.moments import Moments
 from covary.marginals.support import SCORE_ENDS, within

@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 from jax import lax
 
-from covary.engine.constraints import POSITIVE, AtLeast
-from covary.engine.parameters import parameter, replace
+from covary.engine.parameters.constraints import POSITIVE, AtLeast
+from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal
 from covary.marginals.moments import Moments
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within

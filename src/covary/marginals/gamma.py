@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.constraints import POSITIVE
-from covary.engine.parameters import parameter, replace
+from covary.engine.parameters.constraints import POSITIVE
+from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal, ScoreMap, is_few
 from covary.marginals.moments import Moments
 from covary.marginals.support import SCORE_ENDS, density_at_zero, within

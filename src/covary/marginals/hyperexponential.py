@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import final
 
-from covary.engine.constraints import POSITIVE, WEIGHTS, Each, require_unit_sum
-from covary.engine.parameters import assemble, parameter
+from covary.engine.parameters.constraints import POSITIVE, WEIGHTS, Each, require_unit_sum
+from covary.engine.parameters.fields import assemble, parameter
 from covary.marginals.base import Marginal, ScoreMap
 from covary.marginals.derived.mixture import Mixture
 from covary.marginals.exponential import Exponential

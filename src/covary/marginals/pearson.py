@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import as_number, is_traced
-from covary.engine.constraints import POSITIVE, SHAPE, soft_limit
-from covary.engine.parameters import parameter, replace
+from covary.engine.parameters.constraints import POSITIVE, SHAPE, soft_limit
+from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal, ScoreMap
 from covary.marginals.moments import Moments, require_kurtosis
 from covary.marginals.pearson_curve import Curve, tabulated

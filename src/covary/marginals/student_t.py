@@ -5,8 +5,8 @@ from typing import Self, final
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.constraints import POSITIVE, SHAPE
-from covary.engine.parameters import parameter, replace
+from covary.engine.parameters.constraints import POSITIVE, SHAPE
+from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal, ScoreMap, is_few
 from covary.marginals.moments import Moments
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within

@@ -6,8 +6,8 @@ from typing import final
 import equinox as eqx
 import jax.numpy as jnp
 
-from covary.engine.constraints import BOUND, FIXED, TABLE
-from covary.engine.parameters import parameter
+from covary.engine.parameters.constraints import BOUND, FIXED, TABLE
+from covary.engine.parameters.fields import parameter
 from covary.marginals.base import Marginal
 from covary.marginals.moments import Moments
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within

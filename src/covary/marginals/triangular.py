@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.constraints import POSITIVE, PROBABILITY
-from covary.engine.parameters import parameter, replace
+from covary.engine.parameters.constraints import POSITIVE, PROBABILITY
+from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal, Span
 from covary.marginals.moments import Moments
 from covary.marginals.support import SCORE_ENDS, within

@@ -5,8 +5,8 @@ from typing import Any, Self, final
 
 import jax.numpy as jnp
 
-from covary.engine.constraints import POSITIVE
-from covary.engine.parameters import parameter, replace
+from covary.engine.parameters.constraints import POSITIVE
+from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal, Span
 from covary.marginals.moments import Moments
 from covary.numerics import Array, normal

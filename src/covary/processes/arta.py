@@ -11,11 +11,12 @@ import numpy as np
 from covary.correlation.bases import Repair, matched_base
 from covary.correlation.matching import implied_correlation
 from covary.engine.arrays import as_real, brief, compute, library_for
+from covary.engine.columns import Labelled
 from covary.engine.dates.calendar import Calendar
-from covary.engine.label import Labelled
+from covary.engine.hooks import Sampler
 from covary.engine.limits import require_size
-from covary.engine.parameters import assemble, parameter
-from covary.engine.sampler import Sampler
+from covary.engine.parameters.fields import assemble, parameter
+from covary.engine.run.calls import evaluate
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal, ScoreMap
 from covary.marginals.foreign import as_marginal
@@ -101,7 +102,7 @@ class ARTA(Labelled):
         return implied_correlation(self.marginal, self.marginal, base, measure=measure)
 
     def _base_at(self, lags: Array) -> Array:
-        return self._evaluate(_base_autocorrelation, binary_digits(lags)).reshape(lags.shape)
+        return evaluate(self, _base_autocorrelation, binary_digits(lags)).reshape(lags.shape)
 
     def _check(self) -> None:
         if not isinstance(self.marginal, Marginal):

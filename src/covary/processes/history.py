@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, final
 
 from covary.engine.arrays import library_for
-from covary.engine.sampler import Sampler
+from covary.engine.hooks import Sampler, Wrapper
 from covary.marginals.base import Marginal
 from covary.marginals.known import score_intervals
 from covary.numerics import Array
@@ -51,21 +51,8 @@ def resumed(
 
 
 @final
-class _Resumed(Sampler):
-    inner: Any
+class _Resumed(Wrapper):
     law: Conditional | None  # None if the history fixes the state
-
-    @property
-    def _row_shape(self) -> tuple[int, ...]:
-        return self.inner._row_shape
-
-    @property
-    def _value_shape(self) -> tuple[int, ...]:
-        return self.inner._value_shape
-
-    @property
-    def _state_axes(self) -> Any:
-        return self.inner._state_axes
 
     @property
     def _start_rows(self) -> int:
@@ -76,9 +63,3 @@ class _Resumed(Sampler):
         scores = self.law.draw(noise.ravel()[: self.law.noise_size], ends) if self.law else ends[0]
         recent = scores.reshape(-1, *self._row_shape)[: self.inner.order]
         return self.inner._state_after(recent)
-
-    def _forgets(self, steps: int) -> bool:
-        return self.inner._forgets(steps)
-
-    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
-        return self.inner._advance(state, noise)

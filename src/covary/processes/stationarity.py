@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import brief, is_traced
-from covary.engine.constraints import Constraint, soft_limit
+from covary.engine.parameters.constraints import Constraint, soft_limit
 from covary.numerics import Array, autoregression
 from covary.numerics.factors import product
 from covary.numerics.lattice import largest_singular_value

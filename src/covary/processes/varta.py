@@ -15,10 +15,11 @@ from covary.correlation.constraints import COVARIANCE
 from covary.correlation.matrices import as_matrix, require_symmetric
 from covary.engine.arrays import brief, compute, is_traced
 from covary.engine.dates.calendar import Calendar
+from covary.engine.hooks import Sampler
+from covary.engine.interop.names import names_for
 from covary.engine.limits import require_size
-from covary.engine.names import names_for
-from covary.engine.parameters import assemble, parameter, replace
-from covary.engine.sampler import Sampler
+from covary.engine.parameters.fields import assemble, parameter, replace
+from covary.engine.run.calls import evaluate
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns
@@ -103,7 +104,7 @@ class VARTA(Multivariate):
             "noise_covariance": as_matrix(noise_covariance, labels, "noise_covariance"),
         }
         model = assemble(cls, fields | matrices | {"names": labels})
-        scaled = model._evaluate(_base)
+        scaled = evaluate(model, _base)
         if not is_traced(scaled) and (still := np.isnan(np.diagonal(scaled.lags[0]))).any():
             raise CovaryError(
                 f"No noise reaches column {labels[np.argmax(still)]!r}: it is constant."
@@ -130,7 +131,7 @@ class VARTA(Multivariate):
         count = 1 << max(int(np.abs(lags).max(initial=0)).bit_length(), 5)
         if count * len(self.marginals) ** 2 > _MOST_ENTRIES:
             raise CovaryError(f"lags must be smaller for this many columns; found {brief(lags)}.")
-        found = self._evaluate(partial(_correlations, count=count))[np.abs(lags)]
+        found = evaluate(self, partial(_correlations, count=count))[np.abs(lags)]
         where = jnp.where if is_traced(found) else np.where
         return where((lags < 0)[:, None, None], found.swapaxes(1, 2), found)
 

@@ -4,8 +4,8 @@ from abc import abstractmethod
 
 from covary.correlation.measures import correlation_of, require_measure
 from covary.engine.arrays import is_traced
+from covary.engine.columns import Named
 from covary.engine.model import Model
-from covary.engine.named import Named
 from covary.errors import CovaryError
 from covary.numerics import Array
 

@@ -13,11 +13,12 @@ from covary.correlation.measures import require_measure
 from covary.data.bounds import bounds_for
 from covary.data.rows import complete_rows
 from covary.engine.arrays import as_number, as_real, brief, compute, is_traced, library_for
-from covary.engine.constraints import WEIGHTS
+from covary.engine.hooks import Sampler
+from covary.engine.interop.names import check_names, given_values, names_for
 from covary.engine.limits import require_at_most
-from covary.engine.names import check_names, given_values, names_for
-from covary.engine.parameters import assemble, parameter
-from covary.engine.sampler import Sampler
+from covary.engine.parameters.constraints import WEIGHTS
+from covary.engine.parameters.fields import assemble, parameter
+from covary.engine.run.calls import apply
 from covary.errors import CovaryError, DataError
 from covary.marginals.bezier import curve
 from covary.marginals.bezier.distribution import (
@@ -133,7 +134,7 @@ class BivariateBezier(Vector):
 
     def cdf(self, x: Array) -> Array:
         """P(X ≤ x, Y ≤ y), for each pair along the last axis."""
-        return self._apply(_cdf, x, "x", 1, (2,))
+        return apply(self, _cdf, x, "x", 1, (2,))
 
     def correlation(self, *, measure: str = "pearson") -> Array:
         """The correlation matrix. Kendall's τ is estimated from a sample."""

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import brief, is_traced
-from covary.engine.names import check_names, names_for
-from covary.engine.sampler import user_function
+from covary.engine.interop.names import check_names, names_for
+from covary.engine.run.callbacks import user_function
+from covary.engine.run.calls import validity
 from covary.errors import CovaryError, DataError
 from covary.marginals.base import Marginal, ScoreMap
 from covary.marginals.foreign import as_marginal
@@ -99,7 +100,7 @@ class Conditionals(Vector):
 
         def one(values: Sequence[Array], z: Array) -> Array:
             law = self._law(column, values)
-            return law._from_normal(z) * law._validity()
+            return law._from_normal(z) * validity(law)
 
         return jax.vmap(one)(values, z)
 

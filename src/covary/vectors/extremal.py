@@ -14,11 +14,11 @@ from covary.correlation.matching import match
 from covary.correlation.matrices import as_matrix, require_symmetric
 from covary.correlation.measures import require_measure
 from covary.engine.arrays import brief, is_traced
-from covary.engine.constraints import WEIGHTS
+from covary.engine.hooks import Sampler
+from covary.engine.interop.names import names_for
 from covary.engine.limits import require_at_most
-from covary.engine.names import names_for
-from covary.engine.parameters import parameter
-from covary.engine.sampler import Sampler
+from covary.engine.parameters.constraints import WEIGHTS
+from covary.engine.parameters.fields import parameter
 from covary.errors import CovaryError, InfeasibleError
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns, check_columns

@@ -10,12 +10,12 @@ import numpy as np
 from jax import lax
 
 from covary.engine.arrays import as_count, is_traced
+from covary.engine.hooks import KeyedSampler, Sampler
+from covary.engine.interop.names import given_values, per_column
 from covary.engine.limits import require_at_most
-from covary.engine.names import given_values, per_column
-from covary.engine.noise import normals, tails_at
-from covary.engine.sampler import KeyedSampler, Sampler
-from covary.engine.seeds import Seed
-from covary.engine.threefry import Words
+from covary.engine.noise.lanes import normals, tails_at
+from covary.engine.noise.seeds import Seed
+from covary.engine.noise.threefry import Words
 from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.marginals.base import Marginal
 from covary.marginals.columns import check_columns

@@ -9,9 +9,9 @@ from covary.copulas.base import Copula
 from covary.copulas.mapped import Mapped, conditioned
 from covary.copulas.matching import matched_copula
 from covary.engine.arrays import brief
-from covary.engine.names import default_names, names_for
-from covary.engine.parameters import replace
-from covary.engine.sampler import Sampler
+from covary.engine.hooks import Sampler
+from covary.engine.interop.names import default_names, names_for
+from covary.engine.parameters.fields import replace
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns, check_columns

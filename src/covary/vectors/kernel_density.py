@@ -17,12 +17,12 @@ from covary.correlation.measures import require_measure
 from covary.data.bounds import Bounds, bounds_for
 from covary.data.rows import complete_rows
 from covary.engine.arrays import brief, is_traced
-from covary.engine.constraints import ROWS, SHAPE
-from covary.engine.identity import show
+from covary.engine.hooks import Sampler
+from covary.engine.interop.names import check_names, names_for
 from covary.engine.limits import require_at_most
-from covary.engine.names import check_names, names_for
-from covary.engine.parameters import parameter
-from covary.engine.sampler import Sampler
+from covary.engine.parameters.constraints import ROWS, SHAPE
+from covary.engine.parameters.fields import parameter
+from covary.engine.parameters.identity import show
 from covary.errors import CovaryError, DataError
 from covary.numerics import Array, normal
 from covary.numerics.factors import factor, is_regular, product

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from covary.correlation.bases import Repair
 from covary.engine.arrays import as_count, as_real, is_traced
-from covary.engine.named import Named
+from covary.engine.columns import Named
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns, check_columns

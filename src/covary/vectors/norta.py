@@ -13,9 +13,10 @@ from covary.correlation.bases import Repair, delivered, matched_base
 from covary.correlation.constraints import CORRELATION
 from covary.correlation.matrices import as_matrix, require_symmetric, symmetrised
 from covary.engine.arrays import is_traced, library_for
-from covary.engine.names import given_values, names_for
-from covary.engine.parameters import parameter
-from covary.engine.sampler import Sampler
+from covary.engine.hooks import Sampler
+from covary.engine.interop.names import given_values, names_for
+from covary.engine.parameters.fields import parameter
+from covary.engine.run.calls import evaluate
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns
@@ -77,7 +78,7 @@ class NORTA(Multivariate):
 
     def correlation(self, *, measure: str = "pearson") -> Array:
         """The correlation matrix that the model delivers."""
-        base = self._evaluate(_base)
+        base = evaluate(self, _base)
         return delivered(self.marginals, self.names, base[None], measure)[0]
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
@@ -94,7 +95,7 @@ class NORTA(Multivariate):
         values = given_values(given, self.names)
         if not values:
             return sampler
-        known, base = list(values), self._evaluate(_base)
+        known, base = list(values), evaluate(self, _base)
         if not is_traced(base) and not is_regular(base[np.ix_(known, known)]):
             raise CovaryError(
                 f"Of the given columns {[self.names[i] for i in known]}, some determine another. "

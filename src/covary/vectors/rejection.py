@@ -11,15 +11,16 @@ import numpy as np
 from jax import lax
 
 from covary.engine.arrays import as_real, brief, compute, is_traced, library_for
-from covary.engine.constraints import FIXED
-from covary.engine.identity import show
+from covary.engine.hooks import KeyedSampler, Sampler, is_process, values_per_step
 from covary.engine.inputs import Inputs
+from covary.engine.interop.names import check_names, names_for
 from covary.engine.model import Model
-from covary.engine.names import check_names, names_for
-from covary.engine.noise import normals, tails_at, uniforms
-from covary.engine.parameters import parameter
-from covary.engine.sampler import KeyedSampler, Sampler, user_function
-from covary.engine.threefry import Words
+from covary.engine.noise.lanes import normals, tails_at, uniforms
+from covary.engine.noise.threefry import Words
+from covary.engine.parameters.constraints import FIXED
+from covary.engine.parameters.fields import parameter
+from covary.engine.parameters.identity import show
+from covary.engine.run.callbacks import user_function
 from covary.errors import CovaryError
 from covary.marginals.foreign import as_marginal, as_marginals
 from covary.numerics import Array
@@ -120,11 +121,11 @@ class Rejection(Vector):
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         proposal = self.proposal
-        if isinstance(proposal, Inputs) or proposal._is_process or isinstance(proposal, Rejection):
+        if isinstance(proposal, Inputs) or is_process(proposal) or isinstance(proposal, Rejection):
             raise CovaryError(
                 f"proposal must give independent draws with a density; found {brief(proposal)}."
             )
-        check_names(self.names, proposal._values_per_step())
+        check_names(self.names, values_per_step(proposal))
         proposal._admit("log_prob")
         yield callable(self.log_density), "log_density must be a function"
 

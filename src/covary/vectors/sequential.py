@@ -6,8 +6,9 @@ from typing import Any, final
 import equinox as eqx
 import jax.numpy as jnp
 
-from covary.engine.names import given_values
-from covary.engine.sampler import Sampler
+from covary.engine.hooks import Sampler
+from covary.engine.interop.names import given_values
+from covary.engine.run.calls import validity
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.numerics import Array
@@ -55,14 +56,14 @@ class Sequential(Conditionals):
         for law in laws:
             law._require_density("to_noise")
         return jnp.stack(
-            [law._to_normal(own) * law._validity() for law, own in zip(laws, x, strict=True)]
+            [law._to_normal(own) * validity(law) for law, own in zip(laws, x, strict=True)]
         )
 
     def _log_prob(self, x: Array) -> Array:
         total = jnp.zeros(())
         for i, own in enumerate(x):  # after an impossible value, the next law may be invalid
             law = self._law(i, list(x))
-            total += jnp.where(total == -jnp.inf, 0, law._log_prob(own) * law._validity())
+            total += jnp.where(total == -jnp.inf, 0, law._log_prob(own) * validity(law))
         return total
 
 

@@ -15,10 +15,10 @@ from covary.copulas.base import representable
 from covary.copulas.chained import Chain, Order
 from covary.copulas.family import Family, as_tau
 from covary.engine.arrays import as_count, compute, is_traced
-from covary.engine.identity import show
+from covary.engine.interop.names import default_names
 from covary.engine.limits import require_at_most
-from covary.engine.names import default_names
-from covary.engine.parameters import replace
+from covary.engine.parameters.fields import replace
+from covary.engine.parameters.identity import show
 from covary.errors import InfeasibleError
 from covary.numerics import Array, normal
 

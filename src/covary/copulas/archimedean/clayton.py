@@ -7,8 +7,8 @@ import jax.numpy as jnp
 
 from covary.copulas.archimedean.base import Archimedean
 from covary.copulas.archimedean.generator import Generator
-from covary.engine.constraints import SHAPE
-from covary.engine.parameters import parameter
+from covary.engine.parameters.constraints import SHAPE
+from covary.engine.parameters.fields import parameter
 from covary.numerics import Array, normal
 from covary.numerics.elementary import log_expm1, softplus
 

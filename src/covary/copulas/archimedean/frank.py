@@ -10,8 +10,8 @@ import numpy as np
 
 from covary.copulas.archimedean.base import Archimedean
 from covary.copulas.archimedean.generator import Generator, triangle
-from covary.engine.constraints import SIGNED_SHAPE
-from covary.engine.parameters import parameter
+from covary.engine.parameters.constraints import SIGNED_SHAPE
+from covary.engine.parameters.fields import parameter
 from covary.numerics import Array, normal
 from covary.numerics.elementary import expm1, log, log_expm1, polynomial, softplus
 from covary.numerics.quadrature import legendre

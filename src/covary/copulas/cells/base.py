@@ -15,8 +15,8 @@ from covary.copulas import measures
 from covary.copulas.base import Copula
 from covary.copulas.cells.grid import Boxes, bins_at, edges_of
 from covary.engine.arrays import compute, is_traced
+from covary.engine.hooks import Sampler, UniformSampler
 from covary.engine.limits import MOST_BINS
-from covary.engine.sampler import Sampler, UniformSampler
 from covary.errors import DataError
 from covary.marginals.base import Marginal
 from covary.numerics import Array, normal

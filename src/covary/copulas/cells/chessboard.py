@@ -10,8 +10,8 @@ from covary.copulas.arguments import rank_target
 from covary.copulas.cells.base import Cells
 from covary.copulas.cells.programme import solve
 from covary.engine.arrays import as_count
-from covary.engine.constraints import INDEX_ROWS, WEIGHTS
-from covary.engine.parameters import parameter
+from covary.engine.parameters.constraints import INDEX_ROWS, WEIGHTS
+from covary.engine.parameters.fields import parameter
 from covary.errors import CovaryError, InfeasibleError
 from covary.numerics import Array
 from covary.numerics.factors import ROUNDING, least_eigenvalue

@@ -10,8 +10,8 @@ from covary.copulas.arguments import names_of
 from covary.copulas.cells.base import Cells
 from covary.copulas.cells.binning import as_bins, binned, chosen_bins, mid_ranks
 from covary.data.rows import complete_rows
-from covary.engine.constraints import INDEX_ROWS, WEIGHTS
-from covary.engine.parameters import parameter
+from covary.engine.parameters.constraints import INDEX_ROWS, WEIGHTS
+from covary.engine.parameters.fields import parameter
 from covary.numerics import Array
 
 

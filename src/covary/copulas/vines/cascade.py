@@ -17,8 +17,8 @@ from covary.copulas.base import representable
 from covary.copulas.chained import Chain
 from covary.copulas.family import Family
 from covary.copulas.vines.structure import Edge, Turn, partner
-from covary.engine.names import default_names
-from covary.engine.parameters import replace
+from covary.engine.interop.names import default_names
+from covary.engine.parameters.fields import replace
 from covary.marginals.columns import Columns
 from covary.numerics import Array
 from covary.numerics.lookups import part

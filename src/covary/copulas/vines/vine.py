@@ -18,7 +18,7 @@ from covary.copulas.vines.matching import matched
 from covary.copulas.vines.structure import Edge, check_edges, turns
 from covary.engine.arrays import brief
 from covary.engine.limits import require_at_most
-from covary.engine.parameters import replace
+from covary.engine.parameters.fields import replace
 from covary.errors import CovaryError, RepairWarning, warn
 from covary.marginals.base import Marginal
 from covary.numerics import Array

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from covary.engine.dates.calendar import MONDAY, Calendar, Fine, Regular, within_nanoseconds
+from covary.engine.dates.parts import MONTHS
 from covary.engine.dates.schedule import WEEKDAYS, Schedule, offset_named
 from covary.engine.dates.values import (
     DAY,
@@ -22,7 +23,6 @@ _BY_CHANCE = 1e-4  # below this probability, a time that never occurs is taken t
 _LEAST_REGULAR = 1 / 3  # the share of neighbours that must be one step apart
 _LEAST_ON_RULE = 0.6  # the share of monthly dates on a rule, where holidays move the rest
 _TRIED = 24  # dates, on which a rule is tried before its table is made
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
 def calendar_of(dates: Array, frequency: Any = None) -> Calendar | None:
@@ -131,7 +131,7 @@ def _rules(dates: Array) -> Iterator[str]:
         yield from ("BME", "BMS", f"LWOM-{day}")
         yield from [f"WOM-{(days[0] + 6) // 7}{day}"] * int(days[0] <= 28)
     if least >= 13 * 7:  # fiscal years of 52 or 53 weeks, and their quarters
-        for rule in (f"{kind}-{month}-{day}" for kind in "NL" for month in _MONTHS):
+        for rule in (f"{kind}-{month[:3].upper()}-{day}" for kind in "NL" for month in MONTHS):
             yield from (f"RE-{rule}", *(f"REQ-{rule}-{long}" for long in (4, 1, 2, 3)))
 
 

@@ -2,14 +2,15 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from covary.engine.arrays import brief
 from covary.engine.dates.calendar import Calendar
 from covary.engine.dates.inference import calendar_of
 from covary.engine.dates.values import DAY, Dates, fixed_zone
-from covary.errors import DataError
+from covary.errors import CovaryError, DataError
 from covary.numerics import Array
 
 _MOST_STEPS = 10_000_000  # to which missing dates may stretch a run
@@ -128,7 +129,10 @@ def _taken_in_turn(reason: str) -> str:
     return f"{reason}, so each row counts as one step."
 
 
-def calendar_after(dates: Dates) -> Calendar | None:
-    """The calendar whose step 0 follows the last of these dates, if they are regular."""
-    [timing] = timings([dates], [len(dates)])
-    return timing.calendar and timing.calendar.moved(int(timing.steps[-1]) + 1)
+def calendar_after(dates: Any) -> Calendar:
+    """The calendar whose step 0 follows the last of a user's regular dates."""
+    if (found := Dates.of(dates)) and not np.isnat(found.local).any():
+        [timing] = timings([found], [len(found)])
+        if timing.calendar:
+            return timing.calendar.moved(int(timing.steps[-1]) + 1)
+    raise CovaryError(f"dates must be three or more regular dates; found {brief(dates)}.")

@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from itertools import islice
 
+from covary.engine.dates.parts import CLOCK, MONTHS
+
 _SPELLINGS = ["", "NA", "N/A", "N.A.", "#N/A", "#NA", "<NA>", "NaN", "-NaN", "NaT", "Null", "None"]
 _SPELLINGS += ["(null)", "\\N", "Nil", "Missing", "-", "--", "---", "–", "—", "?", ".", "..", "..."]
 MISSING = frozenset(form for s in _SPELLINGS for form in (s, s.lower(), s.upper(), s.title()))
@@ -18,8 +20,6 @@ _NUMBER = re.compile(
 )
 _TYPOGRAPHY = str.maketrans("−–’", "--'")
 
-MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september"]
-MONTHS += ["october", "november", "december"]
 _MONTH = "(?:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in MONTHS) + "|sept)"
 _DAY, _GAP = r"\d\d?(?:st|nd|rd|th)?", r"[-/., ]{0,3}"
 DAY = re.compile(
@@ -28,10 +28,6 @@ DAY = re.compile(
     r"|\d{4}[-/m]\d\d?|\d\d?[-/]\d{4}|\d{4}[- ]?q[1-4]"
     rf"|(?:{_DAY}{_GAP})?{_MONTH}{_GAP}(?:\d\d){{1,2}}|{_MONTH}{_GAP}{_DAY}[-/., ]+(?:\d\d){{1,2}}"
     rf"|\d{{4}}{_GAP}{_MONTH}(?:{_GAP}{_DAY})?)",
-    re.IGNORECASE | re.ASCII,
-)
-CLOCK = re.compile(
-    r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s?([ap]m)?\s?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?",
     re.IGNORECASE | re.ASCII,
 )
 

@@ -6,7 +6,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from covary.files.tables import calendar
+from covary.engine.dates.parts import (
+    clock_seconds,
+    compose,
+    direction,
+    distinct,
+    evenly_spaced,
+    full_years,
+    later,
+    month_number,
+)
 from covary.files.tables.cells import DATE_NAME, DAY, MISSING, day_and_clock, is_date, sample_of
 from covary.files.tables.reading import Cells, Column, Reading, flag, quoted
 
@@ -29,15 +38,15 @@ def read_dates(name: str, cells: Cells, lines: Column, reading: Reading) -> Colu
     if (dates := _iso(cells)) is not None:
         return dates
     parts = list(map(_day_and_clock, cells))
-    days, places = calendar.distinct([day for day, _ in parts])
-    seconds, offsets = calendar.clock_seconds([clock for _, clock in parts])
+    days, places = distinct([day for day, _ in parts])
+    seconds, offsets = clock_seconds([clock for _, clock in parts])
     given = np.array([cell not in MISSING for cell in cells])
     readings, short = {}, {}
     for order in [reading.dates] if reading.dates else _orders(days):
         year, month, day, two = np.array([_fields(day, order) for day in days]).T
         if two.any():
-            year[two == 1] = calendar.full_years(year[two == 1])
-        readings[order] = calendar.later(calendar.compose(year, month, day)[places], seconds)
+            year[two == 1] = full_years(year[two == 1])
+        readings[order] = later(compose(year, month, day)[places], seconds)
         short[order] = two.any()
     faults = {order: np.flatnonzero(np.isnat(d) & given) for order, d in readings.items()}
     order = min(faults, key=lambda order: faults[order].size)
@@ -96,7 +105,7 @@ def _fields(text: str, order: str) -> tuple[int, int, int, bool]:
         numbers, month = list(match.groups()), 0
     elif DAY.fullmatch(text):
         numbers = re.findall(r"[0-9]+", text)
-        month = max(map(calendar.month_number, re.findall(r"[A-Za-z]+", text)), default=0)
+        month = max(map(month_number, re.findall(r"[A-Za-z]+", text)), default=0)
         if "q" in text.lower():
             month = 3 * int(numbers.pop()) - 2
         if len(numbers) == 1 or len(numbers[0]) == 4 or (month and order == "ymd"):
@@ -124,9 +133,9 @@ def _settle(
     differ = np.flatnonzero(np.any([d != first for d in valid.values()], 0) & ~np.isnat(first))
     tests: dict[str, Callable[[Column], object]] = {
         "makes every cell a date": lambda dates: differ.size or dates is first,
-        "spaces them evenly": calendar.evenly_spaced,
+        "spaces them evenly": evenly_spaced,
         # A few dates can be in sequence by chance.
-        "keeps them in sequence": lambda dates: calendar.direction(dates) and len(set(cells)) >= 12,
+        "keeps them in sequence": lambda dates: direction(dates) and len(set(cells)) >= 12,
     }
     for reason, test in tests.items():
         if len(orders := [order for order, dates in valid.items() if test(dates)]) == 1:
@@ -152,7 +161,7 @@ def _one_zone(
     if zones.size > 1 and np.ptp(clocks) > 0:
         reading.note(f"The times in {quoted(name)} have several offsets, and were put in UTC.")
         reading.offsets[name] = 0
-        return calendar.later(dates, -np.nan_to_num(offsets))
+        return later(dates, -np.nan_to_num(offsets))
     if zones.size == 1:
         reading.offsets[name] = int(zones[0])
     if zones.any():

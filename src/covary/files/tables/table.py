@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from covary.engine.dates.parts import direction
 from covary.files.tables.binary import workbook_rows
-from covary.files.tables.calendar import direction
 from covary.files.tables.cells import YEAR_NAME
 from covary.files.tables.dates import looks_like_dates, read_dates
 from covary.files.tables.decoding import Source, content_of, decode, name_of

@@ -12,7 +12,7 @@ from covary.coordinates.mapped import Mapped, coordinates_of
 from covary.coordinates.maps import Cut, Gap, Map, Turn
 from covary.data.bounds import Bounds, bounds_for
 from covary.data.observations import Observations
-from covary.engine.seeds import Seed
+from covary.engine.noise.seeds import Seed
 from covary.errors import CovaryError, FitWarning, warn
 from covary.fitting.bootstrap import Models
 from covary.fitting.coordinates.circular import angles_for, lost_links, periods_in

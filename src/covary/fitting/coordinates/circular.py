@@ -12,7 +12,7 @@ from covary.coordinates.maps import Cut, Turn
 from covary.data.grid import Grid
 from covary.data.observations import Observations
 from covary.engine.arrays import as_number, brief
-from covary.engine.names import column_number
+from covary.engine.interop.names import column_number
 from covary.errors import CovaryError, DataError
 from covary.fitting.dependence.scores import SAMPLED, Scores, correlation, memory_of
 from covary.numerics import Array

@@ -13,7 +13,7 @@ from covary.data.bounds import Bounds
 from covary.data.grid import Grid
 from covary.data.observations import Observations
 from covary.engine.arrays import brief
-from covary.engine.names import column_number
+from covary.engine.interop.names import column_number
 from covary.errors import CovaryError, DataError
 
 

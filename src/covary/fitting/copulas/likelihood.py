@@ -15,9 +15,9 @@ from covary.copulas.family import Family
 from covary.copulas.gaussian import GaussianCopula
 from covary.copulas.student import StudentCopula
 from covary.engine.arrays import compute, in_float64
-from covary.engine.parameters import replace
-from covary.engine.unconstrained import unconstrained
+from covary.engine.parameters.fields import replace
 from covary.numerics import Array
+from covary.studies.unconstrained import unconstrained
 
 _FIRST_DF, _MOST_DF = 8.0, 1000.0
 _WEAKEST = 0.02  # τ, at the start of a search

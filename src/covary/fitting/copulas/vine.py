@@ -4,7 +4,7 @@ import numpy as np
 
 from covary.copulas.vines.foreign import FAMILIES
 from covary.copulas.vines.vine import Vine
-from covary.engine.threads import core_count
+from covary.engine.run.threads import core_count
 from covary.errors import CovaryError
 from covary.fitting.copulas.likelihood import Trial
 from covary.numerics import Array

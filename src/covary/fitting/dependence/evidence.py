@@ -11,11 +11,7 @@ from covary.data.series import unbroken
 from covary.errors import DataError
 from covary.fitting.dependence.base import Base
 from covary.fitting.dependence.pairwise import pairwise_correlation
-from covary.fitting.dependence.scores import (
-    SAMPLED,
-    Scores,
-    rows_by_season,
-)
+from covary.fitting.dependence.scores import SAMPLED, Scores, rows_by_season
 from covary.fitting.orders import OBSERVATIONS_PER_LAG, highest_usual
 from covary.numerics import Array, lattice
 from covary.numerics.factors import least_eigenvalue

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from covary.data.grid import Grid
-from covary.engine.parameters import assemble
+from covary.engine.parameters.fields import assemble
 from covary.fitting.problem import moved
 from covary.fitting.screening.families import COUNTS, FORMULAS
 from covary.fitting.screening.histogram import Histogram

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from covary.engine.arrays import compute
-from covary.engine.parameters import assemble
+from covary.engine.parameters.fields import assemble
 from covary.fitting.column import Column
 from covary.fitting.dependence.base import Base
 from covary.fitting.dependence.scores import correlation, rows_by_season

@@ -6,9 +6,9 @@ from typing import Any, final
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.constraints import Constraint, soft_limit
 from covary.engine.limits import require_at_most
-from covary.engine.parameters import parameter
+from covary.engine.parameters.constraints import Constraint, soft_limit
+from covary.engine.parameters.fields import parameter
 from covary.marginals.base import Marginal, ScoreMap
 from covary.marginals.bezier import curve, fitting
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within

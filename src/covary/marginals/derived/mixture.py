@@ -10,8 +10,8 @@ import numpy as np
 from jax import lax
 from jax.scipy.special import logsumexp
 
-from covary.engine.constraints import WEIGHTS, require_unit_sum
-from covary.engine.parameters import parameter
+from covary.engine.parameters.constraints import WEIGHTS, require_unit_sum
+from covary.engine.parameters.fields import parameter
 from covary.marginals.atoms import WithAtoms, with_nan
 from covary.marginals.base import Marginal, ScoreMap, Support
 from covary.marginals.foreign import as_marginals

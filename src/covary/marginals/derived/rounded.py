@@ -7,8 +7,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
 
-from covary.engine.constraints import FIXED
-from covary.engine.parameters import constraints_of, parameter
+from covary.engine.parameters.constraints import FIXED
+from covary.engine.parameters.fields import constraints_of, parameter
 from covary.marginals.atoms import WithAtoms, with_nan
 from covary.marginals.base import Marginal, ScoreMap, Support
 from covary.marginals.discrete.counts import LIKELY, listed, window_for

@@ -4,7 +4,7 @@ from typing import Any, final
 
 import jax.numpy as jnp
 
-from covary.engine.parameters import parameter
+from covary.engine.parameters.fields import parameter
 from covary.marginals.atoms import WithAtoms
 from covary.marginals.base import Marginal, ScoreMap, Support
 from covary.marginals.foreign import as_marginal

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import compute
-from covary.engine.constraints import BOUND
-from covary.engine.parameters import parameter
+from covary.engine.parameters.constraints import BOUND
+from covary.engine.parameters.fields import parameter
 from covary.marginals.atoms import WithAtoms
 from covary.marginals.base import Marginal, ScoreMap, Support
 from covary.marginals.discrete.counts import LIKELY, Count, counts_between, window_for

@@ -4,8 +4,8 @@ from typing import Any, final
 
 import jax.numpy as jnp
 
-from covary.engine.constraints import PROBABILITY
-from covary.engine.parameters import parameter
+from covary.engine.parameters.constraints import PROBABILITY
+from covary.engine.parameters.fields import parameter
 from covary.marginals.atoms import WithAtoms
 from covary.marginals.base import Marginal, ScoreMap, Support
 from covary.marginals.foreign import as_marginal

@@ -6,8 +6,8 @@ from typing import final
 import jax.numpy as jnp
 from jax.scipy.special import xlog1py, xlogy
 
-from covary.engine.constraints import POSITIVE, PROBABILITY, WHOLE
-from covary.engine.parameters import parameter
+from covary.engine.parameters.constraints import POSITIVE, PROBABILITY, WHOLE
+from covary.engine.parameters.fields import parameter
 from covary.marginals.discrete.counts import Count
 from covary.marginals.moments import Moments
 from covary.numerics import Array, incomplete_beta

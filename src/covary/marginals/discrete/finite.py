@@ -7,8 +7,8 @@ from typing import final
 import jax.numpy as jnp
 from jax import lax
 
-from covary.engine.constraints import NUMBERS, PROBABILITY, WEIGHTS, require_unit_sum
-from covary.engine.parameters import parameter
+from covary.engine.parameters.constraints import NUMBERS, PROBABILITY, WEIGHTS, require_unit_sum
+from covary.engine.parameters.fields import parameter
 from covary.marginals.atoms import WithAtoms, with_nan
 from covary.marginals.base import ScoreMap, Support
 from covary.marginals.moments import Moments, moments_of

@@ -4,8 +4,8 @@ from typing import final
 
 import jax.numpy as jnp
 
-from covary.engine.constraints import POSITIVE
-from covary.engine.parameters import parameter
+from covary.engine.parameters.constraints import POSITIVE
+from covary.engine.parameters.fields import parameter
 from covary.marginals.discrete.counts import Count
 from covary.marginals.moments import Moments
 from covary.numerics import Array, incomplete_gamma

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from covary.engine.arrays import as_number, compute, in_float64
-from covary.engine.parameters import assemble
+from covary.engine.parameters.fields import assemble
 from covary.errors import CovaryError, InfeasibleError
 from covary.marginals.base import all_moments
 from covary.marginals.johnson.base import Johnson

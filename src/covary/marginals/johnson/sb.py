@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.parameters import replace
+from covary.engine.parameters.fields import replace
 from covary.marginals.base import LOGIT_KNOTS, Span
 from covary.marginals.johnson.base import Johnson
 from covary.marginals.johnson.plots import TRIAL_GAPS, plot_points, straightest

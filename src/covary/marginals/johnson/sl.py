@@ -5,8 +5,8 @@ from typing import Self, final
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.constraints import NON_ZERO
-from covary.engine.parameters import parameter, replace
+from covary.engine.parameters.constraints import NON_ZERO
+from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Span
 from covary.marginals.johnson.base import Johnson
 from covary.marginals.johnson.plots import TRIAL_GAPS, plot_points, straightest

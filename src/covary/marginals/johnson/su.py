@@ -5,7 +5,7 @@ from typing import Self, final
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.parameters import replace
+from covary.engine.parameters.fields import replace
 from covary.marginals.base import Span
 from covary.marginals.johnson.base import Johnson
 from covary.marginals.johnson.plots import plot_points

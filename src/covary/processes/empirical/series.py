@@ -13,14 +13,13 @@ from covary.copulas.cells.grid import Boxes, bins_at, edges_of
 from covary.copulas.measures import cell_means, profiles_of
 from covary.data.observations import Observations
 from covary.engine.arrays import as_count, compute, is_traced
-from covary.engine.constraints import INDEX_ROWS, INDEXES
+from covary.engine.columns import Label, Labelled, Named
 from covary.engine.dates.calendar import Calendar
-from covary.engine.label import Label, Labelled
+from covary.engine.hooks import Sampler
+from covary.engine.interop.names import names_for, per_column
 from covary.engine.limits import MOST_BINS, require_at_most
-from covary.engine.named import Named
-from covary.engine.names import names_for, per_column
-from covary.engine.parameters import parameter
-from covary.engine.sampler import Sampler
+from covary.engine.parameters.constraints import INDEX_ROWS, INDEXES
+from covary.engine.parameters.fields import parameter
 from covary.errors import DataError, FitWarning, warn
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns, check_columns

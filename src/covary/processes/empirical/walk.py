@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from covary.copulas.cells.grid import Boxes
-from covary.engine.sampler import UniformSampler
+from covary.engine.hooks import UniformSampler
 from covary.marginals.columns import Columns
 from covary.numerics import Array
 from covary.numerics.lookups import part, take

@@ -9,8 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import is_traced
+from covary.engine.hooks import Sampler, Wrapper
 from covary.engine.model import Model
-from covary.engine.sampler import Sampler
+from covary.engine.run.calls import evaluate
 from covary.errors import DataError
 from covary.marginals.exponential import Exponential
 from covary.marginals.gamma import Gamma
@@ -35,7 +36,7 @@ class Linear(Model):
         lags = as_lags(lags)
         if not (isinstance(measure, str) and measure == "pearson"):
             return sampled_correlation(self, lags, measure)
-        found = self._evaluate(_pearson, lags.ravel().astype(float))
+        found = evaluate(self, _pearson, lags.ravel().astype(float))
         return found.reshape(lags.shape + self._value_shape * 2)[()]
 
 
@@ -60,18 +61,9 @@ def from_last(sampler: Sampler, history: Array) -> tuple[Sampler, tuple[Array, .
 
 
 @final
-class _Continued(Sampler):
-    inner: Sampler
-
-    @property
-    def _row_shape(self) -> tuple[int, ...]:
-        return self.inner._row_shape
-
+class _Continued(Wrapper):
     def _start(self, noise: Array, *known: Array) -> Any:
         return known[0]
-
-    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
-        return self.inner._advance(state, noise)
 
 
 def recurrence(state: Array, slopes: Array, innovations: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import brief
-from covary.engine.constraints import Constraint, soft_limit
+from covary.engine.parameters.constraints import Constraint, soft_limit
 from covary.errors import CovaryError, InfeasibleError
 from covary.numerics import Array
 

@@ -10,11 +10,11 @@ from jax import lax
 
 from covary.correlation.matrices import as_matrix, require_symmetric
 from covary.engine.arrays import brief, is_traced
-from covary.engine.constraints import POSITIVE, SHAPE, Each
-from covary.engine.named import Named
-from covary.engine.names import check_names, names_for
-from covary.engine.parameters import parameter
-from covary.engine.sampler import Sampler
+from covary.engine.columns import Named
+from covary.engine.hooks import Sampler
+from covary.engine.interop.names import check_names, names_for
+from covary.engine.parameters.constraints import POSITIVE, SHAPE, Each
+from covary.engine.parameters.fields import parameter
 from covary.errors import CovaryError
 from covary.marginals.exponential import Exponential
 from covary.marginals.gamma import Gamma

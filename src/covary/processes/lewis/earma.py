@@ -9,10 +9,10 @@ import numpy as np
 from jax import lax
 
 from covary.engine.arrays import as_real, compute, is_traced
-from covary.engine.constraints import POSITIVE, Constraint, Each, soft_limit
+from covary.engine.hooks import Sampler, UniformSampler
 from covary.engine.limits import require_at_most
-from covary.engine.parameters import parameter
-from covary.engine.sampler import Sampler, UniformSampler
+from covary.engine.parameters.constraints import POSITIVE, Constraint, Each, soft_limit
+from covary.engine.parameters.fields import parameter
 from covary.errors import CovaryError, InfeasibleError, NumericalWarning, warn
 from covary.numerics import Array, autoregression, normal
 from covary.numerics.factors import product

@@ -10,22 +10,16 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
 
-from covary.engine.constraints import POSITIVE, SHAPE
+from covary.engine.columns import Labelled
 from covary.engine.dates.calendar import Calendar
-from covary.engine.label import Labelled
-from covary.engine.parameters import parameter
-from covary.engine.sampler import Sampler
+from covary.engine.hooks import Sampler
+from covary.engine.parameters.constraints import POSITIVE, SHAPE
+from covary.engine.parameters.fields import parameter
 from covary.marginals.base import ScoreMap
 from covary.marginals.gamma import Gamma
 from covary.numerics import Array
 from covary.numerics.lookups import part
-from covary.processes.lewis.base import (
-    WithGamma,
-    from_last,
-    power,
-    recurrence,
-    smaller_root,
-)
+from covary.processes.lewis.base import WithGamma, from_last, power, recurrence, smaller_root
 from covary.processes.lewis.constraints import Reachable, Within
 from covary.processes.lewis.thinning import BetaGamma, Thinning
 

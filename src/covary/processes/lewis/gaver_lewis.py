@@ -9,9 +9,9 @@ import numpy as np
 from jax import lax
 from jax.scipy.special import logsumexp
 
-from covary.engine.constraints import POSITIVE, SHAPE
-from covary.engine.parameters import parameter
-from covary.engine.sampler import Sampler
+from covary.engine.hooks import Sampler
+from covary.engine.parameters.constraints import POSITIVE, SHAPE
+from covary.engine.parameters.fields import parameter
 from covary.marginals.base import ScoreMap
 from covary.marginals.gamma import Gamma
 from covary.numerics import Array

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import brief, library_for
-from covary.engine.constraints import POSITIVE
-from covary.engine.parameters import parameter, replace
-from covary.engine.sampler import Sampler, UniformSampler
+from covary.engine.hooks import Sampler, UniformSampler
+from covary.engine.parameters.constraints import POSITIVE
+from covary.engine.parameters.fields import parameter, replace
 from covary.errors import CovaryError
 from covary.marginals.hyperexponential import Hyperexponential
 from covary.numerics import Array, normal

@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
 
-from covary.engine.sampler import Sampler
+from covary.engine.hooks import Sampler
 from covary.marginals.base import ScoreMap
 from covary.marginals.beta import logit_quantiles
 from covary.marginals.gamma import Gamma

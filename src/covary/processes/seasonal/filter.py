@@ -10,7 +10,7 @@ from jax import lax
 
 from covary.engine.arrays import compute
 from covary.engine.dates.seasons import Seasons
-from covary.engine.sampler import Sampler
+from covary.engine.hooks import Sampler
 from covary.marginals.columns import Columns
 from covary.numerics import Array, lattice
 from covary.numerics.factors import product

@@ -11,20 +11,18 @@ import numpy as np
 
 from covary.correlation.constraints import CORRELATIONS
 from covary.correlation.matrices import symmetrised
-from covary.engine.arrays import as_count, brief, compute, in_memory
+from covary.engine.arrays import as_count, brief, compute
+from covary.engine.columns import Labelled, Named
 from covary.engine.dates.calendar import Calendar
 from covary.engine.dates.seasons import Seasons
 from covary.engine.dates.timing import calendar_after
-from covary.engine.dates.values import Dates
-from covary.engine.frames import dates_in
-from covary.engine.label import Labelled
+from covary.engine.hooks import Sampler
+from covary.engine.interop.names import check_names, names_for
 from covary.engine.limits import require_at_most, require_size
-from covary.engine.memory import require_memory
 from covary.engine.model import Model
-from covary.engine.named import Named
-from covary.engine.names import check_names, names_for
-from covary.engine.parameters import parameter, replace
-from covary.engine.sampler import Sampler
+from covary.engine.parameters.fields import parameter, replace
+from covary.engine.run.conditions import at_first_step
+from covary.engine.run.memory import require_memory
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns
@@ -87,7 +85,9 @@ class SeasonalVARTA(Named, Labelled):
         columns = marginals[0] if several else marginals[:1]
         self.names = names_for(columns, names, None) if several or names else ("value",)
         self.marginals = tuple(_of_season(own, self.names) for own in marginals)
-        self.seasons = Seasons(season or len(marginals), _following(dates))
+        self.seasons = Seasons(
+            season or len(marginals), None if dates is None else calendar_after(dates)
+        )
         self._check_layout()
         layout = Layout(self.marginals, self.names, self.seasons)
         self.lag_zero, self.partials = layout.base_for(
@@ -143,21 +143,11 @@ class SeasonalVARTA(Named, Labelled):
 
         A path begins at `start`, or else at its own first date, or else where a sample does.
         """
-        return Model.log_prob(self._at_first_step(x, start), x)
+        return Model.log_prob(at_first_step(self, x, start), x)
 
     def to_noise(self, x: Array, *, start: Any = None) -> Array:
         """The noise behind `x`, which begins as for `log_prob`."""
-        return Model.to_noise(self._at_first_step(x, start), x)
-
-    def _at_first_step(self, x: Any, start: Any) -> Self:
-        if start is None and self.calendar and (found := dates_in(in_memory(x))):
-            steps = self.calendar.steps(dates := self.calendar.read(found))
-            if np.any((np.diff(steps) != 1) & (steps[1:] != steps[0])):
-                raise CovaryError(
-                    "The dates of x skip some of the model's. Pass each stretch alone."
-                )
-            start = dates[0]
-        return self._starting(start, None)
+        return Model.to_noise(at_first_step(self, x, start), x)
 
     # The engine's hooks.
 
@@ -260,12 +250,3 @@ def _means(rows: Array, *, index: Array, weights: Array) -> Array:
     """The weighted mean of the rows of each index."""
     totals = np.bincount(index, weights)
     return jax.ops.segment_sum(rows * (weights / totals[index])[:, None], index, len(totals))
-
-
-def _following(dates: Any) -> Calendar | None:
-    if dates is None:
-        return None
-    found = Dates.of(dates)
-    if found is None or np.isnat(found.local).any() or not (calendar := calendar_after(found)):
-        raise CovaryError(f"dates must be three or more regular dates; found {brief(dates)}.")
-    return calendar

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.engine.sampler import UniformSampler
+from covary.engine.hooks import UniformSampler
 from covary.marginals.base import ScoreMap
 from covary.numerics import Array, normal
 from covary.numerics.intervals import into_interval

@@ -12,12 +12,19 @@ import numpy as np
 from covary.correlation.bases import pairs_of
 from covary.correlation.matching import match
 from covary.engine.arrays import as_number, as_real, brief, compute, is_traced
-from covary.engine.constraints import PROBABILITY, WEIGHTS, Constraint, require_unit_sum, soft_limit
+from covary.engine.columns import Labelled
 from covary.engine.dates.calendar import Calendar
-from covary.engine.label import Labelled
+from covary.engine.hooks import Sampler
 from covary.engine.limits import require_at_most
-from covary.engine.parameters import parameter, replace
-from covary.engine.sampler import Sampler
+from covary.engine.parameters.constraints import (
+    PROBABILITY,
+    WEIGHTS,
+    Constraint,
+    require_unit_sum,
+    soft_limit,
+)
+from covary.engine.parameters.fields import parameter, replace
+from covary.engine.run.calls import evaluate
 from covary.errors import CovaryError, RepairWarning, warn
 from covary.marginals.base import Marginal
 from covary.marginals.foreign import as_marginal
@@ -145,7 +152,7 @@ class TES(Labelled):
         if measure not in ("pearson", "spearman"):
             return sampled_correlation(self, lags, measure)
         function = partial(_autocorrelation, ranked=measure != "pearson")
-        return self._evaluate(function, np.abs(lags).ravel().astype(float)).reshape(lags.shape)[()]
+        return evaluate(self, function, np.abs(lags).ravel().astype(float)).reshape(lags.shape)[()]
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         yield isinstance(self.marginal, Marginal), "marginal must be a marginal"

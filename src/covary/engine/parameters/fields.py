@@ -1,14 +1,18 @@
 """Declaring a model's parameters, and building a model from its fields."""
 
 import dataclasses
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import equinox as eqx
+import jax
 import numpy as np
 
-from covary.engine.arrays import as_real
-from covary.engine.constraints import REAL, Constraint
+from covary.engine.arrays import as_real, is_traced
+from covary.engine.parameters.constraints import REAL, Constraint
 from covary.errors import CovaryError
+from covary.numerics import Array
 
 
 def _stored(value: Any) -> Any:
@@ -53,3 +57,31 @@ def fields_of(model: Any) -> dict[str, Any]:
 def replace(model: Any, **changes: Any) -> Any:
     """A copy of `model` with some fields changed, unchecked."""
     return assemble(type(model), fields_of(model) | changes)
+
+
+def conditions_on(model: Any) -> Iterator[tuple[Array, Callable[[], str], type[CovaryError]]]:
+    """Whether each constraint and requirement holds; and if not, what to say and to raise."""
+    for field, constraint in constraints_of(model).items():
+        name = model._labels.get(field, field)
+        value = as_real(getattr(model, field), f"{type(model).__name__}: {name}")
+        if value.ndim != constraint.ndim:
+            wanted = f"have {constraint.ndim} axis" if constraint.ndim else "be one number"
+            raise CovaryError(
+                f"{type(model).__name__}: {name} must {wanted}; found shape {value.shape}. "
+                "For a batch of models, index the fit or use jax.vmap."
+            )
+        yield (
+            constraint.holds(value),
+            partial(constraint.complaint, name, value),
+            constraint.error,
+        )
+    for holds, demand in model._requirements():
+        yield holds, partial("{}; found {!r}".format, demand, model), CovaryError
+
+
+def require_valid(model: Any) -> None:
+    """Refuse concrete parameters that break a condition."""
+    for holds, complaint, error in conditions_on(model):
+        # Under `grad` a comparison is concrete, though the values that it compared are not.
+        if not is_traced(holds, model if isinstance(holds, jax.Array) else ()) and not holds:
+            raise error(f"{type(model).__name__}: {complaint()}.")

@@ -57,16 +57,3 @@ def show(value: Any) -> str:
     if isinstance(value, tuple) and len(value) > 12:
         return f"({', '.join(map(repr, value[:3]))}, and {len(value) - 3} more)"
     return repr(value)
-
-
-class Snapshot:
-    """A model as a key, by the values that its parameters have now."""
-
-    def __init__(self, model: Any) -> None:
-        self.model, self.identity = model, identity(model)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Snapshot) and self.identity == other.identity
-
-    def __hash__(self) -> int:
-        return hash(self.identity)

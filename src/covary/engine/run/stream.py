@@ -10,8 +10,9 @@ import jax
 import numpy as np
 
 from covary.engine.arrays import as_count
-from covary.engine.job import Job
-from covary.engine.tiling import Tiles
+from covary.engine.hooks import Definition
+from covary.engine.run.job import Job
+from covary.engine.run.tiles import Tiles
 from covary.errors import CovaryError
 from covary.numerics import Array
 
@@ -110,3 +111,9 @@ def _numbers(values: Array) -> list[Any]:
     """Integers if all are whole, as no block of a continuous column is."""
     whole = np.all((values == np.round(values)) & (np.abs(values) < 2**53))
     return (values.astype(np.int64) if whole else values).tolist()
+
+
+def streams_of(model: Definition, job: Any) -> Any:
+    """The model's stream, or a dict of its members'."""
+    members = {name: streams_of(own, job[name]) for name, own in model._members.items()}
+    return members or Stream(Buffers(job, model._column_names))

@@ -5,7 +5,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 
@@ -52,14 +51,3 @@ def on_each(
     return jax.shard_map(here, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)(
         shared, own
     )
-
-
-def on_host(values: Array) -> Array:
-    """A writable NumPy array. If other processes hold parts of it, they must make this call too."""
-    if isinstance(values, np.ndarray):
-        return values
-    if not (values.is_fully_addressable or values.is_fully_replicated):
-        from jax.experimental.multihost_utils import process_allgather
-
-        values = process_allgather(values, tiled=True)
-    return np.array(values)

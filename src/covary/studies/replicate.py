@@ -13,21 +13,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.engine.arrays import as_count, brief, in_float64, widened
+from covary.engine.arrays import as_count, brief, gathered, in_float64, widened
 from covary.engine.compiling import kernel, on_cpu
-from covary.engine.devices import on_each, on_host, share_of
-from covary.engine.job import map_jobs
-from covary.engine.memory import require_memory
+from covary.engine.hooks import values_per_step
 from covary.engine.model import Model
+from covary.engine.noise.seeds import Seed, Source, fold, root_key, source_words, split_words
 from covary.engine.progress import progress
-from covary.engine.replications import Replications
-from covary.engine.request import Request, replication_numbers
-from covary.engine.sampler import MixedPrecisionError, require_success, user_function
-from covary.engine.seeds import Seed, Source, fold, root_key, source_words, split_words
-from covary.engine.threads import map_on_cores
+from covary.engine.run.callbacks import MixedPrecisionError, user_function
+from covary.engine.run.conditions import Conditions
+from covary.engine.run.devices import on_each, share_of
+from covary.engine.run.job import jobs_for, map_jobs, require_success
+from covary.engine.run.memory import require_memory
+from covary.engine.run.request import Request, replication_numbers
+from covary.engine.run.threads import map_on_cores
 from covary.errors import CovaryError, NumericalWarning, warn
 from covary.numerics import Array
 from covary.numerics.passes import settled
+from covary.studies.replications import Replications
 
 _CPU_TILE, _ACCELERATOR_TILE = 1 << 18, 1 << 26  # input values
 _MOST_CPU_LANES = 4096
@@ -67,8 +69,8 @@ def replicate(
         raise CovaryError(f"simulate must be a function; found {brief(simulate)}.")
     numbers = replication_numbers(replications)
     groups = _groups(design, numbers, randomisations)
-    options = {"design": design, "mesh": mesh, "history": history, "given": given}
-    request = Request.of(models, n, seed, numbers, **options)
+    conditions = Conditions(history, given, start)
+    request = Request.of(models, n, seed, numbers, conditions, design=design, mesh=mesh)
     if design in ("latin", "sobol"):
         request = dataclasses.replace(request, design=request.design._replace(groups=groups))
     traced, key, results = request.traced or _within_a_transformation(), root_key(seed), []
@@ -82,14 +84,14 @@ def replicate(
         if not (traced or request.mesh):
             return _on_cores(batch, jobs, request, lanes, advance)
         found = on_devices(widened(jobs), len(numbers), lanes, request.n, request.mesh)
-        return found if own_precision else jax.tree.map(on_host, found)
+        return found if own_precision else jax.tree.map(gathered, found)
 
     with progress("Replicating", len(models) * len(numbers), wanted=not traced) as advance:
         for i, own in enumerate(models):
             own._check()
             own_key = fold(key, source_words(i)) if i else key
-            jobs = own._starting(start, request.history)._jobs(request, own_key, source)
-            lanes = _lanes(share_of(len(numbers), request.mesh), n * own._values_per_step())
+            jobs = jobs_for(request.conditions.placed(own), request, own_key, source)
+            lanes = _lanes(share_of(len(numbers), request.mesh), n * values_per_step(own))
             try:
                 with nullcontext() if own_precision else _precision(wide=wide):
                     results.append(run(jobs, lanes))

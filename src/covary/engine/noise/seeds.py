@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import as_count, brief, in_float64, is_traced, library_for
-from covary.engine.threefry import threefry
+from covary.engine.noise.threefry import threefry
 from covary.errors import CovaryError
 from covary.numerics import Array
 

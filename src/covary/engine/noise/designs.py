@@ -9,12 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.engine import shuffles
 from covary.engine.arrays import brief
-from covary.engine.noise import Lanes, Noise, fold_bits, progression, steps_from
-from covary.engine.sampler import Sampler, require_fixed_noise
-from covary.engine.sobol import SOBOL_DIMENSIONS, direction_numbers
-from covary.engine.threefry import Words, threefry
+from covary.engine.noise import shuffles
+from covary.engine.noise.lanes import Lanes, Noise, fold_bits, progression, steps_from
+from covary.engine.noise.sobol import SOBOL_DIMENSIONS, direction_numbers
+from covary.engine.noise.threefry import Words, threefry
 from covary.errors import CovaryError
 from covary.numerics import Array
 from covary.numerics.passes import own_pass
@@ -148,18 +147,11 @@ class Design(NamedTuple):
             raise CovaryError(f"A design has at most {_MOST_POINTS:,} points; found {size:,}.")
         return cls(name, size, replications is None)
 
-    def noise(self, key: Array, numbers: range, sampler: Sampler, n: int, process: bool) -> Noise:
-        """The noise for `n` steps of a sampler."""
+    def noise(self, key: Array, numbers: range, rows: int, width: int) -> Noise:
+        """The noise for so many rows, each of `width` numbers."""
         if self.name == "random":
             return Noise(key, progression(numbers))
-        require_fixed_noise(sampler, f"design={self.name!r}")
-        if self.over_draws and process:
-            raise CovaryError(
-                f"design={self.name!r} spreads replications of a process, and cannot spread the "
-                "steps of one path. Give replications=."
-            )
-        rows = 1 if self.over_draws else max(n + sampler._skipped_rows, sampler._start_rows, 1)
-        table = _table(rows, math.prod(sampler._row_shape)) if self.name == "sobol" else None
+        table = _table(1 if self.over_draws else rows, width) if self.name == "sobol" else None
         size = np.uint32(max(self.size, 1))
         return _SPREAD[self.name](
             key, progression(numbers), size, table, self.over_draws, self.groups

@@ -8,9 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.arrays import brief, is_tensor, is_traced
-from covary.engine.devices import on_host
-from covary.engine.frames import PLACES, place_name
+from covary.engine.arrays import brief, gathered, is_tensor, is_traced
+from covary.engine.interop.frames import PLACES, place_name
 from covary.errors import CovaryError
 from covary.numerics import Array
 
@@ -46,8 +45,8 @@ class Output(NamedTuple):
             devices = () if self.template is None else self.template.devices()
             return jax.device_put(values, next(iter(devices)) if len(devices) == 1 else None)
         if is_tensor(self.template):
-            return _tensor(on_host(values), self.template.device, self.tensor_type)
-        return on_host(values)
+            return _tensor(gathered(values), self.template.device, self.tensor_type)
+        return gathered(values)
 
 
 def _floating(dtype: Any, name: str, as_jax: bool) -> np.dtype[Any]:

@@ -4,9 +4,14 @@ import re
 
 import numpy as np
 
-from covary.files.tables.cells import CLOCK, MONTHS
-from covary.files.tables.reading import Cells, Column
+from covary.numerics import Array
 
+CLOCK = re.compile(
+    r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s?([ap]m)?\s?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?",
+    re.IGNORECASE | re.ASCII,
+)
+MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september"]
+MONTHS += ["october", "november", "december"]
 _MONTH_NUMBERS = {key: i for i, name in enumerate(MONTHS, 1) for key in (name, name[:3])}
 _MONTH_NUMBERS["sept"] = 9
 
@@ -16,13 +21,13 @@ def month_number(word: str) -> int:
     return _MONTH_NUMBERS.get(word.lower().rstrip("."), 0)
 
 
-def distinct(cells: Cells) -> tuple[Cells, Column]:
+def distinct(cells: list[str]) -> tuple[list[str], Array]:
     """The different cells, and the place of each row's among them, so each is parsed once."""
     places = {cell: i for i, cell in enumerate(dict.fromkeys(cells))}
     return list(places), np.fromiter(map(places.__getitem__, cells), int, len(cells))
 
 
-def compose(year: Column, month: Column, day: Column) -> Column:
+def compose(year: Array, month: Array, day: Array) -> Array:
     """Dates in seconds, with NaT where the calendar has no such day."""
     parts = np.array([year, month, day], float)
     valid = ((parts >= 1) & (parts <= [[9999], [12], [31]]) & (parts == parts.round())).all(0)
@@ -33,14 +38,14 @@ def compose(year: Column, month: Column, day: Column) -> Column:
     return np.where(valid, days.astype("datetime64[s]"), np.datetime64("NaT", "s"))
 
 
-def full_years(years: Column) -> Column:
+def full_years(years: Array) -> Array:
     """Two-digit years as the shortest run that holds them all and ends in 1950 to 2049."""
     seen = np.unique(years)
     last = seen[-1 - np.argmax(np.diff(seen, append=seen[0] + 100)[::-1])]
     return years + (2000 if last < 50 else 1900) - 100 * (years > last)
 
 
-def clock_seconds(cells: Cells) -> tuple[Column, Column]:
+def clock_seconds(cells: list[str]) -> tuple[Array, Array]:
     """Seconds since midnight (NaN for what is no time of day), and ahead of UTC (NaN if unsaid)."""
     clocks, places = distinct(cells)
     seconds, offsets = np.array([_clock(clock) for clock in clocks]).T
@@ -59,14 +64,14 @@ def _clock(cell: str) -> tuple[float, float]:
     return seconds if valid else np.nan, offset if zone else np.nan
 
 
-def later(dates: Column, seconds: Column) -> Column:
+def later(dates: Array, seconds: Array) -> Array:
     """Dates moved on, in microseconds only if seconds would lose something. NaN gives NaT."""
     if (np.nan_to_num(seconds) % 1).any():
         return dates + np.round(1e6 * seconds).astype("timedelta64[us]")
     return dates + seconds.astype("timedelta64[s]")
 
 
-def evenly_spaced(dates: Column) -> bool:
+def evenly_spaced(dates: Array) -> bool:
     """Whether the different dates are a fixed time, or a fixed number of months, apart."""
     dates = np.unique(dates[~np.isnat(dates)])
     steps, months = np.diff(dates), np.diff(dates.astype("datetime64[M]")).astype(int)
@@ -78,6 +83,6 @@ def evenly_spaced(dates: Column) -> bool:
     return bool(monthly or (steps == steps[0]).all())
 
 
-def direction(times: Column) -> int:
+def direction(times: Array) -> int:
     """1 if times rise and never fall, -1 if they fall and never rise, and otherwise 0."""
     return int((times[1:] > times[:-1]).any()) - int((times[1:] < times[:-1]).any())

@@ -16,12 +16,11 @@ from jax import lax
 
 from covary.engine.arrays import in_float64
 from covary.engine.compiling import default_device, kernel, on_cpu
-from covary.engine.job import Begun, Job
-from covary.engine.memory import allocate
-from covary.engine.noise import Lanes
-from covary.engine.sampler import require_success
-from covary.engine.seeds import split_words
-from covary.engine.threads import core_count, map_on_cores
+from covary.engine.noise.lanes import Lanes
+from covary.engine.noise.seeds import split_words
+from covary.engine.run.job import Begun, Job, require_success
+from covary.engine.run.memory import allocate
+from covary.engine.run.threads import core_count, map_on_cores
 from covary.numerics import Array
 
 _CPU_TILE = 1 << 15  # values: a pass reads and writes within a core's cache

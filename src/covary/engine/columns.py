@@ -1,10 +1,12 @@
-"""Models whose columns have names."""
+"""Models that name their columns, or the series that they were fitted to."""
 
 from abc import abstractmethod
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import equinox as eqx
 
+from covary.engine.hooks import Sampler
 from covary.engine.model import Model
 from covary.numerics import Array
 
@@ -28,3 +30,24 @@ class Named(Model):
     @property
     def _column_names(self) -> tuple[str, ...]:
         return self.names
+
+
+@dataclass(frozen=True)
+class Label:
+    """All are equal, so models that differ only in theirs stack, and share compiled code."""
+
+    text: str | None = field(default=None, compare=False)
+
+
+class Labelled(Model):
+    """A model that keeps the name."""
+
+    _series: Label = eqx.field(static=True, default=Label(), init=False, repr=False)
+
+    @abstractmethod
+    def _sampler(self) -> Sampler: ...
+
+    @property
+    def column(self) -> str | None:
+        """The name of the series that it was fitted to, which `check` looks for in a table."""
+        return self._series.text

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.engine.threefry import Words
+from covary.engine.noise.threefry import Words
 from covary.numerics import Array
 
 _SPARE_ROUNDS = 8

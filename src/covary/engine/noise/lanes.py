@@ -20,7 +20,7 @@ import numpy as np
 from jax import lax
 
 from covary.engine.compiling import on_cpu
-from covary.engine.threefry import Words, threefry
+from covary.engine.noise.threefry import Words, threefry
 from covary.numerics import Array
 from covary.numerics.elementary import log_of_positive
 from covary.numerics.normal import score_at_depth

@@ -10,20 +10,30 @@ import numpy as np
 from jax.sharding import Mesh
 
 from covary.engine.arrays import in_float64, widened
-from covary.engine.devices import on_each, share_of
-from covary.engine.job import Job
-from covary.engine.request import Request
-from covary.engine.sampler import require_success
-from covary.engine.seeds import split_words
-from covary.engine.tiling import tiled_chunks
+from covary.engine.hooks import Definition, values_per_step
+from covary.engine.noise.seeds import Seed, Source, root_key, split_words
+from covary.engine.run.devices import on_each, share_of
+from covary.engine.run.job import Job, jobs_for, require_success
+from covary.engine.run.memory import require_memory
+from covary.engine.run.request import Request
+from covary.engine.run.tiles import tiled_chunks
 from covary.numerics import Array
 from covary.numerics.passes import settled
 
 
-def generate(jobs: Any, request: Request) -> Iterator[Any]:
-    """The chunks of a request, at least one, for a job or a dict of them."""
+def generate(model: Definition, request: Request, seed: Seed, source: Source) -> Iterator[Any]:
+    """The chunks of a request, at least one."""
+    model = request.conditions.placed(model)
+    model._check()
+    if not (request.traced or (request.mesh and request.output.as_jax)):
+        rows = len(request.numbers) * min(request.size, request.n)
+        require_memory(rows * values_per_step(model), request.output.dtype)
+    return _chunks(jobs_for(model, request, root_key(seed), source), request)
+
+
+def _chunks(jobs: Any, request: Request) -> Iterator[Any]:
     if isinstance(jobs, dict):
-        streams = (generate(own, request) for own in jobs.values())
+        streams = (_chunks(own, request) for own in jobs.values())
         return (dict(zip(jobs, chunks, strict=True)) for chunks in zip(*streams, strict=True))
     count, dtype = len(request.numbers), request.output.dtype
     if request.traced or (request.mesh and count and request.n):

@@ -1,0 +1,268 @@
+"""Every hook: what a model defines, and the engine calls. No other member has an underscore.
+
+A `Sampler` is the map from noise to values, and a `Definition` adds what a model must say beside.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from types import MethodType
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import equinox as eqx
+import jax
+from jax import lax
+
+from covary.engine.arrays import brief
+from covary.engine.dates.calendar import Calendar
+from covary.engine.interop.names import default_names
+from covary.engine.noise.threefry import Words
+from covary.engine.parameters.fields import constraints_of, fields_of, replace, require_valid
+from covary.engine.parameters.identity import once_if_frozen
+from covary.engine.parameters.kept import sampler_for
+from covary.errors import CovaryError
+from covary.numerics import Array, normal
+
+
+class Sampler(eqx.Module):
+    """One replication's map from noise to values: a start, then steps.
+
+    Noise has one row per step. Independent draws have no state, and need only `_advance`.
+    """
+
+    #: What a NaN among concrete values means, if a user's function can cause one.
+    _failure: ClassVar[str | None] = None
+
+    if not TYPE_CHECKING:
+
+        def __getattribute__(self, name: str) -> Any:
+            # Equinox wraps each bound method in a pytree, which takes longer than most hooks do.
+            found = object.__getattribute__(self, name)
+            public_method = type(found) is MethodType and name[0] != "_"
+            return super().__getattribute__(name) if public_method else found
+
+    @property
+    def _row_shape(self) -> tuple[int, ...]:
+        """The shape of one step's noise."""
+        return ()
+
+    @property
+    def _value_shape(self) -> tuple[int, ...]:
+        """The shape of one step's value."""
+        return ()
+
+    @property
+    def _start_rows(self) -> int:
+        """How many of the first rows of noise `_start` reads."""
+        return 0
+
+    @property
+    def _skipped_rows(self) -> int:
+        """How many rows come before the first step's: by default, those that `_start` read."""
+        return self._start_rows
+
+    @property
+    def _broadcasts(self) -> bool:
+        """Whether `_advance` works as it is on a state, noise and values with one more, last axis.
+
+        Under `vmap` a lookup moves that axis first, and each move is a pass through memory.
+        """
+        return False
+
+    @property
+    def _state_axes(self) -> Any:
+        """For each part of the state, the axis of its replications; None if all have the same."""
+        return 0
+
+    def _start(self, noise: Array, *known: Array) -> Any:
+        """The state before the first step: stationary, unless a history makes some `known`."""
+        return ()
+
+    def _forgets(self, steps: int) -> bool:
+        """Whether a state of zeros gives the same path after so many steps: cores can share it."""
+        return False
+
+    def _step(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        """The next state and one value, from one row of noise."""
+        raise NotImplementedError(f"{type(self).__name__} must define _step or _advance.")
+
+    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        """Many steps at once. Override it to keep elementwise work out of the loop."""
+        return lax.scan(self._step, state, noise)
+
+
+class UniformSampler(Sampler):
+    """A map whose steps want uniforms. The engine then skips the way to normals and back."""
+
+    @abstractmethod
+    def _from_uniforms(self, state: Any, below: Array, above: Array) -> tuple[Any, Array]:
+        """`_advance`, from the noise's u and 1 − u. Each is accurate where it is small."""
+
+    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        return self._from_uniforms(state, normal.cdf(noise), normal.cdf(-noise))
+
+
+class KeyedSampler(Sampler):
+    """A map whose noise has no fixed size. Each step gets a key, from which `tails_at` draws.
+
+    Its hooks take all replications at once, along the last axis of the keys.
+    """
+
+    _start_rows = 1
+
+    def _start_from_keys(self, keys: Words, *known: Array) -> Any:
+        return ()
+
+    @abstractmethod
+    def _from_keys(self, state: Any, keys: Words) -> tuple[Any, Array]:
+        """`_advance`, from a row of keys for each step. The values have the replications first."""
+
+
+class Wrapper(Sampler):
+    """Another sampler, with its start or its values changed."""
+
+    inner: Any
+
+    @property
+    def _row_shape(self) -> tuple[int, ...]:
+        return self.inner._row_shape
+
+    @property
+    def _value_shape(self) -> tuple[int, ...]:
+        return self.inner._value_shape
+
+    @property
+    def _state_axes(self) -> Any:
+        return self.inner._state_axes
+
+    def _forgets(self, steps: int) -> bool:
+        return self.inner._forgets(steps)
+
+    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        return self.inner._advance(state, noise)
+
+
+class Definition(Sampler):
+    """A model's own part: its parameters, and its map. Each hook has a default."""
+
+    # Parameters.
+
+    #: What messages call a field, where its argument's name is taken by a method.
+    _labels: ClassVar[dict[str, str]] = {}
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        """Conditions that tie parameters together: whether each holds, and what it demands."""
+        yield from ()
+
+    @once_if_frozen
+    def _check(self) -> None:
+        """Validate what is concrete. Each call does, since `tree_at` and optimisers skip it."""
+        for model in models_in(fields_of(self)):
+            model._check()
+        require_valid(self)
+
+    def _to_free(self) -> dict[str, Any]:
+        """Real numbers that stand for the parameters."""
+        free = {name: c.to_free(getattr(self, name)) for name, c in constraints_of(self).items()}
+        inner = {name: value for name, value in fields_of(self).items() if models_in(value)}
+        return free | _map_models(lambda model: model._to_free(), inner)
+
+    def _from_free(self, free: dict[str, Any]) -> Self:
+        """The valid model that any real numbers stand for, in range of this one."""
+        constraints = constraints_of(self)
+        changes = {
+            name: constraints[name].from_free(value, getattr(self, name))
+            if name in constraints
+            else _map_models(lambda model, own: model._from_free(own), getattr(self, name), value)
+            for name, value in free.items()
+        }
+        return replace(self, **changes)
+
+    # The map, and its inverse.
+
+    def _sampler(self) -> Sampler:
+        """The map with its constants worked out, such as a table. It follows the parameters."""
+        return self
+
+    def _built(self) -> Sampler:
+        """`_sampler`, kept between calls. Extend it to add what differs from start to start."""
+        return sampler_for(replace(self, calendar=None) if self._calendar else self)
+
+    def _to_noise(self, x: Array) -> Array:
+        """The noise behind one replication's values."""
+        raise CovaryError(f"{type(self).__name__} has no inverse map, so to_noise is undefined.")
+
+    def _log_prob(self, x: Array) -> Array:
+        """The log density of one path of a process, or of one draw of anything else."""
+        raise CovaryError(f"{type(self).__name__} has no density in closed form, so no log_prob.")
+
+    def _admit(self, call: str) -> None:
+        """Refuse "to_noise" or "log_prob", if these parameters leave it undefined."""
+
+    # The shape of its values.
+
+    @property
+    def _column_names(self) -> tuple[str, ...]:
+        return default_names(math.prod(self._value_shape)) if self._value_shape else ("value",)
+
+    @property
+    def _event_ndim(self) -> int:
+        """The number of axes of what `_log_prob` and `_to_noise` take: by default, a path."""
+        return 1 + len(self._value_shape)
+
+    @property
+    def _members(self) -> Mapping[str, "Definition"]:
+        """Independent models that stand in for its map. Each result is then a dict of theirs."""
+        return {}
+
+    # Conditions: `history=`, `given=` and `start=`.
+
+    def _resumed(self, sampler: Any, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
+        """The sampler that continues each history, and for each what its `_start` is to know."""
+        raise CovaryError(f"{type(self).__name__} takes no history. ARTA and VARTA take one.")
+
+    def _given(self, sampler: Any, given: Any) -> Sampler:
+        """The sampler with some columns fixed."""
+        raise CovaryError(
+            f"{type(self).__name__} takes no given values. NORTA and Joint take them."
+        )
+
+    @property
+    def _calendar(self) -> Calendar | None:
+        """The dates of the steps: those in a field named `calendar`, if there is one."""
+        found = getattr(self, "calendar", None)
+        return found if isinstance(found, Calendar) else None
+
+    def _steps_until(self, start: Any) -> int:
+        """How many steps after the default start `start` is."""
+        if self._calendar is None:
+            raise CovaryError(
+                f"This {type(self).__name__} has no dates, so start cannot be {brief(start)}."
+            )
+        return self._calendar.step_of(start, "start")
+
+    def _moved_on(self, steps: int) -> Self:
+        """The same process, starting so many steps later."""
+        return replace(self, calendar=self._calendar.moved(steps)) if self._calendar else self
+
+
+def is_process(model: Definition) -> bool:
+    """Whether its steps depend on one another."""
+    return model._event_ndim > len(model._value_shape)
+
+
+def values_per_step(model: Definition) -> int:
+    """Over all its columns and members."""
+    return sum(map(values_per_step, model._members.values())) or math.prod(model._value_shape)
+
+
+def _is_model(node: Any) -> bool:
+    return isinstance(node, Definition)
+
+
+def models_in(tree: Any) -> list[Definition]:
+    return [node for node in jax.tree.leaves(tree, is_leaf=_is_model) if _is_model(node)]
+
+
+def _map_models(function: Callable[..., Any], tree: Any, *rest: Any) -> Any:
+    return jax.tree.map(function, tree, *rest, is_leaf=_is_model)

@@ -1,0 +1,1 @@
+"""From a seed to independent normal noise, at random or by a design."""

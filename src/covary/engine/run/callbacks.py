@@ -1,0 +1,31 @@
+"""Calling a user's JAX function, with a remedy for what commonly goes wrong."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import jax
+
+from covary.errors import CovaryError
+
+
+class MixedPrecisionError(CovaryError, TypeError):
+    """A user's function holds arrays that were made in JAX's default precision."""
+
+
+def user_function(function: Callable[..., Any], name: str, *arguments: Any) -> Any:
+    """Its result for traced arguments."""
+    try:
+        return function(*arguments)
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+        raise CovaryError(
+            f"{name} must be a JAX function, with jax.numpy, lax.scan and jnp.where in place of "
+            "NumPy, loops and if."
+        ) from error
+    except TypeError as error:
+        if not re.search(r"(?s)(?=.*(float|int|f|i)32)(?=.*(float|int|f|i)64)", str(error)):
+            raise
+        raise MixedPrecisionError(
+            f"{name} mixes arrays of 32 bits with its inputs, which have 64. Make those arrays "
+            "inside it, or with NumPy, or cast them, as in start.astype(x.dtype)."
+        ) from error

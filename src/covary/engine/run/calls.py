@@ -1,0 +1,123 @@
+"""Calling a JAX function of a model, under the rules for precision, validity and array types."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from covary.engine.arrays import as_real, brief, compute, in_memory, is_traced
+from covary.engine.hooks import Definition, Sampler, is_process, models_in, values_per_step
+from covary.engine.interop.frames import paths_in, replications_in, rows_in, time_ordered
+from covary.engine.interop.libraries import like
+from covary.engine.interop.names import by_name, labels_in
+from covary.engine.parameters.fields import conditions_on, fields_of
+from covary.errors import CovaryError
+from covary.numerics import Array
+from covary.numerics.passes import settled
+
+
+def validity(model: Definition) -> Array:
+    """1, or NaN if a traced parameter is invalid: it cannot be made to raise an error."""
+    if not is_traced(model):
+        return 1.0
+    valid: Array = True
+    for holds, *_ in conditions_on(model):
+        valid = valid & holds
+    for inner in models_in(fields_of(model)):
+        valid = valid & (validity(inner) == 1)
+    return jnp.where(valid, 1.0, jnp.nan)
+
+
+def guarded(result: Array, *models: Definition) -> Array:
+    """`result`, or NaN if a traced model is invalid."""
+    return math.prod(map(validity, filter(is_traced, models)), start=result)
+
+
+def evaluate(model: Definition, function: Callable[..., Any], *arguments: Any) -> Any:
+    """`function` of the model and the arguments."""
+    model._check()
+    return jax.tree.map(lambda x: guarded(x, model)[()], compute(function, model, *arguments))
+
+
+def apply(
+    model: Definition,
+    method: Callable[..., Array],
+    given: Any,
+    name: str,
+    ndim: int = 0,
+    tail: tuple[int, ...] = (),
+    on: Sampler | None = None,
+) -> Array:
+    """Call `method` on each item of a batch. An item has `ndim` axes, ending in `tail`.
+
+    Its first argument is the model, or the sampler `on`.
+    """
+    model._check()
+    given, path = in_memory(given), ndim > len(tail)
+    if path and is_process(model):
+        time_ordered(given, model._column_names, name)
+    x = values_in(given, model, name, path=path)
+    if x.ndim < ndim or x.shape[x.ndim - len(tail) :] != tail:
+        axes = ", ".join(["..."] + ["n"] * (ndim - len(tail)) + [str(size) for size in tail])
+        raise CovaryError(f"{name} must have shape ({axes}); found {x.shape}.")
+    result = compute(partial(_over_batch, method=method, ndim=ndim), on or model, x)
+    if is_traced(result):
+        result = settled(result)
+    elif path and hasattr(given, "columns"):
+        if result.shape != x.shape:  # it has no row for each of the table's
+            return result[()]
+        result = rows_in(
+            replications_in(given, model._column_names), result, values_per_step(model)
+        )
+    columns = labels_in(given, _names_in(model, given)) if model._value_shape or path else None
+    return like(guarded(result, model), given, columns)
+
+
+@partial(jax.jit, static_argnames=("method", "ndim"))
+def _over_batch(model: Sampler, x: Array, method: Callable[..., Array], ndim: int) -> Array:
+    if ndim == 0:  # a marginal's methods are elementwise already
+        return method(model, x)
+    batch, item = x.shape[: x.ndim - ndim], x.shape[x.ndim - ndim :]
+    results = jax.vmap(partial(method, model))(x.reshape(math.prod(batch), *item))
+    return results.reshape(*batch, *results.shape[1:]) if batch else results[0]
+
+
+def values_in(given: Any, model: Definition, name: str, *, path: bool) -> Array:
+    """An argument as an array. In a table, time runs down the rows and columns go by name."""
+    whole = path and hasattr(given, "columns")
+    if model._value_shape:
+        x = by_name(given, model._column_names, name)
+    elif whole and len(given.columns) > 1:
+        x = by_name(given, _names_in(model, given), name)
+        if x.shape[1] > 1:
+            raise CovaryError(f"{name} must be one column; found {brief(given)}.")
+    else:
+        x = as_real(given, name)
+    if not whole:
+        return x
+    numbers = replications_in(given, model._column_names)
+    return paths_in(numbers, x if model._value_shape else x[:, 0], name)
+
+
+def _names_in(model: Definition, table: Any) -> tuple[str, ...]:
+    """Those of its columns; or for one series, the name that it had, if the table uses that."""
+    own, present = getattr(model, "column", None), set(map(str, getattr(table, "columns", ())))
+    known = (
+        own in present and len(model._column_names) == 1 and model._column_names[0] not in present
+    )
+    return (str(own),) if known else model._column_names
+
+
+def columns_of(model: Definition, values: Any) -> dict[str, Array]:
+    """Samples of shape (replications, steps, …) by column."""
+    if model._members:
+        return {
+            name if column == "value" else f"{name}.{column}": found
+            for name, member in model._members.items()
+            for column, found in columns_of(member, values[name]).items()
+        }
+    flat = values.reshape(*values.shape[:2], values_per_step(model))
+    return {name: flat[..., i] for i, name in enumerate(model._column_names)}

@@ -1,0 +1,76 @@
+"""What a sample is conditional on: `history`, `given` and `start`."""
+
+import math
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from covary.engine.arrays import is_traced
+from covary.engine.dates.rows import dates_in, first_date, warn_of_skips
+from covary.engine.hooks import Definition, Sampler
+from covary.engine.interop.frames import paths_in, replications_in, time_ordered
+from covary.engine.run.calls import values_in
+from covary.errors import CovaryError
+from covary.numerics import Array
+
+M = TypeVar("M", bound=Definition)
+
+
+class Conditions(NamedTuple):
+    """The three arguments, as the user gave them."""
+
+    history: Any = None
+    given: Any = None
+    start: Any = None
+
+    @property
+    def is_traced(self) -> bool:
+        return is_traced(
+            self.history, [*self.given.values()] if isinstance(self.given, dict) else ()
+        )
+
+    def placed(self, model: M) -> M:
+        """The model at its first step: `start`, or else the one after a dated history."""
+        dates = time_ordered(self.history, model._column_names, "history")
+        if self.start is not None:
+            return model._moved_on(model._steps_until(self.start))
+        if model._calendar and dates:
+            last = model._calendar.read(dates[-1:])[0]
+            return model._moved_on(model._calendar.step_of(last, "The last date of history") + 1)
+        return model
+
+    def sampler_of(self, model: Definition, count: int) -> tuple[Sampler, tuple[Array, ...]]:
+        """That of a placed model, and what its start is to know in each of `count` replications."""
+        sampler, history = model._built(), self.history
+        known: tuple[Array, ...] = ()
+        if history is not None:
+            values = values_in(history, model, "history", path=True)
+            sampler, known = model._resumed(sampler, _histories(values, model._value_shape, count))
+            calendar, order = model._calendar, getattr(model, "order", 1)
+            if calendar and order > 1 and (dates := dates_in(history)):
+                numbers = replications_in(history, model._column_names)
+                paths = np.atleast_2d(paths_in(numbers, calendar.read(dates), "history"))
+                warn_of_skips(paths[:, -order:], calendar)
+        return sampler if self.given is None else model._given(sampler, self.given), known
+
+
+def at_first_step(model: M, x: Any, start: Any) -> M:
+    """The model at `start`; or if it has seasons, at the first date of the path x."""
+    if start is None and hasattr(model, "seasons"):
+        start = first_date(x, model._calendar)
+    return Conditions(start=start).placed(model)
+
+
+def _histories(history: Array, value_shape: tuple[int, ...], count: int) -> Array:
+    """A history as (1 or replications, steps, columns)."""
+    shared = np.ndim(history) <= 1 + len(value_shape)
+    if history.shape in (value_shape, (0,)):  # one step, or none
+        history = history.reshape(-1, *value_shape)
+    values = history[None] if shared else history
+    if values.shape[2:] != value_shape or values.ndim < 2 or len(values) not in (1, count):
+        axes = ", ".join(["steps", *map(str, value_shape)])
+        raise CovaryError(
+            f"history must have shape ({axes}), or ({count}, {axes}) for one to "
+            f"each replication; found {history.shape}."
+        )
+    return values.reshape(*values.shape[:2], math.prod(value_shape))

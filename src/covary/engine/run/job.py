@@ -1,0 +1,117 @@
+"""A sampler with its noise: all that is needed to work out any replication of a request."""
+
+import math
+from collections.abc import Callable
+from typing import Any, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.arrays import is_traced
+from covary.engine.hooks import Definition, KeyedSampler, Sampler, UniformSampler, is_process
+from covary.engine.noise.lanes import Lanes, Noise, normals, steps_from, uniforms
+from covary.engine.noise.seeds import Source, fold, source_words
+from covary.engine.run.calls import validity
+from covary.engine.run.request import Request
+from covary.errors import CovaryError
+from covary.numerics import Array
+
+#: Replications that have begun, and their state.
+Begun = tuple[Lanes, Any]
+
+
+@final
+class Job(eqx.Module):
+    sampler: Sampler
+    noise: Noise
+    known: tuple[Array, ...]  # to the start: a row for each replication, or one row for all
+    validity: Array  # for a traced model, 1 or NaN; otherwise None
+
+    def _begin(self, first: Array, count: int, known: Any = None) -> Begun:
+        """`count` replications, from place `first` in the request. `known` may have their rows."""
+        lanes = self.noise.lanes(first, count, self.sampler._row_shape)
+        if known is None:
+            known = tuple(jnp.take(part, lanes.places, axis=0, mode="clip") for part in self.known)
+        if isinstance(self.sampler, KeyedSampler):
+            first, second = lanes.bits(steps_from(np.zeros(2, np.uint32), 1, 1))
+            return lanes, self.sampler._start_from_keys((first[0], second[0]), *known)
+        noise = jnp.zeros((0, *lanes.keys[0].shape))
+        if rows := self.sampler._start_rows:
+            noise = normals(self.noise.tails(lanes, np.zeros(2, np.uint32), rows))
+        return lanes, _start_lanes(self.sampler, noise, known)
+
+    def _advance(self, begun: Begun, row: Array, steps: int) -> tuple[Begun, Array]:
+        lanes, state = begun
+        if isinstance(self.sampler, KeyedSampler):
+            state, values = self.sampler._from_keys(state, lanes.bits(steps_from(row, steps, 1)))
+        else:
+            state, values = _advance_lanes(self.sampler, state, self.noise.tails(lanes, row, steps))
+        return (lanes, state), values if self.validity is None else values * self.validity
+
+
+def map_jobs(function: Callable[[Job], Any], jobs: Any) -> Any:
+    """`function` of a model's job, or for `Inputs` a dict of that, in the members' order."""
+    if isinstance(jobs, dict):
+        return {name: map_jobs(function, own) for name, own in jobs.items()}
+    return function(jobs)
+
+
+def jobs_for(model: Definition, request: Request, key: Array, source: Source) -> Any:
+    """The model's `Job`, or a dict of its members'."""
+    words, conditions, design = source_words(source), request.conditions, request.design
+    if model._members:
+        if conditions.history is not None or conditions.given is not None:
+            raise CovaryError("Inputs takes no history or given values: sample the member itself.")
+        key = fold(key, words) if words.any() else key  # the default leaves the members' own
+        return {name: jobs_for(own, request, key, name) for name, own in model._members.items()}
+    sampler, known = conditions.sampler_of(model, len(request.numbers))
+    if design.name != "random":
+        require_fixed_noise(sampler, f"design={design.name!r}")
+        if design.over_draws and is_process(model):
+            raise CovaryError(
+                f"design={design.name!r} spreads replications of a process, and cannot spread the "
+                "steps of one path. Give replications=."
+            )
+    rows = max(request.n + sampler._skipped_rows, sampler._start_rows, 1)
+    noise = design.noise(fold(key, words), request.numbers, rows, math.prod(sampler._row_shape))
+    return Job(sampler, noise, known, validity(model) if is_traced(model) else None)
+
+
+def require_fixed_noise(sampler: Sampler, call: str) -> None:
+    """Refuse `call` for a `KeyedSampler`."""
+    if isinstance(sampler, KeyedSampler):
+        raise CovaryError(
+            f"{call} is undefined for Rejection and Gibbs, whose noise has no fixed size."
+        )
+
+
+def require_success(sampler: Sampler, values: Array) -> None:
+    """Raise the sampler's `_failure`, if its concrete values show it."""
+    if sampler._failure and (values != values).any():
+        raise CovaryError(sampler._failure)
+
+
+def run_path(sampler: Sampler, noise: Array) -> Array:
+    """The values of one whole replication."""
+    missing = max(sampler._start_rows - len(noise), 0)  # they cannot affect so short a path
+    padding = [(0, missing)] + [(0, 0)] * (noise.ndim - 1)
+    state = sampler._start(jnp.pad(noise[: sampler._start_rows], padding))
+    return sampler._advance(state, noise[sampler._skipped_rows :])[1]
+
+
+def _start_lanes(sampler: Sampler, noise: Array, known: tuple[Array, ...]) -> Any:
+    """`_start` for noise whose last axis counts replications, as the first does in `known`."""
+    return jax.vmap(sampler._start, (-1, *[0] * len(known)), sampler._state_axes)(noise, *known)
+
+
+def _advance_lanes(sampler: Sampler, state: Any, tails: Array) -> tuple[Any, Array]:
+    """`_advance` for `Noise.tails`, whose last axis counts replications, as the values' first."""
+    axes = sampler._state_axes
+    if isinstance(sampler, UniformSampler):
+        return jax.vmap(sampler._from_uniforms, (axes, -1, -1), (axes, 0))(state, *uniforms(tails))
+    if sampler._broadcasts:
+        state, values = sampler._advance(state, normals(tails))
+        return state, jnp.moveaxis(values, -1, 0)
+    return jax.vmap(sampler._advance, (axes, -1), (axes, 0))(state, normals(tails))

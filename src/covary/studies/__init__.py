@@ -1,0 +1,1 @@
+"""What is built on `Model`: simulations over its replications, and its free parameters."""
