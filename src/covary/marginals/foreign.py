@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -20,7 +20,16 @@ _NEGLIGIBLE_TAIL = 1e-16
 _MOST_VALUES = 1 << 21
 
 
-def as_marginal(distribution: Any, name: str = "marginal") -> Marginal:
+class SciPyDistribution(Protocol):
+    """A frozen one, or one of the new style."""
+
+    def support(self) -> Any: ...
+
+
+MarginalLike: TypeAlias = Marginal | SciPyDistribution
+
+
+def as_marginal(distribution: MarginalLike, name: str = "marginal") -> Marginal:
     """`distribution` as a marginal: itself, or a table of a SciPy one, frozen or new style.
 
     The table keeps probabilities to about 1e-9, as far as SciPy's own functions do.
