@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import covary as cv
-from covary.fitting.screening.families import COUNTS, FORMULAS
+from covary.fitting.screening.families import COUNTS, SCREENED
 from covary.fitting.screening.law import Law
 from covary.fitting.screening.traits import Traits
 from tests.references import column, in_scipy
@@ -36,7 +36,7 @@ def alone(x, **keywords):
 
 @pytest.mark.parametrize("member", MEMBERS, ids=repr)
 def test_the_screened_formulas_are_scipys(member):
-    law, reference = Law.of(member, Traits()), in_scipy(member)
+    law, reference = Law(member, Traits()), in_scipy(member)
     x = reference.ppf([0.001, 0.3, 0.6, 0.999])
     np.testing.assert_allclose(law.cdf(x)[1], reference.cdf(x), rtol=1e-9)
     density = reference.logpmf if type(member) in COUNTS else reference.logpdf
@@ -44,7 +44,7 @@ def test_the_screened_formulas_are_scipys(member):
 
 
 def test_every_screened_family_is_listed_here():
-    assert set(map(type, MEMBERS)) == FORMULAS.keys() - {cv.JohnsonSN}
+    assert set(map(type, MEMBERS)) == SCREENED - {cv.JohnsonSN}
 
 
 @pytest.mark.parametrize("member", MEMBERS, ids=repr)

@@ -18,8 +18,7 @@ from covary.fitting.column import Column
 from covary.fitting.order_statistics import NORMS, SQUARES
 from covary.fitting.orders import highest_order
 from covary.fitting.problem import Family
-from covary.fitting.screening.families import COUNTS, FORMULAS
-from covary.fitting.screening.search import support_of
+from covary.fitting.screening.families import COUNTS, JOHNSON, SCREENED
 from covary.fitting.screening.traits import Traits
 from covary.marginals.atoms import WithAtoms
 from covary.marginals.base import Marginal
@@ -27,15 +26,10 @@ from covary.marginals.discrete.finite import Bernoulli, Discrete
 from covary.marginals.empirical import Empirical
 from covary.marginals.empirical_spline import EmpiricalSpline
 from covary.marginals.foreign import as_marginal
-from covary.marginals.johnson.sb import JohnsonSB
-from covary.marginals.johnson.sl import JohnsonSL
-from covary.marginals.johnson.sn import JohnsonSN
-from covary.marginals.johnson.su import JohnsonSU
 from covary.marginals.tabulated import Tabulated
 
 ARTAFIT = (*SQUARES, *NORMS)
 METHODS = ("mle", *ARTAFIT, "matching")
-_JOHNSON = (JohnsonSN, JohnsonSL, JohnsonSU, JohnsonSB)  # the simplest first, to win a tie
 _ONLY_SCREENED = (*COUNTS, Bernoulli, Discrete, Empirical, EmpiricalSpline)
 
 
@@ -52,19 +46,19 @@ class Choice(NamedTuple):
         families = families_for(marginal)
         if method in ARTAFIT:
             require_density(families, f"method={method!r}")
-            return cls(families or _JOHNSON, bounds, False)
+            return cls(families or JOHNSON, bounds, False)
         classes = [family for family in families if isinstance(family, type)]
-        bounded = bounds != (None, None) and classes and classes[0] in FORMULAS
+        bounded = bounds != (None, None) and classes and classes[0] in SCREENED
         return cls(
             families, bounds, bool(not families or bounded or {*classes} & {*_ONLY_SCREENED})
         )
 
     def suited_to(self, series: Series, method: str) -> "Choice":
         """Screened, if rounding has put values on the zero at which a named family begins."""
-        if self.screened or method in ARTAFIT or not all(f in FORMULAS for f in self.families):
+        if self.screened or method in ARTAFIT or not all(f in SCREENED for f in self.families):
             return self
         ends = series.ordered[[0, -1]]
-        touches = np.isin(ends, support_of(self.families[0], Traits())).any()  # type: ignore[arg-type]
+        touches = np.isin(ends, Traits().support_of(self.families[0])).any()  # type: ignore[arg-type]
         return self._replace(screened=bool(touches and Grid.of(np.unique(series.ordered))))
 
     @property
@@ -96,7 +90,7 @@ def families_for(marginal: Any) -> tuple[Family, ...]:
     """The families to compare: none for "auto"."""
     if isinstance(marginal, str):
         if marginal.lower() in ("auto", "johnson"):
-            return _JOHNSON if marginal.lower() == "johnson" else ()
+            return JOHNSON if marginal.lower() == "johnson" else ()
         if marginal.lower() in named_families():
             return (named_families()[marginal.lower()],)
     elif isinstance(marginal, type):

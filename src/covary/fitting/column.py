@@ -9,13 +9,14 @@ import numpy as np
 import scipy
 
 from covary.engine.arrays import compute
-from covary.fitting.screening.families import FORMULAS
+from covary.fitting.screening.families import SCREENED
 from covary.fitting.screening.histogram import Cdf, Histogram
 from covary.fitting.screening.law import Law, Point
 from covary.fitting.screening.traits import Traits
 from covary.marginals.atoms import WithAtoms
 from covary.marginals.base import Marginal
 from covary.numerics import Array
+from covary.numerics.backend import on_host
 
 _CHUNK = 2048  # one length, so that a marginal compiles once
 _UNNOTICED = 0.05  # observations that a bound may cut off, in a fit that ignores it
@@ -84,8 +85,9 @@ def _intervals(marginal: Marginal, x: Array) -> tuple[Array, Array]:
 
 def score_intervals(marginal: Marginal, x: Array) -> Array:
     """The lowest and the highest score of each value."""
-    if type(marginal) in FORMULAS and marginal._support == "continuous":
-        return np.stack([Law.of(marginal, Traits()).scores(x)] * 2)
+    if type(marginal) in SCREENED:
+        with on_host():
+            return np.array(marginal._score_interval(x))
     chunks = np.resize(x, (-(-len(x) // _CHUNK), _CHUNK))
     return np.hstack([np.array(compute(_intervals, marginal, c)) for c in chunks])[:, : len(x)]
 

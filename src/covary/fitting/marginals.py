@@ -13,7 +13,7 @@ from covary.fitting.column import Column, Rival, cdf_of, score_intervals, tabula
 from covary.fitting.estimate import Estimate
 from covary.fitting.result import Fit, checked
 from covary.fitting.screening.choice import choose, constant_seasons, fit_again
-from covary.fitting.screening.families import COUNTS, FORMULAS
+from covary.fitting.screening.families import COUNTS, SCREENED
 from covary.fitting.screening.histogram import Histogram
 from covary.fitting.screening.search import can_hold
 from covary.fitting.screening.traits import Traits
@@ -42,7 +42,7 @@ def fit_column(
     data = Histogram.pooled([s for s, fixed in zip(samples, constant, strict=True) if not fixed])
     # Only the screening fits a season of very few values, or of one.
     scant = min(sample.total for sample in samples) < FEWEST_OBSERVATIONS or any(constant)
-    can_screen = method not in ARTAFIT and all(family in FORMULAS for family in choice.families)
+    can_screen = method not in ARTAFIT and all(family in SCREENED for family in choice.families)
     if choice.screened or (scant and can_screen):
         families = [family for family in choice.families if isinstance(family, type)]
         traits = _traits(data, families, choice.bounds, series.name)
@@ -71,7 +71,7 @@ def _traits(data: Histogram, families: list[type[Marginal]], bounds: Bounds, nam
     if not families or families[0] in (Empirical, EmpiricalSpline):
         return Traits.of(data, bounds, name)
     given = Traits.bounded(data, bounds, name)
-    curve = families[0] in FORMULAS and families[0] not in COUNTS
+    curve = families[0] in SCREENED and families[0] not in COUNTS
     return given.rounded(data) if curve and not can_hold(families[0], data, given, False) else given
 
 

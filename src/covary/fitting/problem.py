@@ -9,12 +9,14 @@ import numpy as np
 
 from covary.data.bounds import Bounds
 from covary.data.series import Series
-from covary.engine.arrays import compute
 from covary.engine.parameters.fields import fields_of, replace
 from covary.errors import DataError
+from covary.fitting.screening.histogram import Histogram
+from covary.fitting.screening.traits import Traits
 from covary.marginals.base import Marginal, Span
 from covary.marginals.beta import Beta
 from covary.numerics import Array
+from covary.numerics.backend import on_host
 from covary.processes.stationarity import partials_from_free
 
 Family = type[Marginal] | Marginal  # a class to estimate, or a marginal that is known
@@ -79,11 +81,12 @@ class Problem:
         """The coordinates of the starting guess."""
         return self.template._coordinates(self.span) if self.size else np.zeros(0)
 
+    @on_host()
     def coordinates_of(self, member: Marginal) -> Array:
         """Those of a member of the family that is in the data's units."""
         if not self.size:
             return np.zeros(0)
-        return moved(member, -self.shift / self.scale, 1 / self.scale)._coordinates(self.span)
+        return member._moved(-self.shift / self.scale, 1 / self.scale)._coordinates(self.span)
 
     def marginal(self, free: Array) -> Marginal:
         """The marginal, in the problem's units."""
@@ -108,8 +111,8 @@ class Problem:
         """The marginal that has these `parameters`."""
         changes: dict[str, Any] = dict(zip(self.parameter_names, parameters, strict=True))
         member = replace(self.template, **changes)
-        has_ends = self.size and isinstance(member, Beta)  # which are not among the parameters
-        return moved(member, self.shift, self.scale) if has_ends else member
+        unmoved = self.size and member._closed_under == "nothing"  # a beta's ends are no parameters
+        return member._moved(self.shift, self.scale) if unmoved else member
 
     def named_errors(self, errors: Array) -> dict[str, Array]:
         """Standard errors by name. A family's spare parameters are held fixed, and have none."""
@@ -117,20 +120,12 @@ class Problem:
 
     def touches_data(self, free: Array) -> bool:
         """Whether an end of the support has closed on an observation, where likelihood spikes."""
-        gaps = np.exp(free[list(self.template._spiking_gaps)]) if self.size else np.zeros(0)
+        gaps = (
+            np.exp(free[list(self.template._gaps * self.template._spikes)])
+            if self.size
+            else np.zeros(0)
+        )
         return bool(np.any(gaps < self.margins[: len(gaps)]))
-
-
-def moved(member: Marginal, shift: float, scale: float) -> Marginal:
-    """The distribution of `shift` + `scale`·X, as far as the family allows."""
-    if isinstance(member, Beta):  # on the host, where it can tell the standard ends from others
-        return member._moved(shift, scale)
-    return compute(_moved, member, np.float64(shift), np.float64(scale))
-
-
-@jax.jit
-def _moved(member: Marginal, shift: Array, scale: Array) -> Marginal:
-    return member._moved(shift, scale)
 
 
 def padded_length(length: int) -> int:
@@ -150,9 +145,8 @@ def _units(series: Series, family: Family, bounds: Bounds) -> tuple[float, float
     ordered = series.ordered
     if isinstance(family, Marginal):
         return 0.0, 1.0
-    low, high = (0, np.inf) if family._closed_under == "scale" else family._fits_between
-    if family is Beta:
-        low, high = Beta._ends_within(*bounds, shares=ordered[0] >= 0 and ordered[-1] <= 1)
+    given = Traits.bounded(Histogram.of(ordered[[0, -1]]), bounds, series.name)
+    low, high = (0, np.inf) if family._closed_under == "scale" else given.support_of(family)
     if ordered[0] <= low or ordered[-1] >= high:
         index = int(np.argmax((series.values <= low) | (series.values >= high)))
         needed = (
@@ -163,7 +157,7 @@ def _units(series: Series, family: Family, bounds: Bounds) -> tuple[float, float
             f"{series.values[index]:g}. {advice_for(family)}"
         )
     if family._closed_under == "nothing":
-        return (low, high - low) if family is Beta else (0.0, 1.0)
+        return (low, high - low) if high < np.inf else (0.0, 1.0)
     if family._closed_under == "scale":
         return 0.0, ordered[len(ordered) // 2]
     # Order statistics counted from both ends alike, so that reflected data give the same numbers.

@@ -36,7 +36,7 @@ def with_member(stages: Stages, i: int, member: Marginal) -> Column:
         return dataclasses.replace(
             column, marginals=(member,), histograms=(tabulated(member, data),)
         )
-    law = Law.of(member, column.law.traits)
+    law = Law(member, column.law.traits)
     return dataclasses.replace(
         column, marginals=(law.marginal(),), histograms=(data.like(law.cdf),), laws=(law,)
     )

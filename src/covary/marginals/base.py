@@ -61,13 +61,12 @@ class Marginal(Model, ScoreMap):
 
     #: The changes of units that keep a member in its family, which `_moved` carries out.
     _closed_under: ClassVar[Literal["affine", "scale", "nothing"]] = "nothing"
-    #: Which `_coordinates` are log gaps, below and then above the data, at whose closing the
-    #: likelihood grows without bound.
-    _spiking_gaps: ClassVar[tuple[int, ...]] = ()
+    #: Which `_coordinates` are the logs of the gaps between the data and the ends of the support.
+    _gaps: ClassVar[tuple[int, ...]] = ()
+    #: Whether the likelihood grows without bound as one of those closes.
+    _spikes: ClassVar[bool] = False
     #: The function that makes a member, for a family that `fit` cannot search.
     _fitted_by: ClassVar[str | None] = None
-    #: The open interval that holds every member's values, if no change of units is allowed.
-    _fits_between: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
 
     @property
     def _support(self) -> Support:
@@ -147,6 +146,16 @@ class Marginal(Model, ScoreMap):
 
     # What a fit needs.
 
+    @classmethod
+    def _fits_between(cls, low: float, high: float, shares: bool) -> tuple[float, float]:
+        """What every member lies within, for data in these bounds, or `shares` from 0 to 1."""
+        return (low if low > -np.inf else 0.0) if cls._closed_under == "scale" else -np.inf, np.inf
+
+    @property
+    def _limits(self) -> tuple[Array, Array]:
+        """The ends of the support that its parameters choose, in either order."""
+        return getattr(self, "low", -np.inf), getattr(self, "high", np.inf)
+
     def _moved(self, shift: Array, scale: Array) -> Self:
         """The distribution of `shift` + `scale`·X, as far as `_closed_under` promises."""
         return self
@@ -170,7 +179,7 @@ class Marginal(Model, ScoreMap):
         return np.array([free[name] for name in self._parameter_names()])
 
     def _at(self, coordinates: Array, span: Span) -> Self:
-        """The inverse of `_coordinates`, in JAX. Its support covers `span`."""
+        """The inverse of `_coordinates`, on either backend. Its support covers `span`."""
         return self._from_free(dict(zip(self._parameter_names(), coordinates, strict=True)))
 
     # The interface.

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Self, final
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import as_real, brief, is_traced, library_for
@@ -17,6 +16,7 @@ from covary.marginals.base import LOGIT_KNOTS, Marginal, ScoreMap, is_few
 from covary.marginals.moments import Moments
 from covary.marginals.support import SCORE_ENDS, density_at_zero, within
 from covary.numerics import Array, incomplete_beta, normal
+from covary.numerics.backend import xp
 from covary.numerics.elementary import log, log1p
 from covary.numerics.quantile_tables import QuantileTable
 from covary.numerics.roots import solve_increasing
@@ -33,8 +33,6 @@ class Beta(Marginal):
     a: Array = parameter(SHAPE)
     b: Array = parameter(SHAPE)
     ends: Array = parameter(TABLE, default=None)  # None on (0, 1), so no optimiser moves those
-
-    _fits_between = (0.0, 1.0)
 
     def __init__(self, a: Array, b: Array, *, low: Array = 0, high: Array = 1) -> None:
         self.a, self.b, self.ends = a, b, _ends(low, high)
@@ -71,7 +69,7 @@ class Beta(Marginal):
 
     def _to_normal(self, x: Array) -> Array:
         def score(x: Array) -> Array:
-            return incomplete_beta.score(self.a, self.b, jnp.subtract(*self._logs(x)))
+            return incomplete_beta.score(self.a, self.b, xp.subtract(*self._logs(x)))
 
         return within(x, self.low, self.high, (self.low + self.high) / 2, score, SCORE_ENDS)
 
@@ -82,17 +80,17 @@ class Beta(Marginal):
             below, above = self._logs(x)
             return (a - 1) * below + (b - 1) * above - incomplete_beta.log_beta(a, b)
 
-        ends = density_at_zero(x - low, a, jnp.log(b)), density_at_zero(high - x, b, jnp.log(a))
-        return within(x, low, high, (low + high) / 2, inside, ends) - jnp.log(high - low)
+        ends = density_at_zero(x - low, a, xp.log(b)), density_at_zero(high - x, b, xp.log(a))
+        return within(x, low, high, (low + high) / 2, inside, ends) - xp.log(high - low)
 
     def _knots(self) -> Array:
         # With small shapes, the value crosses from near 0 to near 1 within a narrow band of scores.
-        return incomplete_beta.score(self.a, self.b, jnp.array(LOGIT_KNOTS))
+        return incomplete_beta.score(self.a, self.b, xp.array(LOGIT_KNOTS))
 
     def _moments(self) -> Moments:
         total = self.a + self.b
         p, q = self.a / total, self.b / total
-        skewness = 2 * (q - p) * jnp.sqrt((total + 1) / (p * q)) / (total + 2)
+        skewness = 2 * (q - p) * xp.sqrt((total + 1) / (p * q)) / (total + 2)
         excess = (1.5 * skewness**2 * (total + 2) - 6) / (total + 3)
         width = self.high - self.low
         return Moments(self.low + width * p, width**2 * p * q / (total + 1), skewness, 3 + excess)
@@ -100,13 +98,10 @@ class Beta(Marginal):
     def _moved(self, shift: Array, scale: Array) -> Self:
         return replace(self, ends=_ends(shift + scale * self.low, shift + scale * self.high))
 
-    @staticmethod
-    def _ends_within(low: float | None, high: float | None, shares: bool) -> tuple[float, float]:
-        """Those that a fit gives it: the bounds, unless the data are `shares`, from 0 to 1."""
-        if shares:
-            return 0.0, 1.0
-        low = 0.0 if low is None or low == -np.inf else low
-        return (low, high) if high is not None and low < high < np.inf else (0.0, 1.0)
+    @classmethod
+    def _fits_between(cls, low: float, high: float, shares: bool) -> tuple[float, float]:
+        low = 0.0 if low == -np.inf else low
+        return (low, high) if low < high < np.inf and not shares else (0.0, 1.0)
 
     def __repr__(self) -> str:
         own = np.ndim(self.ends) > 0 and np.shape(self.ends)[-1] == 2
@@ -141,14 +136,14 @@ def _value(logits: Array, ends: Array | None) -> Array:
     share = jax.nn.sigmoid(logits)
     if ends is None:
         return share
-    return jnp.minimum(ends[0] + (ends[1] - ends[0]) * share, ends[1])  # rounding only
+    return xp.minimum(ends[0] + (ends[1] - ends[0]) * share, ends[1])  # rounding only
 
 
 def _logit(a: Array, b: Array, z: Array) -> Array:
     # The logit's density is below e^(ay) / B and below e^(−by) / B.
-    low = (normal.log_cdf(z) + jnp.log(a) + incomplete_beta.log_beta(a, b)) / a
-    high = -(normal.log_cdf(-z) + jnp.log(b) + incomplete_beta.log_beta(a, b)) / b
-    guess = jnp.clip(jnp.log(a / b) + z * jnp.sqrt(1 / a + 1 / b), low, high)
+    low = (normal.log_cdf(z) + xp.log(a) + incomplete_beta.log_beta(a, b)) / a
+    high = -(normal.log_cdf(-z) + xp.log(b) + incomplete_beta.log_beta(a, b)) / b
+    guess = xp.clip(xp.log(a / b) + z * xp.sqrt(1 / a + 1 / b), low, high)
     return solve_increasing(
         lambda y: incomplete_beta.score(a, b, y) - z, low - 1 / a, high + 1 / b, guess
     )

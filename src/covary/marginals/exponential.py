@@ -2,14 +2,13 @@
 
 from typing import Self, final
 
-import jax.numpy as jnp
-
 from covary.engine.parameters.constraints import POSITIVE
 from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal
 from covary.marginals.moments import Moments
 from covary.marginals.support import SCORE_ENDS, within
 from covary.numerics import Array, normal
+from covary.numerics.backend import xp
 
 
 @final
@@ -27,10 +26,10 @@ class Exponential(Marginal):
         def score(x: Array) -> Array:
             return -normal.quantile_of_log(-x / self.scale)
 
-        return within(x, 0, jnp.inf, self.scale, score, SCORE_ENDS)
+        return within(x, 0, xp.inf, self.scale, score, SCORE_ENDS)
 
     def _log_prob(self, x: Array) -> Array:
-        return jnp.where(x < 0, -jnp.inf, -x / self.scale - jnp.log(self.scale))
+        return xp.where(x < 0, -xp.inf, -x / self.scale - xp.log(self.scale))
 
     def _moments(self) -> Moments:
         return Moments(self.scale, self.scale**2, 2.0, 9.0)

@@ -13,6 +13,7 @@ from covary.marginals.base import Marginal
 from covary.marginals.moments import Moments
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
 from covary.numerics import Array, normal
+from covary.numerics.backend import xp
 from covary.numerics.elementary import arcsinh, log
 from covary.numerics.quadrature import normal_rule
 from covary.numerics.roots import solve_increasing
@@ -87,7 +88,7 @@ class GAndH(Marginal):
         return Moments(*jnp.where(finite, found, np.array([np.nan, np.inf, np.nan, np.inf])))
 
     def _moved(self, shift: Array, scale: Array) -> Self:
-        changes = {"b": jnp.abs(scale) * self.b, "g": jnp.sign(scale) * self.g}
+        changes = {"b": xp.abs(scale) * self.b, "g": xp.sign(scale) * self.g}
         return replace(self, a=shift + scale * self.a, **changes)
 
     @classmethod

@@ -3,7 +3,6 @@
 from typing import Self, final
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters.constraints import POSITIVE
@@ -12,6 +11,7 @@ from covary.marginals.base import Marginal, ScoreMap, is_few
 from covary.marginals.moments import Moments
 from covary.marginals.support import SCORE_ENDS, density_at_zero, within
 from covary.numerics import Array, incomplete_gamma, normal
+from covary.numerics.backend import xp
 from covary.numerics.elementary import exp, log
 from covary.numerics.tables import Table
 
@@ -37,29 +37,29 @@ class Gamma(Marginal):
 
     def _from_normal(self, z: Array) -> Array:
         if is_few(z):
-            return within(z, -_REACH, _REACH, 0, self._few_deviations, (0, jnp.inf))
+            return within(z, -_REACH, _REACH, 0, self._few_deviations, (0, xp.inf))
         return self._sampler()._from_normal(z)
 
     def _few_deviations(self, z: Array) -> Array:
-        return self.scale * jnp.exp(incomplete_gamma.log_quantile(self.shape, z))
+        return self.scale * xp.exp(incomplete_gamma.log_quantile(self.shape, z))
 
     def _to_normal(self, x: Array) -> Array:
         def score(x: Array) -> Array:
             return incomplete_gamma.score(self.shape, log(x / self.scale))
 
-        return within(x, 0, jnp.inf, self.scale, score, SCORE_ENDS)
+        return within(x, 0, xp.inf, self.scale, score, SCORE_ENDS)
 
     def _log_prob(self, x: Array) -> Array:
         def inside(x: Array) -> Array:
             y = log(x / self.scale)
-            return incomplete_gamma.log_density_of_log(self.shape, y) - y - jnp.log(self.scale)
+            return incomplete_gamma.log_density_of_log(self.shape, y) - y - xp.log(self.scale)
 
-        ends = density_at_zero(x, self.shape, -jnp.log(self.scale)), -jnp.inf
-        return within(x, 0, jnp.inf, self.scale, inside, ends)
+        ends = density_at_zero(x, self.shape, -xp.log(self.scale)), -xp.inf
+        return within(x, 0, xp.inf, self.scale, inside, ends)
 
     def _moments(self) -> Moments:
         mean = self.shape * self.scale
-        return Moments(mean, mean * self.scale, 2 / jnp.sqrt(self.shape), 3 + 6 / self.shape)
+        return Moments(mean, mean * self.scale, 2 / xp.sqrt(self.shape), 3 + 6 / self.shape)
 
     def _moved(self, shift: Array, scale: Array) -> Self:
         return replace(self, scale=scale * self.scale)
@@ -84,8 +84,8 @@ class _TabulatedGamma(ScoreMap):
 @jax.jit
 def _log_quantiles(shape: Array) -> Table:
     """log x as a function of z, so that the table's absolute error is a relative one in x."""
-    z = jnp.asarray(np.linspace(-_REACH, _REACH, _PIECES + 1), float)
+    z = xp.asarray(np.linspace(-_REACH, _REACH, _PIECES + 1), float)
     y = incomplete_gamma.log_quantile(shape, z)
-    slope = jnp.exp(normal.log_density(z) - incomplete_gamma.log_density_of_log(shape, y))
-    bend = slope * (slope * shape * jnp.expm1(y - jnp.log(shape)) - z)
-    return Table.through(y, slope, bend, reach=_REACH, beyond=(-jnp.inf, jnp.inf))
+    slope = xp.exp(normal.log_density(z) - incomplete_gamma.log_density_of_log(shape, y))
+    bend = slope * (slope * shape * xp.expm1(y - xp.log(shape)) - z)
+    return Table.through(y, slope, bend, reach=_REACH, beyond=(-xp.inf, xp.inf))

@@ -2,7 +2,6 @@
 
 from typing import Self, final
 
-import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters.constraints import POSITIVE
@@ -11,6 +10,7 @@ from covary.marginals.base import Marginal
 from covary.marginals.moments import Moments
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
 from covary.numerics import Array, normal
+from covary.numerics.backend import xp
 from covary.numerics.elementary import log
 
 
@@ -24,23 +24,23 @@ class Lognormal(Marginal):
     _closed_under = "scale"
 
     def _from_normal(self, z: Array) -> Array:
-        return jnp.exp(self.mu + self.sigma * z)
+        return xp.exp(self.mu + self.sigma * z)
 
     def _to_normal(self, x: Array) -> Array:
-        return within(x, 0, jnp.inf, 1, lambda x: (log(x) - self.mu) / self.sigma, SCORE_ENDS)
+        return within(x, 0, xp.inf, 1, lambda x: (log(x) - self.mu) / self.sigma, SCORE_ENDS)
 
     def _log_prob(self, x: Array) -> Array:
         def inside(x: Array) -> Array:
             y = log(x)
-            return normal.log_density((y - self.mu) / self.sigma) - y - jnp.log(self.sigma)
+            return normal.log_density((y - self.mu) / self.sigma) - y - xp.log(self.sigma)
 
-        return within(x, 0, jnp.inf, 1, inside, NO_DENSITY)
+        return within(x, 0, xp.inf, 1, inside, NO_DENSITY)
 
     def _moments(self) -> Moments:
         return lognormal_moments(self.mu, self.sigma)
 
     def _moved(self, shift: Array, scale: Array) -> Self:
-        return replace(self, mu=self.mu + jnp.log(scale))
+        return replace(self, mu=self.mu + xp.log(scale))
 
     @classmethod
     def _guess(cls, ordered: Array) -> Self:
@@ -50,6 +50,6 @@ class Lognormal(Marginal):
 
 def lognormal_moments(mu: Array, sigma: Array) -> Moments:
     """The moments of exp(μ + σZ), in powers of w = exp(σ²) − 1, which keeps a small σ exact."""
-    w = jnp.expm1(sigma**2)
-    mean = jnp.exp(mu + sigma**2 / 2)
-    return Moments(mean, mean**2 * w, (w + 3) * jnp.sqrt(w), 3 + w * (16 + w * (15 + w * (6 + w))))
+    w = xp.expm1(sigma**2)
+    mean = xp.exp(mu + sigma**2 / 2)
+    return Moments(mean, mean**2 * w, (w + 3) * xp.sqrt(w), 3 + w * (16 + w * (15 + w * (6 + w))))

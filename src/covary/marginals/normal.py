@@ -2,13 +2,12 @@
 
 from typing import Self, final
 
-import jax.numpy as jnp
-
 from covary.engine.parameters.constraints import POSITIVE
 from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal
 from covary.marginals.moments import Moments
 from covary.numerics import Array, normal
+from covary.numerics.backend import xp
 
 
 @final
@@ -27,13 +26,13 @@ class Normal(Marginal):
         return (x - self.loc) / self.scale
 
     def _log_prob(self, x: Array) -> Array:
-        return normal.log_density(self._to_normal(x)) - jnp.log(self.scale)
+        return normal.log_density(self._to_normal(x)) - xp.log(self.scale)
 
     def _moments(self) -> Moments:
         return Moments(self.loc, self.scale**2, 0.0, 3.0)
 
     def _moved(self, shift: Array, scale: Array) -> Self:
-        return replace(self, loc=shift + scale * self.loc, scale=jnp.abs(scale) * self.scale)
+        return replace(self, loc=shift + scale * self.loc, scale=xp.abs(scale) * self.scale)
 
     @classmethod
     def _guess(cls, ordered: Array) -> Self:

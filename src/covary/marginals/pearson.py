@@ -15,6 +15,7 @@ from covary.marginals.moments import Moments, require_kurtosis
 from covary.marginals.pearson_curve import Curve, tabulated
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
 from covary.numerics import Array
+from covary.numerics.backend import xp
 from covary.numerics.elementary import log
 from covary.numerics.quantile_tables import QuantileTable
 
@@ -109,7 +110,7 @@ class Pearson(Marginal):
         return Moments(self.average, self.sd**2, self.skew, self.kurt)
 
     def _moved(self, shift: Array, scale: Array) -> Self:
-        changes = {"sd": jnp.abs(scale) * self.sd, "skew": jnp.sign(scale) * self.skew}
+        changes = {"sd": xp.abs(scale) * self.sd, "skew": xp.sign(scale) * self.skew}
         return replace(self, average=shift + scale * self.average, **changes)
 
     def __repr__(self) -> str:

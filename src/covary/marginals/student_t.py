@@ -2,7 +2,6 @@
 
 from typing import Self, final
 
-import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters.constraints import POSITIVE, SHAPE
@@ -11,6 +10,7 @@ from covary.marginals.base import Marginal, ScoreMap, is_few
 from covary.marginals.moments import Moments
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
 from covary.numerics import Array, student
+from covary.numerics.backend import xp
 from covary.numerics.elementary import arcsinh, sinh
 from covary.numerics.quantile_tables import QuantileTable
 
@@ -26,45 +26,45 @@ class StudentT(Marginal):
     _closed_under = "affine"
 
     def _sampler(self) -> ScoreMap:
-        return _TabulatedT(student.angles(self.df), self.loc, self.scale * jnp.sqrt(self.df))
+        return _TabulatedT(student.angles(self.df), self.loc, self.scale * xp.sqrt(self.df))
 
     def _from_normal(self, z: Array) -> Array:
         if is_few(z):
             angle = within(z, -40, 40, 0, lambda z: student.angle(self.df, z), SCORE_ENDS)
-            return self.loc + self.scale * jnp.sqrt(self.df) * sinh(angle)
+            return self.loc + self.scale * xp.sqrt(self.df) * sinh(angle)
         return self._sampler()._from_normal(z)
 
     def _deviations(self, z: Array) -> Array:
         return replace(self, loc=0.0)._from_normal(z)
 
     def _angle(self, x: Array) -> Array:
-        return arcsinh((x - self.loc) / (self.scale * jnp.sqrt(self.df)))
+        return arcsinh((x - self.loc) / (self.scale * xp.sqrt(self.df)))
 
     def _to_normal(self, x: Array) -> Array:
         def score(x: Array) -> Array:
             return student.score(self.df, self._angle(x))
 
-        return within(x, -jnp.inf, jnp.inf, self.loc, score, SCORE_ENDS)
+        return within(x, -xp.inf, xp.inf, self.loc, score, SCORE_ENDS)
 
     def _log_prob(self, x: Array) -> Array:
         def inside(x: Array) -> Array:
             w = self._angle(x)
-            unit = self.scale * jnp.sqrt(self.df)
-            return student.log_density(self.df, w) - student.log_cosh(w) - jnp.log(unit)
+            unit = self.scale * xp.sqrt(self.df)
+            return student.log_density(self.df, w) - student.log_cosh(w) - xp.log(unit)
 
-        return within(x, -jnp.inf, jnp.inf, self.loc, inside, NO_DENSITY)
+        return within(x, -xp.inf, xp.inf, self.loc, inside, NO_DENSITY)
 
     def _moments(self) -> Moments:
         df = self.df
         return Moments(
-            jnp.where(df > 1, self.loc, jnp.nan),
-            jnp.where(df > 2, self.scale**2 * df / (df - 2), jnp.inf),
-            jnp.where(df > 3, 0.0, jnp.nan),
-            jnp.where(df > 4, 3 + 6 / (df - 4), jnp.where(df > 2, jnp.inf, jnp.nan)),
+            xp.where(df > 1, self.loc, xp.nan),
+            xp.where(df > 2, self.scale**2 * df / (df - 2), xp.inf),
+            xp.where(df > 3, 0.0, xp.nan),
+            xp.where(df > 4, 3 + 6 / (df - 4), xp.where(df > 2, xp.inf, xp.nan)),
         )
 
     def _moved(self, shift: Array, scale: Array) -> Self:
-        return replace(self, loc=shift + scale * self.loc, scale=jnp.abs(scale) * self.scale)
+        return replace(self, loc=shift + scale * self.loc, scale=xp.abs(scale) * self.scale)
 
     @classmethod
     def _guess(cls, ordered: Array) -> Self:

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from covary.numerics import Array
+from covary.numerics.backend import xp
 
 
 def within(
@@ -17,8 +17,8 @@ def within(
     Outside, `function` sees `safe`, so that it puts no NaN in a gradient.
     """
     below, above = x <= low, x >= high
-    inside = function(jnp.where(below | above, safe, x))
-    return jnp.where(below, ends[0], jnp.where(above, ends[1], inside))
+    inside = function(xp.where(below | above, safe, x))
+    return xp.where(below, ends[0], xp.where(above, ends[1], inside))
 
 
 #: `ends` for `_to_normal`, and for `_log_prob`.
@@ -28,5 +28,5 @@ NO_DENSITY = (-np.inf, -np.inf)
 
 def density_at_zero(x: Array, shape: Array, flat: Array) -> Array:
     """The log density for x ≤ 0 of a law that starts like x^(shape − 1): `flat` for shape 1."""
-    limit = jnp.where(shape == 1, flat, jnp.where(shape < 1, jnp.inf, -jnp.inf))
-    return jnp.where(x == 0, limit, -jnp.inf)
+    limit = xp.where(shape == 1, flat, xp.where(shape < 1, xp.inf, -xp.inf))
+    return xp.where(x == 0, limit, -xp.inf)

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import Any, Self, final
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters.constraints import POSITIVE, PROBABILITY
@@ -13,7 +11,8 @@ from covary.marginals.base import Marginal, Span
 from covary.marginals.moments import Moments
 from covary.marginals.support import SCORE_ENDS, within
 from covary.numerics import Array, normal
-from covary.numerics.elementary import log
+from covary.numerics.backend import xp
+from covary.numerics.elementary import log, sigmoid
 
 
 @final
@@ -25,6 +24,7 @@ class Triangular(Marginal):
     high: Array = parameter()
 
     _closed_under = "affine"
+    _gaps = (0, 1)
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         ordered = (self.low <= self.mode) & (self.mode <= self.high) & (self.low < self.high)
@@ -36,15 +36,15 @@ class Triangular(Marginal):
 
     def _side(self, upper: Array) -> Array:
         """The share of the width, and of the probability, between an end and the mode."""
-        return jnp.where(upper, self.high - self.mode, self.mode - self.low) / self._width
+        return xp.where(upper, self.high - self.mode, self.mode - self.low) / self._width
 
     def _from_normal(self, z: Array) -> Array:
-        tail, side = normal.cdf(jnp.where(z > 0, -z, z)), self._side(z > 0)
+        tail, side = normal.cdf(xp.where(z > 0, -z, z)), self._side(z > 0)
         near = tail < side
-        root = jnp.sqrt(jnp.where(near, tail * side, (1 - tail) * (1 - side)))
+        root = xp.sqrt(xp.where(near, tail * side, (1 - tail) * (1 - side)))
         # Past the mode it is 1 − root, in a form that does not cancel.
-        depth = self._width * jnp.where(near, root, (tail + side - tail * side) / (1 + root))
-        return jnp.where(z > 0, self.high - depth, self.low + depth)
+        depth = self._width * xp.where(near, root, (tail + side - tail * side) / (1 + root))
+        return xp.where(z > 0, self.high - depth, self.low + depth)
 
     def _to_normal(self, x: Array) -> Array:
         def tail(upper: bool, x: Array) -> Array:
@@ -53,27 +53,25 @@ class Triangular(Marginal):
                 self._side(upper),
             )
             near = depth < side
-            top = jnp.where(near, depth**2, depth * (2 - depth) - side)
-            return top / jnp.where(near, side, 1 - side)
+            top = xp.where(near, depth**2, depth * (2 - depth) - side)
+            return top / xp.where(near, side, 1 - side)
 
         def score(x: Array) -> Array:
-            below, above = tail(False, x), tail(True, x)
-            z = normal.quantile(jnp.where(below < above, below, above))
-            return jnp.where(below < above, z, -z)
+            return normal.quantile_of_sides(tail(False, x), tail(True, x))
 
         return within(x, self.low, self.high, (self.low + self.high) / 2, score, SCORE_ENDS)
 
     def _log_prob(self, x: Array) -> Array:
         def inside(x: Array) -> Array:
             upper = x > self.mode
-            depth = jnp.where(upper, self.high - x, x - self.low)
+            depth = xp.where(upper, self.high - x, x - self.low)
             return log(2 * (depth / self._width) / (self._width * self._side(upper)))
 
-        at_end = jnp.where(x == self.mode, jnp.log(2 / self._width), -jnp.inf)
+        at_end = xp.where(x == self.mode, xp.log(2 / self._width), -xp.inf)
         return within(x, self.low, self.high, (self.low + self.high) / 2, inside, (at_end, at_end))
 
     def _corners(self, window: int) -> Array:
-        return jnp.stack([self.mode])
+        return xp.stack([self.mode])
 
     def _moments(self) -> Moments:
         c = self._side(False)
@@ -88,16 +86,16 @@ class Triangular(Marginal):
 
     def _from_free(self, free: dict[str, Any]) -> Self:
         low, width = free["low"], POSITIVE.from_free(free["high"], self._width)
-        high = low + jnp.maximum(width, 4 * jnp.finfo(low.dtype).eps * jnp.abs(low))
+        high = low + xp.maximum(width, 4 * xp.finfo(low.dtype).eps * xp.abs(low))
         return self._between(low, free["mode"], high)
 
     def _between(self, low: Array, logit: Array, high: Array) -> Self:
-        mode = jnp.minimum(low + (high - low) * jax.nn.sigmoid(logit), high)
+        mode = xp.minimum(low + (high - low) * sigmoid(logit), high)
         return replace(self, low=low, mode=mode, high=high)
 
     def _moved(self, shift: Array, scale: Array) -> Self:
         a, mode, b = (shift + scale * x for x in (self.low, self.mode, self.high))
-        return replace(self, low=jnp.minimum(a, b), mode=mode, high=jnp.maximum(a, b))
+        return replace(self, low=xp.minimum(a, b), mode=mode, high=xp.maximum(a, b))
 
     @classmethod
     def _guess(cls, ordered: Array) -> Self:
@@ -110,5 +108,5 @@ class Triangular(Marginal):
         return np.append(span.log_gaps(self.low, self.high), self._to_free()["mode"])
 
     def _at(self, coordinates: Array, span: Span) -> Self:
-        below, above = jnp.exp(coordinates[:2])
+        below, above = xp.exp(coordinates[:2])
         return self._between(span.low - below, coordinates[2], span.high + above)

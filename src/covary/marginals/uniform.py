@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from typing import Any, Self, final
 
-import jax.numpy as jnp
-
 from covary.engine.parameters.constraints import POSITIVE
 from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal, Span
 from covary.marginals.moments import Moments
 from covary.numerics import Array, normal
+from covary.numerics.backend import xp
 
 
 @final
@@ -20,6 +19,7 @@ class Uniform(Marginal):
     high: Array = parameter(default=1.0)
 
     _closed_under = "affine"
+    _gaps = (0, 1)
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         yield self.low < self.high, "low must be below high"
@@ -29,24 +29,24 @@ class Uniform(Marginal):
         return self.high - self.low
 
     def _from_normal(self, z: Array) -> Array:
-        tail = self._width * normal.cdf(jnp.where(z < 0, z, -z))
-        return jnp.where(z < 0, self.low + tail, self.high - tail)
+        tail = self._width * normal.cdf(xp.where(z < 0, z, -z))
+        return xp.where(z < 0, self.low + tail, self.high - tail)
 
     def _to_normal(self, x: Array) -> Array:
         return normal.quantile_of_sides(self._cdf(x), self._sf(x))
 
     def _cdf(self, x: Array) -> Array:
-        return jnp.clip((x - self.low) / self._width, 0, 1)
+        return xp.clip((x - self.low) / self._width, 0, 1)
 
     def _sf(self, x: Array) -> Array:
-        return jnp.clip((self.high - x) / self._width, 0, 1)
+        return xp.clip((self.high - x) / self._width, 0, 1)
 
     def _ppf(self, u: Array) -> Array:
-        return jnp.where((u < 0) | (u > 1), jnp.nan, (1 - u) * self.low + u * self.high)
+        return xp.where((u < 0) | (u > 1), xp.nan, (1 - u) * self.low + u * self.high)
 
     def _log_prob(self, x: Array) -> Array:
-        inside = jnp.where(jnp.isnan(x), jnp.nan, -jnp.log(self._width))
-        return jnp.where((x < self.low) | (x > self.high), -jnp.inf, inside)
+        inside = xp.where(xp.isnan(x), xp.nan, -xp.log(self._width))
+        return xp.where((x < self.low) | (x > self.high), -xp.inf, inside)
 
     def _moments(self) -> Moments:
         return Moments((self.low + self.high) / 2, self._width**2 / 12, 0.0, 1.8)
@@ -56,12 +56,12 @@ class Uniform(Marginal):
 
     def _from_free(self, free: dict[str, Any]) -> Self:
         low, width = free["low"], POSITIVE.from_free(free["high"], self._width)
-        resolution = 4 * jnp.finfo(low.dtype).eps * jnp.abs(low)
-        return replace(self, low=low, high=low + jnp.maximum(width, resolution))
+        resolution = 4 * xp.finfo(low.dtype).eps * xp.abs(low)
+        return replace(self, low=low, high=low + xp.maximum(width, resolution))
 
     def _moved(self, shift: Array, scale: Array) -> Self:
         a, b = shift + scale * self.low, shift + scale * self.high
-        return replace(self, low=jnp.minimum(a, b), high=jnp.maximum(a, b))
+        return replace(self, low=xp.minimum(a, b), high=xp.maximum(a, b))
 
     @classmethod
     def _guess(cls, ordered: Array) -> Self:
@@ -72,5 +72,5 @@ class Uniform(Marginal):
         return span.log_gaps(self.low, self.high)
 
     def _at(self, coordinates: Array, span: Span) -> Self:
-        below, above = jnp.exp(coordinates)
+        below, above = xp.exp(coordinates)
         return replace(self, low=span.low - below, high=span.high + above)

@@ -2,7 +2,6 @@
 
 from typing import Self, final
 
-import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters.constraints import POSITIVE
@@ -10,6 +9,7 @@ from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal
 from covary.marginals.support import SCORE_ENDS, density_at_zero, within
 from covary.numerics import Array, normal
+from covary.numerics.backend import xp
 from covary.numerics.elementary import log
 
 
@@ -23,21 +23,21 @@ class Weibull(Marginal):
     _closed_under = "scale"
 
     def _from_normal(self, z: Array) -> Array:
-        return self.scale * jnp.exp(log(-normal.log_cdf(-z)) / self.shape)
+        return self.scale * xp.exp(log(-normal.log_cdf(-z)) / self.shape)
 
     def _to_normal(self, x: Array) -> Array:
         def score(x: Array) -> Array:
-            return -normal.quantile_of_log(-jnp.exp(self.shape * log(x / self.scale)))
+            return -normal.quantile_of_log(-xp.exp(self.shape * log(x / self.scale)))
 
-        return within(x, 0, jnp.inf, self.scale, score, SCORE_ENDS)
+        return within(x, 0, xp.inf, self.scale, score, SCORE_ENDS)
 
     def _log_prob(self, x: Array) -> Array:
         def inside(x: Array) -> Array:
             y = log(x / self.scale)
-            return (self.shape - 1) * y - jnp.exp(self.shape * y) + jnp.log(self.shape / self.scale)
+            return (self.shape - 1) * y - xp.exp(self.shape * y) + xp.log(self.shape / self.scale)
 
-        ends = density_at_zero(x, self.shape, -jnp.log(self.scale)), -jnp.inf
-        return within(x, 0, jnp.inf, self.scale, inside, ends)
+        ends = density_at_zero(x, self.shape, -xp.log(self.scale)), -xp.inf
+        return within(x, 0, xp.inf, self.scale, inside, ends)
 
     # The moments come from quadrature: their gamma-function forms cancel for a large shape.
 

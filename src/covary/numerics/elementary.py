@@ -7,12 +7,15 @@ division. These versions are good to a few units in the last place.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from covary.numerics import Array
+from covary.numerics.backend import primitive
 from covary.numerics.coefficients import LOG
 from covary.numerics.passes import special
 
@@ -58,26 +61,20 @@ def log_of_positive(x: Array) -> Array:
     return lax.platform_dependent(x, cpu=_log_from_bits, default=jnp.log)
 
 
-@jax.custom_jvp
+@primitive(np.log, lambda tangent, _, x: tangent / x)
 @special
 def log(x: Array) -> Array:
     """The natural logarithm."""
     return _with_edges(x, log_of_positive(x))
 
 
-log.defjvps(lambda tangent, _, x: tangent / x)
-
-
-@jax.custom_jvp
+@primitive(np.log1p, lambda tangent, _, x: tangent / (1 + x))
 @special
 def log1p(x: Array) -> Array:
     """log(1 + x), accurate for small x."""
     if x.dtype != jnp.float64:
         return jnp.log1p(x)
     return _with_edges(1 + x, _log_from_bits(1 + x, x))
-
-
-log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
 
 
 def _within_range(x: Array) -> Array:
@@ -100,7 +97,7 @@ def _power_of_two(k: Array, shift: int) -> Array:
     return (biased.view(f"int{info.bits}") << info.nmant).view(k.dtype)
 
 
-@jax.custom_jvp
+@primitive(np.exp, lambda tangent, value, _: tangent * value)
 @jax.jit
 def exp(x: Array) -> Array:
     """The exponential. It is zero below 1.5 times the smallest normal number."""
@@ -108,10 +105,7 @@ def exp(x: Array) -> Array:
     return polynomial(_TWICE_EXP, r) * _power_of_two(k, -1)
 
 
-exp.defjvps(lambda tangent, value, _: tangent * value)
-
-
-@jax.custom_jvp
+@primitive(np.expm1, lambda tangent, _, x: tangent * exp(x))
 @special
 def expm1(x: Array) -> Array:
     """eˣ − 1, accurate for small x."""
@@ -120,10 +114,7 @@ def expm1(x: Array) -> Array:
     return half * (r * polynomial(_TWICE_EXP[1:], r)) + (half - 0.5) + (half - 0.5)
 
 
-expm1.defjvps(lambda tangent, _, x: tangent * exp(x))
-
-
-@jax.custom_jvp
+@primitive(np.sinh, lambda tangent, value, _: tangent * hypotenuse(value))
 @jax.jit
 def sinh(x: Array) -> Array:
     """The hyperbolic sine, as sinh(k log 2) cosh r + cosh(k log 2) sinh r."""
@@ -134,9 +125,7 @@ def sinh(x: Array) -> Array:
     return jnp.copysign(2 * ((up - down) * even + (up + down) * odd), x)  # no term overflows
 
 
-sinh.defjvps(lambda tangent, value, _: tangent * hypotenuse(value))
-
-
+@primitive(partial(np.hypot, 1))
 def hypotenuse(x: Array) -> Array:
     """√(1 + x²), without overflow."""
     huge = jnp.abs(x) > 1e9
@@ -144,7 +133,7 @@ def hypotenuse(x: Array) -> Array:
     return jnp.where(huge, jnp.abs(x), jnp.sqrt(1 + safe * safe))
 
 
-@jax.custom_jvp
+@primitive(np.arcsinh, lambda tangent, _, x: tangent / hypotenuse(x))
 @special
 def arcsinh(x: Array) -> Array:
     """The inverse hyperbolic sine."""
@@ -153,33 +142,24 @@ def arcsinh(x: Array) -> Array:
     return jnp.copysign(log1p(excess), x)
 
 
-arcsinh.defjvps(lambda tangent, _, x: tangent / hypotenuse(x))
-
-
-@jax.custom_jvp
+@primitive(partial(np.logaddexp, 0), lambda tangent, _, x: tangent * jax.nn.sigmoid(x))
 @special
 def softplus(x: Array) -> Array:
     """log(1 + eˣ)."""
     return jnp.maximum(x, 0) + log1p(exp(-jnp.abs(x)))
 
 
-softplus.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(x))
-
-
-@jax.custom_jvp
+@primitive(lambda x: x + np.log(-np.expm1(-x)), lambda tangent, _, x: tangent / -jnp.expm1(-x))
 @jax.jit
 def log_expm1(x: Array) -> Array:
     """log(eˣ − 1), the inverse of `softplus`."""
     return x + log(-expm1(-x))
 
 
-log_expm1.defjvps(lambda tangent, _, x: tangent / -jnp.expm1(-x))
-
-
-@jax.custom_jvp
+@primitive("expit", lambda tangent, value, x: tangent * value * sigmoid(-x))
 def sigmoid(x: Array) -> Array:
     """1 / (1 + e⁻ˣ)."""
     return 1 / (1 + exp(-x))
 
 
-sigmoid.defjvps(lambda tangent, value, x: tangent * value * sigmoid(-x))
+log_gamma = primitive("gammaln")(lax.lgamma)

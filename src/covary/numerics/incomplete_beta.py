@@ -7,14 +7,17 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import scipy
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import betaln
 
 from covary.numerics import Array, normal
-from covary.numerics.elementary import log, softplus
+from covary.numerics.backend import primitive
+from covary.numerics.elementary import log, sigmoid, softplus
 
 
+@primitive("betaln")
 @jax.jit
 def log_beta(a: Array, b: Array) -> Array:
     """log B(a, b)."""
@@ -71,6 +74,12 @@ def log_tail(a: Array, b: Array, y: Array) -> tuple[Array, Array]:
     return jnp.minimum(tail, 0), lower
 
 
+def _scipy_score(a: Array, b: Array, y: Array) -> Array:
+    tail = scipy.special.betainc
+    return normal.quantile_of_sides(tail(a, b, sigmoid(y)), tail(b, a, sigmoid(-y)))
+
+
+@primitive(_scipy_score)
 def score(a: Array, b: Array, y: Array) -> Array:
     """The z with Φ(z) = P(logit X ≤ y)."""
     tail, lower = log_tail(a, b, y)

@@ -8,10 +8,13 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+import scipy
 from jax import lax
 
-from covary.numerics import Array, normal
-from covary.numerics.elementary import log, polynomial
+from covary.numerics import Array, backend, normal
+from covary.numerics.backend import primitive, xp
+from covary.numerics.elementary import log, log_gamma, polynomial
 from covary.numerics.quadrature import legendre
 from covary.numerics.roots import solve_increasing
 
@@ -21,17 +24,17 @@ _DECAY = 38.0  # an integrand is followed until it has fallen by exp(−38)
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
 
 
-@jax.jit
+@backend.jit
 def log_density_of_log(shape: Array, y: Array) -> Array:
     """The log density of log X at y: a·y − eʸ − log Γ(a), without cancellation for large a."""
-    large = jnp.maximum(shape, 15.0)
-    stirling = 0.5 * jnp.log(large) - normal.LOG_SQRT_2PI - polynomial(_STIRLING, large**-2) / large
-    peak = jnp.where(shape > 15, stirling, shape * jnp.log(shape) - shape - lax.lgamma(shape))
-    offset = y - jnp.log(shape)
+    large = xp.maximum(shape, 15.0)
+    stirling = 0.5 * xp.log(large) - normal.LOG_SQRT_2PI - polynomial(_STIRLING, large**-2) / large
+    peak = xp.where(shape > 15, stirling, shape * xp.log(shape) - shape - log_gamma(shape))
+    offset = y - xp.log(shape)
     # Far above the peak, the gradient of a·expm1(offset) in a would cancel two terms of size x / a.
     far = offset > 1
-    near = shape * (offset - jnp.expm1(jnp.where(far, 0, offset)))
-    return peak + jnp.where(far, shape * (offset + 1) - jnp.exp(y), near)
+    near = shape * (offset - xp.expm1(xp.where(far, 0, offset)))
+    return peak + xp.where(far, shape * (offset + 1) - xp.exp(y), near)
 
 
 @jax.jit
@@ -65,6 +68,12 @@ def log_tail(shape: Array, y: Array) -> tuple[Array, Array]:
     return log_density_of_log(shape, y) + log(ratio), lower
 
 
+def _scipy_score(shape: Array, y: Array) -> Array:
+    x, special = np.exp(y), scipy.special
+    return normal.quantile_of_sides(special.gammainc(shape, x), special.gammaincc(shape, x))
+
+
+@primitive(_scipy_score)
 def score(shape: Array, y: Array) -> Array:
     """The z with Φ(z) = P(log X ≤ y)."""
     tail, lower = log_tail(shape, y)

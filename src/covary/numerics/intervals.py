@@ -5,32 +5,33 @@ import jax.numpy as jnp
 from jax.scipy.special import logsumexp
 
 from covary.numerics import Array, normal
+from covary.numerics.backend import xp
 from covary.numerics.elementary import log
 
 _FAR = 200.0  # stands for an infinite score, and keeps gradients finite
 
 
 def _near(z: Array) -> Array:
-    return jnp.clip(z, -_FAR, _FAR)
+    return xp.clip(z, -_FAR, _FAR)
 
 
 def score_of_tails(log_below: Array, log_above: Array) -> Array:
     """The score with these log probabilities on each side, from the smaller."""
     lower = log_below < log_above
-    smaller = jnp.where(lower, log_below, log_above)
+    smaller = xp.where(lower, log_below, log_above)
     beyond = smaller < -0.45 * _FAR**2
-    z = jnp.where(beyond, -jnp.inf, normal.quantile_of_log(jnp.where(beyond, -1, smaller)))
-    return jnp.where(lower, z, -z)
+    z = xp.where(beyond, -xp.inf, normal.quantile_of_log(xp.where(beyond, -1, smaller)))
+    return xp.where(lower, z, -z)
 
 
 def log_mass(low: Array, high: Array) -> Array:
     """log(Φ(`high`) − Φ(`low`)), and −∞ if the interval is empty."""
     low, high = _near(low), _near(high)
     flip = low + high > 0
-    outer = normal.log_cdf(jnp.where(flip, -high, low))
-    inner = normal.log_cdf(jnp.where(flip, -low, high))
+    outer = normal.log_cdf(xp.where(flip, -high, low))
+    inner = normal.log_cdf(xp.where(flip, -low, high))
     empty = outer >= inner
-    return jnp.where(empty, -jnp.inf, inner + log(-jnp.expm1(jnp.where(empty, -1, outer - inner))))
+    return xp.where(empty, -xp.inf, inner + log(-xp.expm1(xp.where(empty, -1, outer - inner))))
 
 
 def into_interval(z: Array, low: Array, high: Array) -> Array:

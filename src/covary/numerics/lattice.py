@@ -13,31 +13,25 @@ however the seasons follow one another. It is valid just when every P has singul
 NumPy arrays in give NumPy arrays out.
 """
 
-from typing import Any
-
-import jax.numpy as jnp
 import numpy as np
 
 from covary.numerics import Array
+from covary.numerics.backend import library_of
 from covary.numerics.factors import product
 
 
-def _library(*arrays: Array) -> Any:
-    return np if all(isinstance(array, np.ndarray) for array in arrays) else jnp
-
-
 def _times(a: Array, b: Array) -> Array:
-    return a @ b if _library(a, b) is np else product(a, b)
+    return a @ b if library_of(a, b) is np else product(a, b)
 
 
 def _complement(partial: Array) -> Array:
     """U for P, and V for Pᵀ."""
     unit = np.eye(partial.shape[-1])[None]
-    return _library(partial).linalg.cholesky(unit - _times(partial, partial.mT))
+    return library_of(partial).linalg.cholesky(unit - _times(partial, partial.mT))
 
 
 def _over(lower: Array, x: Array) -> Array:
-    return _times(_library(lower).linalg.inv(lower), x)
+    return _times(library_of(lower).linalg.inv(lower), x)
 
 
 def stage(partial: Array, forward: Array, backward: Array) -> tuple[Array, Array]:
@@ -50,7 +44,7 @@ def stage(partial: Array, forward: Array, backward: Array) -> tuple[Array, Array
 
 def transitions(partials: Array) -> Array:
     """For each season, the matrix from b₀, …, bₚ₋₁ at t − 1 and the noise, to b₀, …, bₚ at t."""
-    xp, (seasons, order, size, _) = _library(partials), partials.shape
+    xp, (seasons, order, size, _) = library_of(partials), partials.shape
     unit = xp.eye((order + 1) * size).reshape(order + 1, 1, size, -1)
     *state, forward = xp.broadcast_to(unit, (order + 1, seasons, *unit.shape[2:]))
     later = []
@@ -63,7 +57,7 @@ def transitions(partials: Array) -> Array:
 
 def correlations(lag_zero: Array, partials: Array, previous: Array, count: int) -> Array:
     """Entry [s, h] is Corr(Z at t, Z at t − h) for t in season s, and h below `count`."""
-    xp, (seasons, order, size, _) = _library(lag_zero, partials), partials.shape
+    xp, (seasons, order, size, _) = library_of(lag_zero, partials), partials.shape
     if not order:
         return xp.concatenate([lag_zero[:, None], xp.zeros((seasons, count - 1, size, size))], 1)
     step = transitions(partials)[:, : order * size, : order * size]
@@ -81,7 +75,7 @@ def partials_from(lags: Array, previous: Array) -> Array:
 
     In NumPy it ends with the first stage that is not valid, and JAX gives NaN after that one.
     """
-    xp, (seasons, count, size, _) = _library(lags), lags.shape
+    xp, (seasons, count, size, _) = library_of(lags), lags.shape
     # Each error is a combination of the last h scores, the latest first.
     forward = backward = xp.linalg.inv(xp.linalg.cholesky(lags[:, 0]))
     found, spare = [xp.zeros((seasons, 0, size, size))], xp.zeros_like(forward)
@@ -100,7 +94,7 @@ def partials_from(lags: Array, previous: Array) -> Array:
 
 def largest_singular_value(partials: Array) -> Array:
     """Of any of the matrices."""
-    xp = _library(partials)
+    xp = library_of(partials)
     return xp.sqrt(xp.max(xp.linalg.eigvalsh(_times(partials, partials.mT)), initial=0))
 
 
@@ -111,7 +105,7 @@ def whiten(
 
     A step is predicted from no more than `position` earlier ones, which gives the exact start.
     """
-    xp = _library(scores, lag_zero, partials, season)
+    xp = library_of(scores, lag_zero, partials, season)
 
     def logs(lower: Array) -> Array:
         return xp.log(xp.diagonal(lower, axis1=1, axis2=2))[season]

@@ -12,6 +12,7 @@ import numpy as np
 from jax import lax
 
 from covary.numerics import Array, coefficients
+from covary.numerics.backend import primitive, xp
 from covary.numerics.elementary import exp, expm1, log, log1p, polynomial
 from covary.numerics.passes import special
 
@@ -40,7 +41,7 @@ def _scaled_tail(t: Array) -> Array:
     return top / (bottom * jnp.maximum(1, t * (1 / largest)))
 
 
-@jax.custom_jvp
+@primitive("ndtr", lambda tangent, _, z: tangent * jnp.exp(log_density(z)))
 @special
 def cdf(z: Array) -> Array:
     """Φ(z)."""
@@ -48,18 +49,12 @@ def cdf(z: Array) -> Array:
     return jnp.where(z < 0, tail, 1 - tail)
 
 
-cdf.defjvps(lambda tangent, _, z: tangent * jnp.exp(log_density(z)))
-
-
-@jax.custom_jvp
+@primitive("log_ndtr", lambda tangent, value, z: tangent * jnp.exp(log_density(z) - value))
 @special
 def log_cdf(z: Array) -> Array:
     """log Φ(z)."""
     scaled = _scaled_tail(jnp.abs(z))
     return jnp.where(z < 0, log(scaled) - 0.5 * z * z, log1p(-scaled * exp(-0.5 * z * z)))
-
-
-log_cdf.defjvps(lambda tangent, value, z: tangent * jnp.exp(log_density(z) - value))
 
 
 @jax.jit
@@ -84,17 +79,14 @@ def _score_at_any_depth(depth: Array) -> Array:
     return jnp.where(depth > _DEEPEST_RATIONAL, deep, score_at_depth(depth))
 
 
-@jax.custom_jvp
+@primitive("ndtri", lambda tangent, z, _: tangent * jnp.exp(-log_density(z)))
 def quantile(u: Array) -> Array:
     """Φ⁻¹(u)."""
     size = _score_at_any_depth(-log(2 * jnp.minimum(u, 1 - u)))
     return jnp.where(u < 0.5, -size, size)
 
 
-quantile.defjvps(lambda tangent, z, _: tangent * jnp.exp(-log_density(z)))
-
-
-@jax.custom_jvp
+@primitive("ndtri_exp", lambda tangent, z, log_u: tangent * jnp.exp(log_u - log_density(z)))
 def quantile_of_log(log_u: Array) -> Array:
     """Φ⁻¹(exp(`log_u`)), which keeps both tails however deep they are."""
     lower = log_u < -math.log(2)
@@ -103,10 +95,7 @@ def quantile_of_log(log_u: Array) -> Array:
     return jnp.where(lower, -size, size)
 
 
-quantile_of_log.defjvps(lambda tangent, z, log_u: tangent * jnp.exp(log_u - log_density(z)))
-
-
 def quantile_of_sides(below: Array, above: Array) -> Array:
     """The score with these probabilities on each side, from the smaller."""
-    z = quantile(jnp.where(below < above, below, above))
-    return jnp.where(below < above, z, -z)
+    z = quantile(xp.where(below < above, below, above))
+    return xp.where(below < above, z, -z)

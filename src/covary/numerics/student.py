@@ -8,9 +8,12 @@ import math
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
+import scipy
 from jax import lax
 
 from covary.numerics import Array, incomplete_beta, normal
+from covary.numerics.backend import primitive, xp
 from covary.numerics.elementary import arcsinh, log, log1p, sinh, softplus
 from covary.numerics.quantile_tables import QuantileTable
 from covary.numerics.roots import solve_increasing
@@ -20,6 +23,7 @@ _LOG_2 = math.log(2)
 _PIECES = 1024
 
 
+@primitive(lambda w: np.log1p(2 * np.sinh(w / 2) ** 2))
 def log_cosh(w: Array) -> Array:
     """log cosh w."""
     small = jnp.abs(w) < 1
@@ -29,9 +33,14 @@ def log_cosh(w: Array) -> Array:
 
 def log_density(df: Array, w: Array) -> Array:
     """The log density of the angle."""
-    return -df * log_cosh(w) - incomplete_beta.log_beta(df / 2, jnp.full_like(df, 0.5))
+    return -df * log_cosh(w) - incomplete_beta.log_beta(df / 2, xp.full_like(df, 0.5))
 
 
+def _scipy_score(df: Array, w: Array) -> Array:
+    return -np.sign(w) * normal.quantile(scipy.special.stdtr(df, -np.sinh(abs(w)) * np.sqrt(df)))
+
+
+@primitive(_scipy_score)
 def score(df: Array, w: Array) -> Array:
     """An angle's score: df/(df + T²) is a beta variable, whose logit is −2 log|sinh w|."""
     central = jnp.abs(w) * jnp.sqrt(df + 1) < jnp.finfo(w.dtype).eps ** 0.4

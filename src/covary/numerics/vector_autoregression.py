@@ -14,6 +14,7 @@ from jax import lax
 from jax.scipy.linalg import solve_triangular
 
 from covary.numerics import Array
+from covary.numerics.backend import library_of
 from covary.numerics.factors import factor, product
 
 _DOUBLINGS = 32
@@ -24,8 +25,7 @@ def block_toeplitz(lags: Array, count: int | None = None) -> Array:
     count, size = len(lags) if count is None else count, lags.shape[1]
     lag = np.arange(count) - np.arange(count)[:, None]
     blocks = lags[np.abs(lag)]
-    where = np.where if isinstance(lags, np.ndarray) else jnp.where
-    blocks = where((lag >= 0)[:, :, None, None], blocks, blocks.swapaxes(2, 3))
+    blocks = library_of(lags).where((lag >= 0)[:, :, None, None], blocks, blocks.swapaxes(2, 3))
     return blocks.swapaxes(1, 2).reshape(count * size, count * size)
 
 
@@ -41,8 +41,8 @@ def _one_by_one(wide: Array) -> Array:
 def companion(coefficients: Array) -> Array:
     """The matrix that advances the last p vectors, for p ≥ 1. NumPy in gives NumPy out."""
     order, size, _ = coefficients.shape
-    stack = np.vstack if isinstance(coefficients, np.ndarray) else jnp.vstack
-    return stack([side_by_side(coefficients), np.eye((order - 1) * size, order * size)])
+    shift = np.eye((order - 1) * size, order * size)
+    return library_of(coefficients).vstack([side_by_side(coefficients), shift])
 
 
 def spectral_radius(coefficients: Array) -> Array:

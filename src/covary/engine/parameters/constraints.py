@@ -12,6 +12,7 @@ import numpy as np
 from covary.engine.arrays import brief
 from covary.errors import CovaryError
 from covary.numerics import Array
+from covary.numerics.backend import xp
 
 
 class Constraint(ABC):
@@ -43,9 +44,9 @@ class Constraint(ABC):
 
 def soft_limit(x: Array, exact: Array, most: Array) -> Array:
     """x itself up to ±`exact`, then bending smoothly so as never to pass ±`most`."""
-    excess = jnp.maximum(jnp.abs(x) - exact, 0)
-    bent = jnp.sign(x) * (exact + (most - exact) * jnp.tanh(excess / (most - exact)))
-    return jnp.where(excess > 0, bent, x)
+    excess = xp.maximum(xp.abs(x) - exact, 0)
+    bent = xp.sign(x) * (exact + (most - exact) * xp.tanh(excess / (most - exact)))
+    return xp.where(excess > 0, bent, x)
 
 
 class _Real(Constraint):
@@ -73,7 +74,7 @@ class _NonZero(Constraint):
 
     def from_free(self, free: Array, anchor: Array) -> Array:
         # A plain exponential would overflow, or reach zero, for a wild optimiser step.
-        return anchor * jnp.exp(soft_limit(free - jnp.log(jnp.abs(anchor)), *self.reach))
+        return anchor * xp.exp(soft_limit(free - xp.log(xp.abs(anchor)), *self.reach))
 
 
 class _Positive(_NonZero):

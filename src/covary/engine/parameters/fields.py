@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import equinox as eqx
@@ -40,18 +40,24 @@ def constraints_of(model: Any) -> dict[str, Constraint]:
     }
 
 
-def assemble(cls: type[Any], values: dict[str, Any]) -> Any:
+@lru_cache(maxsize=256)
+def _layout(cls: Any) -> list[tuple[str, Any, Any]]:
+    """Each field's name, default and converter. A search builds thousands of models."""
+    return [(f.name, f.default, f.metadata.get("converter")) for f in dataclasses.fields(cls)]
+
+
+def assemble(cls: Any, values: dict[str, Any]) -> Any:
     """A model with these fields and the defaults, without its constructor's solving or checks."""
     model = object.__new__(cls)
-    for field in dataclasses.fields(cls):
-        convert = field.metadata.get("converter", lambda value: value)
-        object.__setattr__(model, field.name, convert(values.get(field.name, field.default)))
+    for name, default, convert in _layout(cls):
+        value = values.get(name, default)
+        object.__setattr__(model, name, convert(value) if convert else value)
     return model
 
 
 def fields_of(model: Any) -> dict[str, Any]:
     """A model's fields by name."""
-    return {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
+    return {name: getattr(model, name) for name, _, _ in _layout(model.__class__)}
 
 
 def replace(model: Any, **changes: Any) -> Any:

@@ -12,10 +12,10 @@ from covary.fitting.problem import advice_for
 from covary.fitting.screening.columns import discrete, empirical, parametric
 from covary.fitting.screening.ends import HEAP
 from covary.fitting.screening.entries import Contest, Entry
-from covary.fitting.screening.families import CONTINUOUS, COUNTS
+from covary.fitting.screening.families import COUNTS, CURVES
 from covary.fitting.screening.histogram import Histogram
 from covary.fitting.screening.law import Law
-from covary.fitting.screening.search import Search, can_hold, support_of
+from covary.fitting.screening.search import Search, can_hold
 from covary.fitting.screening.traits import Traits
 from covary.marginals.base import Marginal
 from covary.marginals.beta import Beta
@@ -97,8 +97,8 @@ def _compared(contest: Contest) -> list[Entry]:
     samples, traits = contest.samples, contest.traits
     pooled = Histogram.pooled(samples)
     counted = traits.grid == Grid(1) and len(pooled) > 2
-    curves = list(CONTINUOUS)
-    low, high = support_of(Beta, traits)
+    curves = list(CURVES)
+    low, high = traits.support_of(Beta)
     if max(data.values[-1] for data in samples) < low + _LEAST_PROPORTION * (high - low):
         curves.remove(Beta)
     if min(data.total for data in samples) < _FEWEST_FOR_ENDS:
@@ -118,7 +118,7 @@ def _compared(contest: Contest) -> list[Entry]:
 def _refusal(
     family: type[Marginal], samples: list[Histogram], traits: Traits, name: str
 ) -> DataError:
-    values, (low, high) = Histogram.pooled(samples).values, support_of(family, traits)
+    values, (low, high) = Histogram.pooled(samples).values, traits.support_of(family)
     if family in COUNTS:
         needed, others = "whole numbers from 0", values[(values < 0) | (values % 1 != 0)]
     else:
@@ -166,7 +166,7 @@ def _off_the_ends(data: Histogram, law: Law) -> Histogram:
     """A draw that a fine step rounded onto an end of the support came from just inside it."""
     grid = law.traits.grid
     assert grid
-    low, high = support_of(law.family, law.traits)
+    low, high = law.traits.support_of(law.family)
     low, high = max(low, law.traits.low), min(high, law.traits.high)
     inside = np.clip(data.values, low + grid.step / 4, high - grid.step / 4)
     kept = len(data) == 1 or (law.p_zero is not None) & (data.values == 0)

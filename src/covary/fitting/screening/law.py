@@ -1,27 +1,28 @@
 """A member of a family, with the bounds, rounding and zeros that the data call for."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from covary.data.grid import Grid
 from covary.engine.parameters.fields import assemble
-from covary.fitting.problem import moved
-from covary.fitting.screening.families import COUNTS, FORMULAS
+from covary.fitting.screening.families import COUNTS
 from covary.fitting.screening.histogram import Histogram
 from covary.fitting.screening.traits import Traits
 from covary.marginals.base import Marginal
-from covary.marginals.beta import Beta
 from covary.marginals.derived.rounded import Rounded
 from covary.marginals.derived.shifted import Shifted
 from covary.marginals.derived.truncated import Truncated
 from covary.marginals.derived.zero_inflated import ZeroInflated
 from covary.marginals.discrete.finite import Discrete
 from covary.numerics import Array
+from covary.numerics.backend import on_host
+from covary.numerics.intervals import log_mass, out_of_interval
 
 _NEVER = 8.5  # no sample holds a score beyond this: its probability is 1e-17
 
@@ -30,25 +31,19 @@ _NEVER = 8.5  # no sample holds a score beyond this: its probability is 1e-17
 class Law:
     """`shift` + `scale`·Y for a member Y, then truncated, rounded, and given any extra zeros."""
 
-    family: type[Marginal]
-    parameters: tuple[float, ...]
+    standard: Marginal  # Y
     traits: Traits
     shift: float = 0.0
     scale: float = 1.0
     p_zero: float | None = None
 
-    @classmethod
-    def of(cls, member: Marginal, traits: Traits) -> "Law":
-        parameters = tuple(float(getattr(member, name)) for name in member._parameter_names())
-        low, high = map(float, (member.low, member.high)) if isinstance(member, Beta) else (0, 1)
-        return cls(type(member), parameters, traits, low, high - low)
-
     @property
+    def family(self) -> type[Marginal]:
+        return type(self.standard)
+
+    @cached_property
     def grid(self) -> Grid | None:
-        """That of its values, if they stand for intervals."""
-        if self.family in COUNTS:
-            return Grid(1.0)
-        return self.traits.grid if self.traits.coarse else None
+        return self.traits.grid_for(self.family)
 
     @property
     def step(self) -> float | None:
@@ -57,26 +52,27 @@ class Law:
     @property
     def ends(self) -> tuple[float, float]:
         """Of the support: those that the family chooses, or else the bounds."""
-        own = FORMULAS[self.family].ends
-        found = np.array(own(*self.parameters) if own else (-np.inf, np.inf))
-        low, high = np.sort(self.shift + self.scale * found)
+        low, high = np.sort(self.shift + self.scale * np.array(self.standard._limits))
         return max(low, self.traits.low), min(high, self.traits.high)
 
     @property
     def has_ends(self) -> bool:
         return not np.allclose(self.ends, (self.traits.low, self.traits.high), 1e-12, 0)
 
-    def scores(self, x: Array) -> Array:
-        """Those of the member alone."""
-        with np.errstate(all="ignore"):
-            z = FORMULAS[self.family].scores((x - self.shift) / self.scale, *self.parameters)
-        return np.where(np.isinf(x), x, np.sign(self.scale) * z)
+    def _scores(self, x: Array) -> Array:
+        """The lowest and the highest of each value, under the member alone."""
+        both = self.standard._score_interval((x - self.shift) / self.scale)
+        return math.copysign(1, self.scale) * np.array(both)
 
     @cached_property
-    def _kept(self) -> Array:
-        """The member's scores at the bounds."""
-        low = np.ceil(self.traits.low) - 1 if self.family in COUNTS else self.traits.low
-        return self.scores(np.array([low, self.traits.high]))
+    @on_host()
+    def _kept(self) -> tuple[Array, Array, Array]:
+        """The member's scores at the bounds, and its log probability between them."""
+        first, last = self.traits.support_of(self.family)
+        if self.traits.low <= first and last <= self.traits.high:
+            return -np.inf, np.inf, 0.0
+        low, high = self._scores(np.array([self.traits.low, self.traits.high])).diagonal()
+        return low, high, log_mass(low, high)
 
     @property
     def cut(self) -> float:
@@ -89,24 +85,25 @@ class Law:
         return self.cut > 0.01
 
     def _interval(self, x: Array) -> Array:
-        edges = x[None]
-        if grid := self.grid:
-            place = grid.place(x)
-            edges = grid.at(np.stack([np.ceil(place) - 0.5, np.floor(place) + 0.5]))
-        return np.clip(self.scores(edges), *self._kept)[[0, -1]]
+        if self.grid and self.family not in COUNTS:
+            place = self.grid.place(x)
+            z = self._scores(self.grid.at(np.array([np.ceil(place) - 0.5, np.floor(place) + 0.5])))
+            return z[0].clip(*self._kept[:2])
+        return self._scores(x).clip(*self._kept[:2])
 
+    @on_host()
     def cdf(self, x: Array) -> tuple[Array, Array]:
         p = self.p_zero or 0
-        own = np.exp(_log_mass(self._kept[0], self._interval(x)) - _log_mass(*self._kept))
+        own = np.exp(log_mass(self._kept[0], self._interval(x)) - self._kept[2])
         return (1 - p) * own[0] + p * (x > 0), (1 - p) * own[1] + p * (x >= 0)
 
+    @on_host()
     def log_probabilities(self, x: Array) -> Array:
         """Log masses, or without rounding log densities, before any extra zeros."""
-        density = FORMULAS[self.family].log_density
-        if self.step or density is None:
-            return _log_mass(*self._interval(x)) - _log_mass(*self._kept)
-        own = density((x - self.shift) / self.scale, *self.parameters) - np.log(abs(self.scale))
-        return own - _log_mass(*self._kept)
+        if self.grid:
+            return log_mass(*self._interval(x)) - self._kept[2]
+        own = self.standard._log_prob((x - self.shift) / self.scale)
+        return own - (np.log(abs(self.scale)) + self._kept[2])
 
     @cached_property
     def own_zeros(self) -> float:
@@ -133,23 +130,18 @@ class Law:
         """Whether it is moved out of its family."""
         return bool(self.shift) and self.family._closed_under == "scale"
 
+    @on_host()
     def to_normal(self, x: Array) -> Array | None:
         """Normal scores, unless there are atoms."""
         if self.step or self.p_zero is not None:
             return None
-        if not self.is_truncated:
-            return self.scores(x)
-        z, (low, high) = self.scores(x), self._kept
-        below, above = _log_mass(low, z), _log_mass(z, high)
-        smaller = np.minimum(below, above) - _log_mass(low, high)
-        return np.where(below < above, 1, -1) * scipy.special.ndtri_exp(smaller)
+        z = self._scores(x)[0]
+        return out_of_interval(z, *self._kept[:2]) if self.is_truncated else z
 
+    @on_host()
     def member(self) -> Marginal:
         """The family's member, in the data's units as far as it can be moved."""
-        member = self.family._unchecked(*self.parameters)
-        return (
-            member if (self.shift, self.scale) == (0, 1) else moved(member, self.shift, self.scale)
-        )
+        return self.standard._moved(self.shift, self.scale)
 
     def marginal(self, *, truncated: bool = False) -> Marginal:
         """As a model. `truncated` gives it that form even if its bounds are out of reach."""
@@ -195,14 +187,3 @@ def rounded(marginal: Marginal, traits: Traits) -> Marginal:
         return marginal
     fields = {"step": grid.step, "offset": grid.offset or None, "fine": not traits.coarse}
     return assemble(Rounded, {"marginal": marginal, **fields})
-
-
-def _log_mass(low: Any, high: Any) -> Array:
-    """log(Φ(`high`) − Φ(`low`)): `intervals.log_mass` in NumPy, which needs no compile."""
-    with np.errstate(all="ignore"):
-        flip = low + high > 0
-        outer, inner = (
-            scipy.special.log_ndtr(np.where(flip, -high, low)),
-            scipy.special.log_ndtr(np.where(flip, -low, high)),
-        )
-        return np.where(low >= high, -np.inf, inner + np.log(-np.expm1(outer - inner)))

@@ -9,19 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from covary.data.grid import Grid
-from covary.fitting.screening.families import COUNTS, FORMULAS
+from covary.fitting.screening.families import COUNTS
 from covary.fitting.screening.histogram import Histogram
 from covary.fitting.screening.law import Law
 from covary.fitting.screening.misfit import Chance, Misfit
 from covary.fitting.screening.traits import Traits
 from covary.marginals.base import Marginal, Span
-from covary.marginals.beta import Beta
 from covary.marginals.discrete.binomial import Binomial
 from covary.marginals.discrete.poisson import Poisson
-from covary.marginals.johnson.sb import JohnsonSB
-from covary.marginals.johnson.sl import JohnsonSL
 from covary.numerics import Array
+from covary.numerics.backend import on_host
 
 _REACH = 14.0  # of a coordinate: beyond it a family is at one of its limits
 _MOST_SACRIFICED = 6.0  # log-likelihood, to bring the moments near the data's
@@ -44,21 +41,12 @@ def can_hold(family: type[Marginal], data: Histogram, traits: Traits, inflated: 
     if family in COUNTS:
         counts = x.any() and x[0] >= 0 and np.all(x == np.round(x))
         return bool(counts) and not (inflated and family is Binomial)
-    low, high = support_of(family, traits)
+    low, high = traits.support_of(family)
     if len(x) < 3:
         return False
     if traits.step:
         return bool(low <= x[0] and x[-1] <= high)
     return bool(max(low, traits.low) < x[0] and x[-1] < min(high, traits.high))
-
-
-def support_of(family: type[Marginal], traits: Traits) -> tuple[float, float]:
-    """What all its members lie within. A family of positive values, or a beta, takes the bounds."""
-    if family is Beta:
-        return Beta._ends_within(traits.low, traits.high, traits.shares)
-    if family._closed_under == "scale":
-        return traits.low if math.isfinite(traits.low) else 0.0, math.inf
-    return family._fits_between
 
 
 class Search:
@@ -71,14 +59,14 @@ class Search:
         self.family, self.data, self.traits, self.inflated = family, data, traits, inflated
         self.others = data[data.values != 0] if inflated else data
         self.brief = self.others.brief
-        if grid := Grid(1.0) if family in COUNTS else traits.grid if traits.coarse else None:
+        if grid := traits.grid_for(family):
             self.brief = Histogram(grid.nearest(self.brief.values), self.brief.weights)
         self.shift, self.scale = 0.0, 1.0
         self.start, self.limits = self._count() if family in COUNTS else self._continuous()
 
     def _count(self) -> tuple[Array, Array]:
         mean, excess = self.others.mean, self.others.sd**2 - self.others.mean
-        self.span = Span(0, mean, self.others.values[-1])
+        self.span, self.template = Span(0, mean, self.others.values[-1]), self.family._guess(mean)
         n = mean**2 / max(-excess if self.family is Binomial else excess, 1e-3 * mean)
         n = max(n - self.span.high, 0.5) if self.family is Binomial else n
         start = np.log([mean, n][: 1 if self.family is Poisson else 2])
@@ -86,8 +74,8 @@ class Search:
 
     def _continuous(self) -> tuple[Array, Array]:
         own, traits, half = self.others, self.traits, (self.traits.step or 0) / 2
-        first, last = support_of(self.family, traits)
-        if self.family is Beta:
+        first, last = traits.support_of(self.family)
+        if last < math.inf:
             self.shift, self.scale = first, last - first
         elif self.family._closed_under == "scale":
             self.shift, self.scale = first, max(own.median - first, half)
@@ -106,21 +94,21 @@ class Search:
         x[[0, -1]] = ends
         low, high = standard(ends)
         self.span = Span(low, float(np.mean(standard(x))), high)
-        start = self.family._guess(standard(x))._coordinates(self.span)
+        self.template = self.family._guess(standard(x))
+        start = self.template._coordinates(self.span)
         limits = start[:, None] + np.array([-_REACH, _REACH])
         room = np.abs(standard(np.array([traits.low, traits.high])) - [low, high])
-        for side, i in enumerate(FORMULAS[self.family].gaps):
+        for side, i in enumerate(self.family._gaps):
             # A Johnson curve may pass a bound and be truncated there.
-            passes = self.family in (JohnsonSL, JohnsonSB)
-            widest = min(np.inf if passes else room[side], 1e3 * (high - low))
+            widest = min(np.inf if self.family._spikes else room[side], 1e3 * (high - low))
             narrowest = 1e-3 * min((high - low) / own.total**2, widest)
             with np.errstate(divide="ignore"):  # a value within rounding of a bound leaves no gap
                 limits[i] = np.log([narrowest, widest * (1 - 1e-9)])
         return np.clip(start, *limits.T), limits
 
+    @on_host()
     def law(self, point: Array) -> Law:
-        parameters = tuple(FORMULAS[self.family].at(point, self.span))
-        found = Law(self.family, parameters, self.traits, self.shift, self.scale)
+        found = Law(self.template._at(point, self.span), self.traits, self.shift, self.scale)
         return found.inflated(self.data.zeros) if self.inflated else found
 
     def _loss(self, law: Law) -> float:
@@ -147,7 +135,7 @@ class Search:
         """The likeliest with this whole n. Its p gives the data's mean, unless bounds cut it."""
 
         def at(p: float) -> Law:
-            return dataclasses.replace(law, parameters=(n, p))
+            return dataclasses.replace(law, standard=Binomial._unchecked(n, p))
 
         if not (plain := at(self.data.mean / n)).is_truncated:
             return plain
@@ -157,11 +145,13 @@ class Search:
     def _trial(self, point: Array, memory: float, size: float | None = None) -> Trial:
         law = self.law(point)
         if self.family is Binomial:
-            law = self._binomial(law, size or max(round(law.parameters[0]), self.span.high))
+            law = self._binomial(
+                law, size or max(round(float(law.standard._limits[1])), self.span.high)
+            )
         model = self.data.like(law.cdf, law.grid)
         misfit = Misfit.of(self.data, law.cdf, model, memory, self.chance)
         trouble = None
-        if any(point[i] < self.limits[i, 0] + 1 for i in self.family._spiking_gaps):
+        if any(point[i] < self.limits[i, 0] + 1 for i in self.family._gaps * self.family._spikes):
             misfit = Misfit(math.inf, trouble := "an end of its support closed on an observation")
         likelihood = law.log_likelihood(self.brief, self.data.total - self.others.total)
         if not math.isfinite(likelihood):

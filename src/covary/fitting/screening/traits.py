@@ -8,8 +8,10 @@ import numpy as np
 from covary.data.bounds import Bounds
 from covary.data.grid import Grid
 from covary.errors import DataError
+from covary.fitting.screening.families import COUNTS
 from covary.fitting.screening.histogram import Histogram
 from covary.fitting.screening.misfit import ZERO_ERROR
+from covary.marginals.base import Marginal
 from covary.numerics import Array
 
 FEW_VALUES = 12
@@ -64,6 +66,14 @@ class Traits:
     def step(self) -> float | None:
         """That of the grid, if it is coarse."""
         return self.grid.step if self.grid and self.coarse else None
+
+    def support_of(self, family: type[Marginal]) -> tuple[float, float]:
+        """What all its members lie within."""
+        return family._fits_between(self.low, self.high, self.shares)
+
+    def grid_for(self, family: type[Marginal]) -> Grid | None:
+        """That of its values, if they stand for intervals."""
+        return Grid(1.0) if family in COUNTS else self.grid if self.coarse else None
 
     def __str__(self) -> str:
         bounds = [f"at least {self.low:g}" if self.low else "never negative"] * (self.low > -np.inf)

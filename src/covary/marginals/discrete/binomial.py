@@ -1,20 +1,25 @@
 """The binomial and negative binomial distributions."""
 
 from collections.abc import Iterator
-from typing import final
+from typing import Self, final
 
-import jax.numpy as jnp
-from jax.scipy.special import xlog1py, xlogy
+import jax
 
 from covary.engine.parameters.constraints import POSITIVE, PROBABILITY, WHOLE
-from covary.engine.parameters.fields import parameter
+from covary.engine.parameters.fields import parameter, replace
+from covary.marginals.base import Span
 from covary.marginals.discrete.counts import Count
 from covary.marginals.moments import Moments
 from covary.numerics import Array, incomplete_beta
+from covary.numerics.backend import primitive, xp
+from covary.numerics.elementary import sigmoid
+
+_xlogy = primitive("xlogy")(jax.scipy.special.xlogy)
+_xlog1py = primitive("xlog1py")(jax.scipy.special.xlog1py)
 
 
 def _logit(p: Array) -> Array:
-    return jnp.log(p) - jnp.log1p(-p)
+    return xp.log(p) - xp.log1p(-p)
 
 
 @final
@@ -32,14 +37,22 @@ class Binomial(Count):
         return -incomplete_beta.score(a, self.n + 1 - a, _logit(self.p))
 
     def _log_mass(self, k: Array) -> Array:
-        ways = -jnp.log(self.n + 1) - incomplete_beta.log_beta(k + 1, self.n - k + 1)
-        return ways + xlogy(k, self.p) + xlog1py(self.n - k, -self.p)
+        ways = -xp.log(self.n + 1) - incomplete_beta.log_beta(k + 1, self.n - k + 1)
+        return ways + _xlogy(k, self.p) + _xlog1py(self.n - k, -self.p)
 
     def _moments(self) -> Moments:
         spread = self.p * (1 - self.p)
         var = self.n * spread
-        skewness = (1 - 2 * self.p) / jnp.sqrt(var)
+        skewness = (1 - 2 * self.p) / xp.sqrt(var)
         return Moments(self.n * self.p, var, skewness, 3 + (1 - 6 * spread) / var)
+
+    @property
+    def _limits(self) -> tuple[Array, Array]:
+        return 0, self.n
+
+    def _at(self, coordinates: Array, span: Span) -> Self:
+        mean, excess = xp.exp(coordinates)  # of a real n, over the data
+        return replace(self, n=(n := span.high + excess), p=xp.minimum(mean / n, 1))
 
 
 @final
@@ -56,9 +69,13 @@ class NegativeBinomial(Count):
         return incomplete_beta.score(self.n, a, _logit(self.p))
 
     def _log_mass(self, k: Array) -> Array:
-        ways = -jnp.log(self.n + k) - incomplete_beta.log_beta(self.n, k + 1)
-        return ways + self.n * jnp.log(self.p) + xlog1py(k, -self.p)
+        ways = -xp.log(self.n + k) - incomplete_beta.log_beta(self.n, k + 1)
+        return ways + self.n * xp.log(self.p) + _xlog1py(k, -self.p)
 
     def _moments(self) -> Moments:
         n, p, q = self.n, self.p, 1 - self.p
-        return Moments(n * q / p, n * q / p**2, (1 + q) / jnp.sqrt(n * q), 3 + (6 + p * p / q) / n)
+        return Moments(n * q / p, n * q / p**2, (1 + q) / xp.sqrt(n * q), 3 + (6 + p * p / q) / n)
+
+    def _at(self, coordinates: Array, span: Span) -> Self:
+        log_mean, log_n = coordinates
+        return replace(self, n=xp.exp(log_n), p=sigmoid(log_n - log_mean))

@@ -16,6 +16,7 @@ from covary.marginals.atoms import WithAtoms, with_nan
 from covary.marginals.base import ScoreMap, Support, is_few
 from covary.marginals.support import SCORE_ENDS, within
 from covary.numerics import Array, normal
+from covary.numerics.backend import xp
 from covary.numerics.tables import Table
 
 _REACH = 40.0
@@ -99,17 +100,17 @@ class Count(WithAtoms):
         return jnp.minimum(eps**0.7 + 2 * eps * mean * jnp.log(2 + mean), eps**0.5)
 
     def _score_interval(self, x: Array) -> tuple[Array, Array]:
-        end = jnp.inf if self._most is None else self._most + 1
-        bounds = jnp.stack([jnp.ceil(x), jnp.floor(x) + 1])
+        end = xp.inf if self._most is None else self._most + 1
+        bounds = xp.stack([xp.ceil(x), xp.floor(x) + 1])
         low, high = within(bounds, 0, end, 0.5, self._score_below, SCORE_ENDS)
         return low, high
 
     def _log_prob(self, x: Array) -> Array:
-        possible = (x >= 0) & (x == jnp.floor(x)) & (x < jnp.inf)
+        possible = (x >= 0) & (x == xp.floor(x)) & (x < xp.inf)
         if self._most is not None:
             possible &= x <= self._most
-        mass = self._log_mass(jnp.where(possible, x, 0))
-        return jnp.where(possible, mass, jnp.where(jnp.isnan(x), jnp.nan, -jnp.inf))
+        mass = self._log_mass(xp.where(possible, x, 0))
+        return xp.where(possible, mass, xp.where(xp.isnan(x), xp.nan, -xp.inf))
 
     def _likely_range(self) -> Array:
         return _rounded(self._level(jnp.array([-LIKELY, LIKELY])), self._most)

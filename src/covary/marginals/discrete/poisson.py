@@ -2,13 +2,12 @@
 
 from typing import final
 
-import jax.numpy as jnp
-
 from covary.engine.parameters.constraints import POSITIVE
 from covary.engine.parameters.fields import parameter
 from covary.marginals.discrete.counts import Count
 from covary.marginals.moments import Moments
 from covary.numerics import Array, incomplete_gamma
+from covary.numerics.backend import xp
 
 
 @final
@@ -18,10 +17,10 @@ class Poisson(Count):
     rate: Array = parameter(POSITIVE)
 
     def _score_below(self, a: Array) -> Array:
-        return -incomplete_gamma.score(a, jnp.broadcast_to(jnp.log(self.rate), a.shape))
+        return -incomplete_gamma.score(a, xp.broadcast_to(xp.log(self.rate), a.shape))
 
     def _log_mass(self, k: Array) -> Array:
-        return incomplete_gamma.log_density_of_log(k + 1, jnp.log(self.rate)) - jnp.log(self.rate)
+        return incomplete_gamma.log_density_of_log(k + 1, xp.log(self.rate)) - xp.log(self.rate)
 
     def _moments(self) -> Moments:
         return Moments(self.rate, self.rate, self.rate**-0.5, 3 + 1 / self.rate)

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from typing import Self
 
-import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters.constraints import POSITIVE
@@ -11,6 +10,7 @@ from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
 from covary.numerics import Array, normal
+from covary.numerics.backend import xp
 
 
 class Johnson(Marginal):
@@ -22,6 +22,7 @@ class Johnson(Marginal):
     lam: Array = parameter(POSITIVE, default=1.0)
 
     _closed_under = "affine"
+    _spikes = True
 
     @property
     def _domain(self) -> tuple[float, float]:
@@ -58,9 +59,13 @@ class Johnson(Marginal):
             return normal.log_density(self._score(y)) + self._log_f_slope(y)
 
         density = within((x - self.xi) / self.lam, *self._domain, 0.5, inside, NO_DENSITY)
-        return density + jnp.log(self.delta / jnp.abs(self.lam))
+        return density + xp.log(self.delta / xp.abs(self.lam))
+
+    @property
+    def _limits(self) -> tuple[Array, Array]:
+        return tuple(self.xi + self.lam * np.array(self._domain))
 
     def _moved(self, shift: Array, scale: Array) -> Self:
         # For an odd f. The others override it.
-        xi, lam = shift + scale * self.xi, jnp.abs(scale) * self.lam
-        return replace(self, gamma=jnp.sign(scale) * self.gamma, xi=xi, lam=lam)
+        xi, lam = shift + scale * self.xi, xp.abs(scale) * self.lam
+        return replace(self, gamma=xp.sign(scale) * self.gamma, xi=xi, lam=lam)

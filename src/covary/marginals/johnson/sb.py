@@ -3,7 +3,6 @@
 from typing import Self, final
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters.fields import replace
@@ -11,6 +10,7 @@ from covary.marginals.base import LOGIT_KNOTS, Span
 from covary.marginals.johnson.base import Johnson
 from covary.marginals.johnson.plots import TRIAL_GAPS, plot_points, straightest
 from covary.numerics import Array
+from covary.numerics.backend import xp
 from covary.numerics.elementary import log
 
 
@@ -18,7 +18,7 @@ from covary.numerics.elementary import log
 class JohnsonSB(Johnson):
     """γ + δ log((X − ξ) / (ξ + λ − X)) is standard normal. X lies between ξ and ξ + λ."""
 
-    _spiking_gaps = (2, 3)
+    _gaps = (2, 3)
 
     @property
     def _domain(self) -> tuple[float, float]:
@@ -39,13 +39,13 @@ class JohnsonSB(Johnson):
     def _deviations(self, z: Array) -> Array:
         # σ(a) − σ(b) as a product, which keeps its digits next to the normal and lognormal limits.
         step, centre = z / self.delta, -self.gamma / self.delta
-        sign = jnp.where(step > 0, 1, -1)
+        sign = xp.where(step > 0, 1, -1)
         product = jax.nn.sigmoid(sign * (centre + step)) * jax.nn.sigmoid(-sign * centre)
-        return -sign * self.lam * product * jnp.expm1(-sign * step)
+        return -sign * self.lam * product * xp.expm1(-sign * step)
 
     def _moved(self, shift: Array, scale: Array) -> Self:
         moved = Johnson._moved(self, shift, scale)
-        return replace(moved, xi=moved.xi + jnp.minimum(scale, 0) * self.lam)
+        return replace(moved, xi=moved.xi + xp.minimum(scale, 0) * self.lam)
 
     @classmethod
     def _guess(cls, ordered: Array) -> Self:
@@ -66,9 +66,9 @@ class JohnsonSB(Johnson):
         return np.array([score, np.log(slope), *span.log_gaps(self.xi, self.xi + self.lam)])
 
     def _at(self, coordinates: Array, span: Span) -> Self:
-        slope, gap_below, gap_above = jnp.exp(coordinates[1:])
+        slope, gap_below, gap_above = xp.exp(coordinates[1:])
         xi, top = span.low - gap_below, span.high + gap_above
         below, above = span.mean - xi, top - span.mean
         delta = slope * below * above / (top - xi)
-        gamma = coordinates[0] - delta * jnp.log(below / above)
+        gamma = coordinates[0] - delta * xp.log(below / above)
         return replace(self, gamma=gamma, delta=delta, xi=xi, lam=top - xi)

@@ -2,7 +2,6 @@
 
 from typing import Self, final
 
-import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters.constraints import NON_ZERO
@@ -13,6 +12,7 @@ from covary.marginals.johnson.plots import TRIAL_GAPS, plot_points, straightest
 from covary.marginals.lognormal import lognormal_moments
 from covary.marginals.moments import Moments
 from covary.numerics import Array
+from covary.numerics.backend import xp
 from covary.numerics.elementary import log
 
 
@@ -25,7 +25,7 @@ class JohnsonSL(Johnson):
 
     lam: Array = parameter(NON_ZERO, default=1.0)
 
-    _spiking_gaps = (2,)
+    _gaps = (2,)
 
     @property
     def _domain(self) -> tuple[float, float]:
@@ -33,13 +33,13 @@ class JohnsonSL(Johnson):
 
     @property
     def _direction(self) -> Array:
-        return jnp.sign(self.lam)
+        return xp.sign(self.lam)
 
     def _f(self, y: Array) -> Array:
         return log(y)
 
     def _f_inverse(self, w: Array) -> Array:
-        return jnp.exp(w)
+        return xp.exp(w)
 
     def _log_f_slope(self, y: Array) -> Array:
         return -log(y)
@@ -70,6 +70,6 @@ class JohnsonSL(Johnson):
 
     def _at(self, coordinates: Array, span: Span) -> Self:
         score, log_slope, log_gap = coordinates
-        xi = span.low - jnp.exp(log_gap)
-        delta = jnp.exp(log_slope) * (span.mean - xi)
-        return replace(self, delta=delta, xi=xi, lam=(span.mean - xi) * jnp.exp(-score / delta))
+        xi = span.low - xp.exp(log_gap)
+        delta = xp.exp(log_slope) * (span.mean - xi)
+        return replace(self, delta=delta, xi=xi, lam=(span.mean - xi) * xp.exp(-score / delta))

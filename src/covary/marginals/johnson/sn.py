@@ -2,7 +2,6 @@
 
 from typing import Self, final
 
-import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters.fields import replace
@@ -10,6 +9,7 @@ from covary.marginals.base import Span
 from covary.marginals.johnson.base import Johnson
 from covary.marginals.moments import Moments
 from covary.numerics import Array
+from covary.numerics.backend import xp
 
 
 @final
@@ -23,7 +23,7 @@ class JohnsonSN(Johnson):
         return w
 
     def _log_f_slope(self, y: Array) -> Array:
-        return jnp.zeros_like(y)
+        return xp.zeros_like(y)
 
     def _moments(self) -> Moments:
         deviation = self.lam / self.delta
@@ -37,4 +37,4 @@ class JohnsonSN(Johnson):
         return np.array([self.xi, np.log(self.lam)])
 
     def _at(self, coordinates: Array, span: Span) -> Self:
-        return replace(self, xi=coordinates[0], lam=jnp.exp(coordinates[1]))
+        return replace(self, xi=coordinates[0], lam=xp.exp(coordinates[1]))

@@ -2,7 +2,6 @@
 
 from typing import Self, final
 
-import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.parameters.fields import replace
@@ -11,6 +10,7 @@ from covary.marginals.johnson.base import Johnson
 from covary.marginals.johnson.plots import plot_points
 from covary.marginals.moments import Moments
 from covary.numerics import Array
+from covary.numerics.backend import xp
 from covary.numerics.elementary import arcsinh, hypotenuse, log, sinh
 
 
@@ -29,17 +29,17 @@ class JohnsonSU(Johnson):
 
     def _moments(self) -> Moments:
         # Johnson's formulas, over powers of cosh 2Ω so that a large Ω = γ/δ cannot overflow.
-        w, angle = jnp.expm1(self.delta**-2), self.gamma / self.delta
-        omega, t2 = w + 1, jnp.tanh(angle) ** 2
+        w, angle = xp.expm1(self.delta**-2), self.gamma / self.delta
+        omega, t2 = w + 1, xp.tanh(angle) ** 2
         sech = (1 - t2) / (1 + t2)  # of 2Ω
         spread = omega + sech
         third = omega * (omega + 2) * (3 + t2) + 3 * (1 - t2)
-        skewness = -jnp.tanh(angle) * jnp.sqrt(omega * w / 2) * third / (spread * (1 + t2)) ** 1.5
+        skewness = -xp.tanh(angle) * xp.sqrt(omega * w / 2) * third / (spread * (1 + t2)) ** 1.5
         lognormal = omega**4 + 2 * omega**3 + 3 * omega**2 - 3
         fourth = omega**2 * (lognormal * (2 - sech**2) + 4 * (omega + 2) * sech)
         kurtosis = (fourth + 3 * (2 * omega + 1) * sech**2) / (2 * spread**2)
-        mean = self.xi - self.lam * jnp.sqrt(omega) * sinh(angle)
-        var = (self.lam * jnp.cosh(angle)) ** 2 * (1 + t2) * w * spread / 2
+        mean = self.xi - self.lam * xp.sqrt(omega) * sinh(angle)
+        var = (self.lam * xp.cosh(angle)) ** 2 * (1 + t2) * w * spread / 2
         return Moments(mean, var, skewness, kurtosis)
 
     @classmethod
@@ -65,6 +65,6 @@ class JohnsonSU(Johnson):
 
     def _at(self, coordinates: Array, span: Span) -> Self:
         median, log_slope, log_delta, angle = coordinates
-        delta, reach = jnp.exp(log_delta), jnp.exp(log_slope + log_delta)
-        xi, lam = median + reach * jnp.tanh(angle), reach / jnp.cosh(angle)
+        delta, reach = xp.exp(log_delta), xp.exp(log_slope + log_delta)
+        xi, lam = median + reach * xp.tanh(angle), reach / xp.cosh(angle)
         return replace(self, gamma=angle * delta, delta=delta, xi=xi, lam=lam)
