@@ -1,7 +1,8 @@
 """What public functions take and return."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, TypeAlias
+from datetime import date
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,3 +18,9 @@ class Table(Protocol):
 #: Observations: an array of any library, a table, a dict of columns, or a list of runs.
 Data: TypeAlias = ArrayLike | Table | Mapping[Any, ArrayLike] | Sequence[Table]
 Floats: TypeAlias = NDArray[np.float64]
+#: A value for each of some columns, by name or by number.
+Given: TypeAlias = Mapping[Any, ArrayLike]
+#: A date, or the number of a season.
+Start: TypeAlias = str | date | np.datetime64 | int
+DesignName: TypeAlias = Literal["random", "antithetic", "latin", "sobol"]
+Measure: TypeAlias = Literal["pearson", "spearman", "kendall"]

@@ -126,7 +126,7 @@ def fit_command(
         print(f"Saved the model to {output}.", file=sys.stderr)
     print(result)
     if report is not None:
-        found = check(result, observations)
+        found = check(result, observations)  # type: ignore[arg-type]
         print("", paragraph([found.verdict]), sep="\n")
         _write(found, report)
 
@@ -154,7 +154,7 @@ def check_command(
     loaded = load(model)
     reading = table.ReadingFlags(separator, decimal, encoding, header, dates, sheet)
     observations = table.observations(data, columns, run_column, reading, loaded)
-    found = check(loaded, observations, replications=replications, seed=seed)
+    found = check(loaded, observations, replications=replications, seed=seed)  # type: ignore[arg-type]
     print(found)
     if report is not None:
         _write(found, report)

@@ -1,9 +1,9 @@
 """From a target correlation to the normal base's, and back."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from covary.correlation.pairs import Pairs
 from covary.engine.arrays import as_real, is_traced
@@ -11,11 +11,14 @@ from covary.engine.interop.libraries import like
 from covary.engine.run.calls import guarded
 from covary.errors import CovaryError, InfeasibleError
 from covary.marginals.base import Marginal
-from covary.marginals.foreign import as_marginal
+from covary.marginals.foreign import MarginalLike, as_marginal
 from covary.numerics import Array
+from covary.types import Measure
 
 
-def match_correlation(a: Any, b: Any, target: Array, *, measure: str = "pearson") -> Array:
+def match_correlation(
+    a: MarginalLike, b: MarginalLike, target: ArrayLike, *, measure: Measure = "pearson"
+) -> Array:
     """The correlation of two normal scores that gives marginals `a` and `b` the `target`.
 
     It is differentiable in the target and in both marginals. A traced target that is out of reach
@@ -34,7 +37,9 @@ def match_correlation(a: Any, b: Any, target: Array, *, measure: str = "pearson"
     return like(guarded(base.reshape(values.shape), a, b), target)
 
 
-def implied_correlation(a: Any, b: Any, base: Array, *, measure: str = "pearson") -> Array:
+def implied_correlation(
+    a: MarginalLike, b: MarginalLike, base: ArrayLike, *, measure: str = "pearson"
+) -> Array:
     """The correlation of marginals `a` and `b` when their normal scores have correlation `base`."""
     a, b, values = as_marginal(a, "a"), as_marginal(b, "b"), as_real(base, "base")
     if not is_traced(values) and (outside := values[~(np.abs(values) <= 1)]).size:
@@ -43,7 +48,9 @@ def implied_correlation(a: Any, b: Any, base: Array, *, measure: str = "pearson"
     return like(guarded(result.reshape(values.shape), a, b), base)
 
 
-def correlation_bounds(a: Any, b: Any, *, measure: str = "pearson") -> tuple[Any, Any]:
+def correlation_bounds(
+    a: MarginalLike, b: MarginalLike, *, measure: Measure = "pearson"
+) -> tuple[Array, Array]:
     """The lowest and highest correlation that any joint law with these marginals can have."""
     low, high = implied_correlation(a, b, [-1.0, 1.0], measure=measure)
     return low, high

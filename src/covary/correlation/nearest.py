@@ -4,6 +4,7 @@ from collections import deque
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from covary.correlation.matrices import as_square, require_symmetric
 from covary.engine.arrays import as_real, is_traced
@@ -12,13 +13,14 @@ from covary.engine.interop.names import by_name, with_row_labels
 from covary.errors import CovaryError, RepairWarning, warn
 from covary.numerics import Array
 from covary.numerics.factors import is_semidefinite, least_eigenvalue
+from covary.types import Data, Table
 
 _MOST_STEPS = 5000
 _MEMORY = 8
 _REBALANCE = 60  # steps between looks at the penalty
 
 
-def nearest_correlation(matrix: Any, weights: Any = None) -> Array:
+def nearest_correlation(matrix: ArrayLike | Table, weights: Data | None = None) -> Array:
     """The correlation matrix X nearest a symmetric `matrix` A, in the norm ‖H ∘ (X − A)‖.
 
     Args:

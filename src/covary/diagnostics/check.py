@@ -25,6 +25,7 @@ from covary.fitting.result import Fit
 from covary.marginals.base import Marginal
 from covary.numerics import Array
 from covary.processes.seasonal.process import SeasonalVARTA
+from covary.types import Data
 
 _BATCH = 1 << 18  # values
 _REFERENCE = 1 << 18
@@ -35,8 +36,8 @@ _PATHS_KEPT = 3
 
 
 def check(
-    model: Any,
-    data: Any,
+    model: Model | Fit,
+    data: Data,
     *,
     replications: int | None = None,
     seed: int = 0,

@@ -30,7 +30,7 @@ def column_figure(report: Any, column: int) -> Any:
     plots.plot_qq(report, axes["qq"], column=column)
     if "pearson" in axes:
         for measure, lag in (("pearson", 1), ("spearman", 2)):
-            plots.plot_correlations(report, axes[measure], column=column, measure=measure)
+            plots.plot_correlations(report, axes[measure], column=column, measure=measure)  # type: ignore[arg-type]
             pair = axes[f"data {lag}"], axes[f"model {lag}"]
             plots.plot_lag_scatter(report, pair, column=column, lag=lag)
         plots.plot_paths(report, axes["paths"], column=column)

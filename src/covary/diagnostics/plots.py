@@ -1,6 +1,8 @@
 """The report's plots. Each draws on the matplotlib axes `ax`, or on new ones, and returns them."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -10,13 +12,24 @@ from covary.engine.arrays import as_count, brief
 from covary.errors import CovaryError
 from covary.numerics import Array
 
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from matplotlib.axes import Axes
+    from numpy.typing import NDArray
+    from typing_extensions import TypeVar  # typing's has no default before Python 3.13
+
+    from covary.diagnostics.report import Report
+
+    OneOrTwoAxes = TypeVar("OneOrTwoAxes", bound=Axes | Iterable[Axes], default=NDArray[Any])
+
 DATA, MODEL = "#1f2933", "#2b7bba"
 _MOST_POINTS = 3000
 _MOST_STEPS = 1000
 _MOST_BARS = 60
 
 
-def plot_density(report: Any, ax: Any = None, *, column: str | int = 0) -> Any:
+def plot_density(report: Report, ax: Axes | None = None, *, column: str | int = 0) -> Axes:
     """The data's histogram under the model's. A mass at zero is given in words."""
     view, ax = _view(report, column), _axes(ax)
     data, model, title = view.data[~np.isnan(view.data)], view.quantiles, "Density"
@@ -53,7 +66,7 @@ def _bins(data: Array) -> Array:
     return low - step / 2 + width * np.arange(int((high - low + step) / width) + 2)
 
 
-def plot_qq(report: Any, ax: Any = None, *, column: str | int = 0) -> Any:
+def plot_qq(report: Report, ax: Axes | None = None, *, column: str | int = 0) -> Axes:
     """The data's quantiles against the model's, with the band of 95% of replications."""
     view, ax = _view(report, column), _axes(ax)
     data, low, median, high = view.band("quantiles")
@@ -64,8 +77,12 @@ def plot_qq(report: Any, ax: Any = None, *, column: str | int = 0) -> Any:
 
 
 def plot_correlations(
-    report: Any, ax: Any = None, *, column: str | int = 0, measure: str = "pearson"
-) -> Any:
+    report: Report,
+    ax: Axes | None = None,
+    *,
+    column: str | int = 0,
+    measure: Literal["pearson", "spearman"] = "pearson",
+) -> Axes:
     """The data's autocorrelations, with the band of 95% of replications."""
     view = _view(report, column)
     if measure not in ("pearson", "spearman"):
@@ -77,12 +94,12 @@ def plot_correlations(
     return _finish(ax, f"Autocorrelation ({measure.title()})", "Lag", "", legend=False)
 
 
-def plot_seasons(report: Any, ax: Any = None, *, column: str | int = 0) -> Any:
+def plot_seasons(report: Report, ax: Axes | None = None, *, column: str | int = 0) -> Axes:
     """The data's mean in each season, with the band of 95% of replications."""
     view = _view(report, column)
     if "seasons" not in view.curves:
         raise CovaryError("The model has no seasons to plot.")
-    labels = report.model.seasons.labels
+    labels = report.model.seasons.labels  # type: ignore[attr-defined]
     complete = len(labels) == view.curves["seasons"].shape[1]
     ax = _banded(_axes(ax), view, "seasons", labels if complete else None)
     return _finish(ax, "Mean by season", "Season", "", legend=False)
@@ -98,7 +115,9 @@ def _banded(ax: Any, view: ColumnView, curve: str, x: Array | None = None) -> An
     return ax
 
 
-def plot_lag_scatter(report: Any, ax: Any = None, *, column: str | int = 0, lag: int = 1) -> Any:
+def plot_lag_scatter(
+    report: Report, ax: OneOrTwoAxes | None = None, *, column: str | int = 0, lag: int = 1
+) -> OneOrTwoAxes:
     """Each value against an earlier one: data and model on a pair of axes, or together on one."""
     view, lag = _view(report, column), as_count(lag, "lag", 1)
     rows = _thinned(np.flatnonzero(view.position >= lag))
@@ -106,7 +125,9 @@ def plot_lag_scatter(report: Any, ax: Any = None, *, column: str | int = 0, lag:
     return _scatter(_axes(ax, 2), points, f"lag {lag}", f"Value at t − {lag}", "Value at t")
 
 
-def plot_pair(report: Any, ax: Any = None, *, column: str | int = 0, other: str | int = 1) -> Any:
+def plot_pair(
+    report: Report, ax: OneOrTwoAxes | None = None, *, column: str | int = 0, other: str | int = 1
+) -> OneOrTwoAxes:
     """One column against another: data and model on a pair of axes, or together on one."""
     y, x = _view(report, column), _view(report, other)
     rows = _thinned(np.arange(len(x.data)))
@@ -131,7 +152,7 @@ def _scatter(ax: Any, points: list[tuple[Array, Array]], title: str, x: str, y: 
     return ax
 
 
-def plot_paths(report: Any, ax: Any = None, *, column: str | int = 0) -> Any:
+def plot_paths(report: Report, ax: Axes | None = None, *, column: str | int = 0) -> Axes:
     """The data's first steps and then two replications of them, end to end on one scale."""
     view, ax = _view(report, column), _axes(ax)
     paths = [view.data[:_MOST_STEPS], *view.paths[:2, :_MOST_STEPS]]
@@ -148,7 +169,7 @@ def plot_paths(report: Any, ax: Any = None, *, column: str | int = 0) -> Any:
     return _finish(ax, f"Sample paths{part}", "", "", legend=False)
 
 
-def plot_cross_correlations(report: Any, ax: Any = None, *, lag: int = 0) -> Any:
+def plot_cross_correlations(report: Report, ax: Axes | None = None, *, lag: int = 0) -> Axes:
     """Spearman's correlation for each pair of columns: the data's, against the model's band."""
     name = "Spearman at lag 1" if lag == 1 else "Spearman"
     found = [s for s in report.statistics if (s.group, s.name) == (BETWEEN, name)]

@@ -1,15 +1,17 @@
 """Several independent inputs under one seed."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 
 from covary.engine.arrays import brief, in_memory
 from covary.engine.model import Model
-from covary.engine.noise.seeds import source_words
+from covary.engine.noise.seeds import Seed, source_words
+from covary.engine.run.stream import Stream
 from covary.errors import CovaryError
 from covary.numerics import Array
+from covary.types import Data
 
 
 class Inputs(Model):
@@ -41,19 +43,23 @@ class Inputs(Model):
     def __getitem__(self, name: str) -> Model:
         return dict(self.items())[name]
 
-    def noise_shape(self, n: int) -> dict[str, Any]:
+    if TYPE_CHECKING:
+
+        def stream(self, *, seed: Seed, **options: Any) -> dict[str, Stream]: ...  # type: ignore[override]
+
+    def noise_shape(self, n: int) -> dict[str, Any]:  # type: ignore[override]
         return {name: member.noise_shape(n) for name, member in self.items()}
 
-    def transform(self, noise: Mapping[str, Array]) -> dict[str, Array]:
+    def transform(self, noise: Data) -> dict[str, Array]:
         return self._each("transform", noise)
 
-    def to_noise(self, x: Mapping[str, Array]) -> dict[str, Array]:
+    def to_noise(self, x: Data) -> dict[str, Array]:
         return self._each("to_noise", x)
 
-    def log_prob(self, x: Mapping[str, Array]) -> dict[str, Array]:
+    def log_prob(self, x: Data) -> dict[str, Array]:
         return self._each("log_prob", x)
 
-    def _each(self, method: str, given: Mapping[str, Array]) -> dict[str, Array]:
+    def _each(self, method: str, given: Any) -> dict[str, Array]:
         if hasattr(given := in_memory(given), "columns"):
             given = {name: given[name] for name in given.columns}
         if not isinstance(given, Mapping) or set(given) != set(self.names):

@@ -2,9 +2,11 @@
 
 import inspect
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import jax
+from jax.sharding import Mesh
+from numpy.typing import ArrayLike, DTypeLike
 
 from covary.engine.arrays import as_count, as_real, in_memory, is_traced
 from covary.engine.hooks import Definition
@@ -17,9 +19,26 @@ from covary.engine.run.conditions import Conditions
 from covary.engine.run.generation import generate
 from covary.engine.run.job import jobs_for, require_fixed_noise, run_path
 from covary.engine.run.request import Request, replication_numbers
-from covary.engine.run.stream import streams_of
+from covary.engine.run.stream import Stream, streams_of
 from covary.errors import CovaryError
 from covary.numerics import Array
+from covary.types import Data, DesignName, Given, Start
+
+if TYPE_CHECKING:
+    import pandas
+
+
+class SampleOptions(TypedDict, total=False):
+    """The keywords that `Model.sample_frame` passes on to `Model.sample`."""
+
+    source: Source
+    design: DesignName
+    dtype: DTypeLike | None
+    like: ArrayLike | None
+    mesh: Mesh | None
+    history: Data | None
+    given: Given | None
+    start: Start | None
 
 
 class Model(Definition):
@@ -41,13 +60,13 @@ class Model(Definition):
         seed: Seed,
         replications: int | range | None = None,
         source: Source = 0,
-        design: str = "random",
-        dtype: Any = None,
-        like: Any = None,
-        mesh: Any = None,
-        history: Any = None,
-        given: Any = None,
-        start: Any = None,
+        design: DesignName = "random",
+        dtype: DTypeLike | None = None,
+        like: ArrayLike | None = None,
+        mesh: Mesh | None = None,
+        history: Data | None = None,
+        given: Given | None = None,
+        start: Start | None = None,
     ) -> Array:
         """Generate values of shape ``([replications,] n [, k])``.
 
@@ -68,7 +87,7 @@ class Model(Definition):
             start: For a process with seasons or dates, the first step's. By default it is the one
                 after a dated history, or else after the fitted data.
         """
-        options = {"design": design, "dtype": dtype, "like": like, "mesh": mesh}
+        options: dict[str, Any] = {"design": design, "dtype": dtype, "like": like, "mesh": mesh}
         request = Request.of(
             self, n, seed, replications, Conditions(history, given, start), **options
         )
@@ -82,16 +101,16 @@ class Model(Definition):
         size: int,
         replications: int | range | None = None,
         source: Source = 0,
-        design: str = "random",
-        dtype: Any = None,
-        like: Any = None,
-        mesh: Any = None,
-        history: Any = None,
-        given: Any = None,
-        start: Any = None,
+        design: DesignName = "random",
+        dtype: DTypeLike | None = None,
+        like: ArrayLike | None = None,
+        mesh: Mesh | None = None,
+        history: Data | None = None,
+        given: Given | None = None,
+        start: Start | None = None,
     ) -> Iterator[Array]:
         """The values of `sample`, `size` steps at a time, in memory that does not grow with `n`."""
-        options = {"design": design, "dtype": dtype, "like": like, "mesh": mesh}
+        options: dict[str, Any] = {"design": design, "dtype": dtype, "like": like, "mesh": mesh}
         options["size"] = as_count(size, "size", 1)
         request = Request.of(
             self, n, seed, replications, Conditions(history, given, start), **options
@@ -105,10 +124,10 @@ class Model(Definition):
         seed: Seed,
         replication: int = 0,
         source: Source = 0,
-        history: Any = None,
-        given: Any = None,
-        start: Any = None,
-    ) -> Any:
+        history: Data | None = None,
+        given: Given | None = None,
+        start: Start | None = None,
+    ) -> Stream:
         """One replication of `sample` without end, as a `Stream` of Python numbers or tuples."""
         number, conditions = as_count(replication, "replication"), Conditions(history, given, start)
         request = Request.of(self, 0, seed, range(number, number + 1), conditions)
@@ -119,8 +138,13 @@ class Model(Definition):
         return streams_of(self, jobs_for(placed, request, root_key(seed), source))
 
     def sample_frame(
-        self, n: int, *, seed: Seed, replications: int | range | None = None, **options: Any
-    ) -> Any:
+        self,
+        n: int,
+        *,
+        seed: Seed,
+        replications: int | range | None = None,
+        **options: Unpack[SampleOptions],
+    ) -> "pandas.DataFrame":
         """`sample` as a tidy pandas frame: any replication, step, any date, and each column."""
         import pandas
 
@@ -135,13 +159,13 @@ class Model(Definition):
         shown = None if replications is None else numbers
         return pandas.DataFrame(tidy(columns, shown, 0, calendar))
 
-    def noise_shape(self, n: int) -> Any:
+    def noise_shape(self, n: int) -> tuple[int, ...]:
         """The shape of the noise that `transform` turns into `n` values."""
         self._check()
         require_fixed_noise(sampler := self._built(), "noise_shape")
         return (sampler._skipped_rows + as_count(n, "n"), *sampler._row_shape)
 
-    def transform(self, noise: Array) -> Array:
+    def transform(self, noise: Data) -> Array:
         """Values from independent standard normal noise, of shape ``(..., *noise_shape(n))``."""
         self._check()
         require_fixed_noise(sampler := self._built(), "transform")
@@ -153,12 +177,12 @@ class Model(Definition):
             )
         return apply(self, run_path, noise, "noise", len(least), least[1:], on=sampler)
 
-    def to_noise(self, x: Array) -> Array:
+    def to_noise(self, x: Data) -> Array:
         """The noise that `transform` turns into `x`: independent normals, if the model is right."""
         self._admit("to_noise")
         return apply(self, type(self)._to_noise, x, "x", self._event_ndim, self._value_shape)
 
-    def log_prob(self, x: Array) -> Array:
+    def log_prob(self, x: Data) -> Array:
         """The log density of each path of a process, or of each draw of anything else."""
         self._admit("log_prob")
         return apply(self, type(self)._log_prob, x, "x", self._event_ndim, self._value_shape)

@@ -55,7 +55,7 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
         stream.write(text.encode() + b"\n")
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str]) -> Model:
     """Read a model that `save` wrote, or build one from a file of marginals and correlations.
 
     A class of your own must be defined or imported first.

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self, final
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from covary.engine.arrays import as_number, is_traced
 from covary.engine.parameters.constraints import POSITIVE, SHAPE, soft_limit
@@ -21,7 +22,9 @@ from covary.numerics.quantile_tables import QuantileTable
 _ON_THE_LINE = 1e-9
 
 
-def pearson_from_moments(mean: Any, sd: Any, skewness: Any, kurtosis: Any) -> "Pearson":
+def pearson_from_moments(
+    mean: ArrayLike, sd: ArrayLike, skewness: ArrayLike, kurtosis: ArrayLike
+) -> "Pearson":
     """The one Pearson curve that has these moments. Kurtosis is 3 for a normal.
 
     Raises:

@@ -12,6 +12,7 @@ import jax.extend
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.sharding import Mesh
 
 from covary.engine.arrays import as_count, brief, gathered, in_float64, widened
 from covary.engine.compiling import kernel, on_cpu
@@ -30,6 +31,7 @@ from covary.errors import CovaryError, NumericalWarning, warn
 from covary.numerics import Array
 from covary.numerics.passes import settled
 from covary.studies.replications import Replications
+from covary.types import Data, DesignName, Given, Start
 
 _CPU_TILE, _ACCELERATOR_TILE = 1 << 18, 1 << 26  # input values
 _MOST_CPU_LANES = 4096
@@ -44,12 +46,12 @@ def replicate(
     seed: Seed,
     replications: int | range,
     source: Source = 0,
-    design: str = "random",
+    design: DesignName = "random",
     randomisations: int | None = None,
-    mesh: Any = None,
-    history: Any = None,
-    given: Any = None,
-    start: Any = None,
+    mesh: Mesh | None = None,
+    history: Data | None = None,
+    given: Given | None = None,
+    start: Start | None = None,
 ) -> Replications:
     """Apply `simulate` to each replication of a model's values, and keep only its results.
 

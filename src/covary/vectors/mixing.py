@@ -1,15 +1,14 @@
 """Whether Markov chains have mixed."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from covary.engine.arrays import as_real, is_traced
 from covary.errors import CovaryError
-from covary.numerics import Array
+from covary.types import Floats
 
 
-def split_r_hat(chains: Any) -> Array:
+def split_r_hat(chains: ArrayLike) -> Floats:
     """The split R-hat of each column (Gelman and others 2013), for shape ``(chains, n[, k])``.
 
     It is near 1 when both halves of every chain have one law, and infinite where they do not move.

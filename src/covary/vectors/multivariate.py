@@ -33,7 +33,7 @@ class Multivariate(Named):
         columns = Columns.of(self.marginals)
         return jnp.sum(log_densities(columns.to_normal(x), columns.log_prob(x), self._whiten))
 
-    def noise_shape(self, n: int) -> Any:  # without building a table for each column
+    def noise_shape(self, n: int) -> tuple[int, ...]:  # without building a table for each column
         return (as_count(n, "n"), len(self.marginals))
 
     def _check(self) -> None:
