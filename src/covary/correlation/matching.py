@@ -24,8 +24,26 @@ def match_correlation(
     It is differentiable in the target and in both marginals. A traced target that is out of reach
     gives NaN. With ties, Spearman's measure uses mid-ranks and Kendall's is τ-b.
 
+    Args:
+        a: A marginal, or a SciPy distribution.
+        b: The other.
+        target: The correlation that they are to have, or an array of them.
+        measure: "pearson", "spearman" or "kendall".
+
+    Returns:
+        The base correlation for each target, in the shape and library of `target`.
+
     Raises:
         InfeasibleError: If a target lies outside `correlation_bounds`.
+
+    Examples:
+        For continuous marginals and Spearman's measure, it is 2 sin(π·target / 6).
+
+        >>> a = cv.Exponential()
+        >>> print(cv.match_correlation(a, a, 0.5, measure="spearman").round(3))
+        0.518
+        >>> print(cv.match_correlation(a, a, 0.5).round(3))
+        0.547
     """
     a, b, values = as_marginal(a, "a"), as_marginal(b, "b"), as_real(target, "target")
 
@@ -40,7 +58,26 @@ def match_correlation(
 def implied_correlation(
     a: MarginalLike, b: MarginalLike, base: ArrayLike, *, measure: str = "pearson"
 ) -> Array:
-    """The correlation of marginals `a` and `b` when their normal scores have correlation `base`."""
+    """The correlation of marginals `a` and `b` when their normal scores have correlation `base`.
+
+    Args:
+        a: A marginal, or a SciPy distribution.
+        b: The other.
+        base: The correlation of the scores, from −1 to 1, or an array of them.
+        measure: "pearson", "spearman" or "kendall".
+
+    Returns:
+        The marginals' correlation for each base, in the shape and library of `base`.
+
+    Examples:
+        For continuous marginals and Kendall's measure, it is 2 arcsin(base) / π.
+
+        >>> a = cv.Exponential()
+        >>> print(cv.implied_correlation(a, a, 0.5, measure="kendall").round(3))
+        0.333
+        >>> print(cv.implied_correlation(a, a, 0.5).round(3))
+        0.453
+    """
     a, b, values = as_marginal(a, "a"), as_marginal(b, "b"), as_real(base, "base")
     if not is_traced(values) and (outside := values[~(np.abs(values) <= 1)]).size:
         raise CovaryError(f"base must be a correlation, from -1 to 1; found {outside[0]}.")
@@ -51,7 +88,22 @@ def implied_correlation(
 def correlation_bounds(
     a: MarginalLike, b: MarginalLike, *, measure: Measure = "pearson"
 ) -> tuple[Array, Array]:
-    """The lowest and highest correlation that any joint law with these marginals can have."""
+    """The lowest and highest correlation that any joint law with these marginals can have.
+
+    Args:
+        a: A marginal, or a SciPy distribution.
+        b: The other.
+        measure: "pearson", "spearman" or "kendall".
+
+    Returns:
+        ``(low, high)``: NumPy numbers, or JAX's if a marginal is traced.
+
+    Examples:
+        Two exponentials can go no lower than 1 − π²/6.
+
+        >>> np.round(cv.correlation_bounds(cv.Exponential(), cv.Exponential()), 3).tolist()
+        [-0.645, 1.0]
+    """
     low, high = implied_correlation(a, b, [-1.0, 1.0], measure=measure)
     return low, high
 

@@ -28,6 +28,17 @@ def nearest_correlation(matrix: ArrayLike | Table, weights: Data | None = None) 
         weights: H, a symmetric matrix that is not negative: a larger entry changes less, and a zero
             leaves it free. Labels are matched to the matrix's.
             A vector w of weights for the variables stands for Hᵢⱼ = √(wᵢwⱼ).
+
+    Returns:
+        X, in the library of `matrix` and with its labels.
+
+    Examples:
+        Three variables cannot all have a correlation below −1/2 with one another.
+
+        >>> cv.nearest_correlation([[1, -0.9, -0.9], [-0.9, 1, -0.9], [-0.9, -0.9, 1]]).round(3)
+        array([[ 1. , -0.5, -0.5],
+               [-0.5,  1. , -0.5],
+               [-0.5, -0.5,  1. ]])
     """
     if is_traced(matrix, weights):
         raise CovaryError("nearest_correlation cannot be traced; call it outside jit and grad.")

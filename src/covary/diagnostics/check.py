@@ -56,6 +56,17 @@ def check(
         seed: Of the replications.
         level: How often the verdict may reject a model that is right.
         runs: As for `fit`.
+
+    Returns:
+        A `Report`, with the verdict and each statistic beside its band.
+
+    Examples:
+        >>> gaps = cv.ARTA(cv.Exponential(), [0.5])
+        >>> data = gaps.sample(100, seed=1)
+        >>> cv.check(gaps, data).passed
+        True
+        >>> cv.check(gaps, np.sort(data)).passed  # the same values, in another order
+        False
     """
     fit, model = (model, model.model) if isinstance(model, Fit) else (None, model)
     if not isinstance(model, Model) or isinstance(model, Inputs) or is_traced(model):

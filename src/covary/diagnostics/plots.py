@@ -30,7 +30,23 @@ _MOST_BARS = 60
 
 
 def plot_density(report: Report, ax: Axes | None = None, *, column: str | int = 0) -> Axes:
-    """The data's histogram under the model's. A mass at zero is given in words."""
+    """The data's histogram under the model's. A mass at zero is given in words.
+
+    Args:
+        report: The result of `check`.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        column: Its name or number.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> gaps = cv.ARTA(cv.Exponential(), [0.5])
+        >>> report = cv.check(gaps, gaps.sample(100, seed=1))
+        >>> ax = cv.plot_density(report)
+        >>> ax.get_legend_handles_labels()[1]
+        ['Data', 'Model']
+    """
     view, ax = _view(report, column), _axes(ax)
     data, model, title = view.data[~np.isnan(view.data)], view.quantiles, "Density"
     values = np.unique(data)
@@ -67,7 +83,23 @@ def _bins(data: Array) -> Array:
 
 
 def plot_qq(report: Report, ax: Axes | None = None, *, column: str | int = 0) -> Axes:
-    """The data's quantiles against the model's, with the band of 95% of replications."""
+    """The data's quantiles against the model's, with the band of 95% of replications.
+
+    Args:
+        report: The result of `check`.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        column: Its name or number.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> gaps = cv.ARTA(cv.Exponential(), [0.5])
+        >>> report = cv.check(gaps, gaps.sample(100, seed=1))
+        >>> ax = cv.plot_qq(report)
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('Model', 'Data')
+    """
     view, ax = _view(report, column), _axes(ax)
     data, low, median, high = view.band("quantiles")
     ax.fill_between(median, low, high, color=MODEL, alpha=0.18, lw=0, label="95% of replications")
@@ -83,7 +115,23 @@ def plot_correlations(
     column: str | int = 0,
     measure: Literal["pearson", "spearman"] = "pearson",
 ) -> Axes:
-    """The data's autocorrelations, with the band of 95% of replications."""
+    """The data's autocorrelations, with the band of 95% of replications.
+
+    Args:
+        report: The result of `check`.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        column: Its name or number.
+        measure: "pearson" or "spearman".
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> gaps = cv.ARTA(cv.Exponential(), [0.5])
+        >>> report = cv.check(gaps, gaps.sample(100, seed=1))
+        >>> cv.plot_correlations(report, measure="spearman").get_title("left")
+        'Autocorrelation (Spearman)'
+    """
     view = _view(report, column)
     if measure not in ("pearson", "spearman"):
         raise CovaryError(f"measure must be 'pearson' or 'spearman'; found {brief(measure)}.")
@@ -95,7 +143,23 @@ def plot_correlations(
 
 
 def plot_seasons(report: Report, ax: Axes | None = None, *, column: str | int = 0) -> Axes:
-    """The data's mean in each season, with the band of 95% of replications."""
+    """The data's mean in each season, with the band of 95% of replications.
+
+    Args:
+        report: The result of `check`, for a model with seasons.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        column: Its name or number.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> shifts = cv.SeasonalVARTA([cv.Normal(20, 1), cv.Normal(5, 1)], [[0.5], [0.5]])
+        >>> report = cv.check(shifts, shifts.sample(100, seed=1))
+        >>> model, data = cv.plot_seasons(report).lines
+        >>> model.get_ydata().round(1).tolist()
+        [20.0, 5.0]
+    """
     view = _view(report, column)
     if "seasons" not in view.curves:
         raise CovaryError("The model has no seasons to plot.")
@@ -118,7 +182,23 @@ def _banded(ax: Any, view: ColumnView, curve: str, x: Array | None = None) -> An
 def plot_lag_scatter(
     report: Report, ax: OneOrTwoAxes | None = None, *, column: str | int = 0, lag: int = 1
 ) -> OneOrTwoAxes:
-    """Each value against an earlier one: data and model on a pair of axes, or together on one."""
+    """Each value against an earlier one: data and model on a pair of axes, or together on one.
+
+    Args:
+        report: The result of `check`.
+        ax: A pair of matplotlib axes, or one. By default, a pair in a new figure.
+        column: Its name or number.
+        lag: How many steps earlier, from 1.
+
+    Returns:
+        `ax`, or an array of the two new axes: the data's, and the model's.
+
+    Examples:
+        >>> gaps = cv.ARTA(cv.Exponential(), [0.5])
+        >>> report = cv.check(gaps, gaps.sample(100, seed=1))
+        >>> [ax.get_title("left") for ax in cv.plot_lag_scatter(report, lag=2)]
+        ['Data, lag 2', 'Model, lag 2']
+    """
     view, lag = _view(report, column), as_count(lag, "lag", 1)
     rows = _thinned(np.flatnonzero(view.position >= lag))
     points = [(x[rows - lag], x[rows]) for x in (view.data, view.paths[0])]
@@ -128,7 +208,24 @@ def plot_lag_scatter(
 def plot_pair(
     report: Report, ax: OneOrTwoAxes | None = None, *, column: str | int = 0, other: str | int = 1
 ) -> OneOrTwoAxes:
-    """One column against another: data and model on a pair of axes, or together on one."""
+    """One column against another: data and model on a pair of axes, or together on one.
+
+    Args:
+        report: The result of `check`, for several columns.
+        ax: A pair of matplotlib axes, or one. By default, a pair in a new figure.
+        column: The name or number of the one on the vertical axis.
+        other: That of the one on the horizontal axis.
+
+    Returns:
+        `ax`, or an array of the two new axes: the data's, and the model's.
+
+    Examples:
+        >>> pair = cv.NORTA({"x": cv.Normal(), "y": cv.Normal()}, [[1, 0.5], [0.5, 1]])
+        >>> report = cv.check(pair, pair.sample_frame(100, seed=1))
+        >>> data, model = cv.plot_pair(report, column="y", other="x")
+        >>> data.get_xlabel(), data.get_ylabel()
+        ('x', 'y')
+    """
     y, x = _view(report, column), _view(report, other)
     rows = _thinned(np.arange(len(x.data)))
     points = [(x.data[rows], y.data[rows]), (x.paths[0, rows], y.paths[0, rows])]
@@ -153,7 +250,22 @@ def _scatter(ax: Any, points: list[tuple[Array, Array]], title: str, x: str, y: 
 
 
 def plot_paths(report: Report, ax: Axes | None = None, *, column: str | int = 0) -> Axes:
-    """The data's first steps and then two replications of them, end to end on one scale."""
+    """The data's first steps and then two replications of them, end to end on one scale.
+
+    Args:
+        report: The result of `check`.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        column: Its name or number.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> gaps = cv.ARTA(cv.Exponential(), [0.5])
+        >>> report = cv.check(gaps, gaps.sample(100, seed=1))
+        >>> [label.get_text() for label in cv.plot_paths(report).get_xticklabels()]
+        ['Data', 'Replication 1', 'Replication 2']
+    """
     view, ax = _view(report, column), _axes(ax)
     paths = [view.data[:_MOST_STEPS], *view.paths[:2, :_MOST_STEPS]]
     n = len(paths[0])
@@ -170,7 +282,22 @@ def plot_paths(report: Report, ax: Axes | None = None, *, column: str | int = 0)
 
 
 def plot_cross_correlations(report: Report, ax: Axes | None = None, *, lag: int = 0) -> Axes:
-    """Spearman's correlation for each pair of columns: the data's, against the model's band."""
+    """Spearman's correlation for each pair of columns: the data's, against the model's band.
+
+    Args:
+        report: The result of `check`, for several columns.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        lag: 0, or for a process also 1.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> pair = cv.NORTA({"x": cv.Normal(), "y": cv.Normal()}, [[1, 0.5], [0.5, 1]])
+        >>> report = cv.check(pair, pair.sample_frame(100, seed=1))
+        >>> cv.plot_cross_correlations(report).get_title("left")
+        'Spearman between columns, lag 0'
+    """
     name = "Spearman at lag 1" if lag == 1 else "Spearman"
     found = [s for s in report.statistics if (s.group, s.name) == (BETWEEN, name)]
     if not found or lag not in (0, 1):

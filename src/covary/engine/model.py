@@ -86,6 +86,19 @@ class Model(Definition):
             given: For a vector, ``{column: value}`` to condition on. All columns are returned.
             start: For a process with seasons or dates, the first step's. By default it is the one
                 after a dated history, or else after the fitted data.
+
+        Returns:
+            An array in the library that `seed` or `like` chooses; for `Inputs`, a dict of them.
+
+        Examples:
+            >>> gaps = cv.ARTA(cv.Exponential(), [0.5])
+            >>> gaps.sample(100, seed=1)[:3].round(2).tolist()
+            [2.12, 1.06, 0.19]
+            >>> paths = gaps.sample(100, seed=1, replications=1000)
+            >>> paths.shape
+            (1000, 100)
+            >>> print(np.corrcoef(paths[:, :-1].ravel(), paths[:, 1:].ravel())[0, 1].round(1))
+            0.5
         """
         options: dict[str, Any] = {"design": design, "dtype": dtype, "like": like, "mesh": mesh}
         request = Request.of(
@@ -109,7 +122,24 @@ class Model(Definition):
         given: Given | None = None,
         start: Start | None = None,
     ) -> Iterator[Array]:
-        """The values of `sample`, `size` steps at a time, in memory that does not grow with `n`."""
+        """The values of `sample`, `size` steps at a time, in memory that does not grow with `n`.
+
+        Args:
+            size: Steps in each chunk. The last may have fewer.
+            n, seed, replications, source, design, dtype, like, mesh, history, given, start: As for
+                `sample`.
+
+        Returns:
+            An iterator of arrays, which joined along the steps are the result of `sample`.
+
+        Examples:
+            >>> gaps = cv.ARTA(cv.Exponential(), [0.5])
+            >>> chunks = list(gaps.chunks(250, seed=1, size=100))
+            >>> [len(chunk) for chunk in chunks]
+            [100, 100, 50]
+            >>> np.allclose(chunks[0], gaps.sample(100, seed=1))
+            True
+        """
         options: dict[str, Any] = {"design": design, "dtype": dtype, "like": like, "mesh": mesh}
         options["size"] = as_count(size, "size", 1)
         request = Request.of(
@@ -128,7 +158,20 @@ class Model(Definition):
         given: Given | None = None,
         start: Start | None = None,
     ) -> Stream:
-        """One replication of `sample` without end, as a `Stream` of Python numbers or tuples."""
+        """One replication of `sample` without end, as a `Stream` of Python numbers or tuples.
+
+        Args:
+            replication: Its number.
+            seed, source, history, given, start: As for `sample`.
+
+        Returns:
+            A `Stream`, which gives the next value at each call; for `Inputs`, a dict of them.
+
+        Examples:
+            >>> next_gap = cv.ARTA(cv.Exponential(), [0.5]).stream(seed=1)
+            >>> [round(next_gap(), 2) for _ in range(3)]
+            [2.12, 1.06, 0.19]
+        """
         number, conditions = as_count(replication, "replication"), Conditions(history, given, start)
         request = Request.of(self, 0, seed, range(number, number + 1), conditions)
         if request.traced:
@@ -145,7 +188,23 @@ class Model(Definition):
         replications: int | range | None = None,
         **options: Unpack[SampleOptions],
     ) -> "pandas.DataFrame":
-        """`sample` as a tidy pandas frame: any replication, step, any date, and each column."""
+        """`sample` as a tidy pandas frame: any replication, step, any date, and each column.
+
+        Args:
+            n, seed, replications: As for `sample`.
+            **options: Any other keywords of `sample`, such as `history`.
+
+        Returns:
+            A row for each step of each replication. The values of one series are in `value`.
+
+        Examples:
+            >>> frame = cv.ARTA(cv.Exponential(), [0.5]).sample_frame(100, seed=1)
+            >>> frame.head(3).round(2)
+               step  value
+            0     0   2.12
+            1     1   1.06
+            2     2   0.19
+        """
         import pandas
 
         numbers = replication_numbers(replications)
@@ -160,13 +219,38 @@ class Model(Definition):
         return pandas.DataFrame(tidy(columns, shown, 0, calendar))
 
     def noise_shape(self, n: int) -> tuple[int, ...]:
-        """The shape of the noise that `transform` turns into `n` values."""
+        """The shape of the noise that `transform` turns into `n` values.
+
+        Args:
+            n: Steps of a process, or independent draws of anything else.
+
+        Returns:
+            The shape for one replication; for `Inputs`, a dict of them. It has over `n` rows if a
+            process needs noise to start.
+
+        Examples:
+            >>> cv.ARTA(cv.Exponential(), [0.5]).noise_shape(100)
+            (100,)
+        """
         self._check()
         require_fixed_noise(sampler := self._built(), "noise_shape")
         return (sampler._skipped_rows + as_count(n, "n"), *sampler._row_shape)
 
     def transform(self, noise: Data) -> Array:
-        """Values from independent standard normal noise, of shape ``(..., *noise_shape(n))``."""
+        """Values from independent standard normal noise, of shape ``(..., *noise_shape(n))``.
+
+        Args:
+            noise: The noise, with any leading axes for a batch; for `Inputs`, a dict of it.
+
+        Returns:
+            Values of shape ``(..., n [, k])``, in the library of `noise`.
+
+        Examples:
+            Noise of zero gives the median, which here is log 2.
+
+            >>> cv.ARTA(cv.Exponential(), [0.5]).transform(np.zeros(3)).round(3).tolist()
+            [0.693, 0.693, 0.693]
+        """
         self._check()
         require_fixed_noise(sampler := self._built(), "transform")
         least = (sampler._skipped_rows, *sampler._row_shape)
@@ -178,12 +262,35 @@ class Model(Definition):
         return apply(self, run_path, noise, "noise", len(least), least[1:], on=sampler)
 
     def to_noise(self, x: Data) -> Array:
-        """The noise that `transform` turns into `x`: independent normals, if the model is right."""
+        """The noise that `transform` turns into `x`: independent normals, if the model is right.
+
+        Args:
+            x: Values as `sample` gives them, or a table, whose columns go by name.
+
+        Returns:
+            The noise, in the library of `x`.
+
+        Examples:
+            >>> gaps = cv.ARTA(cv.Exponential(), [0.5])
+            >>> gaps.to_noise(gaps.transform([1.0, -0.5, 2.0])).round(3).tolist()
+            [1.0, -0.5, 2.0]
+        """
         self._admit("to_noise")
         return apply(self, type(self)._to_noise, x, "x", self._event_ndim, self._value_shape)
 
     def log_prob(self, x: Data) -> Array:
-        """The log density of each path of a process, or of each draw of anything else."""
+        """The log density of each path of a process, or of each draw of anything else.
+
+        Args:
+            x: Values as `sample` gives them, or a table, whose columns go by name.
+
+        Returns:
+            One number for each path or draw, in the library of `x`.
+
+        Examples:
+            >>> cv.Exponential().log_prob([1.0, 2.0, 3.0]).round(3).tolist()
+            [-1.0, -2.0, -3.0]
+        """
         self._admit("log_prob")
         return apply(self, type(self)._log_prob, x, "x", self._event_ndim, self._value_shape)
 

@@ -17,6 +17,13 @@ def example_path(name: str) -> Path:
     Args:
         name: "nile.csv", the yearly flow at Aswan (Cobb 1978); "seattle_weather.csv", four years of
             daily weather (NOAA); or "sunspots.csv", three centuries of yearly numbers (NOAA).
+
+    Returns:
+        The file's absolute path.
+
+    Examples:
+        >>> cv.example_path("nile.csv").read_text().splitlines()[:2]
+        ['year,volume', '1871,1120']
     """
     if not isinstance(name, str) or name not in EXAMPLES:
         raise CovaryError(f"The example must be one of {', '.join(EXAMPLES)}; found {brief(name)}.")

@@ -40,7 +40,17 @@ _RECORDS: dict[str, type] = {
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
-    """Write `model` to a JSON file. The file appears whole or not at all."""
+    """Write `model` to a JSON file. The file appears whole or not at all.
+
+    Args:
+        model: Any model that is not traced. For a `Fit`, pass its `model`.
+        path: Where to write. A file that is there is replaced.
+
+    Examples:
+        >>> cv.save(cv.Normal(10, 2), "demand.json")
+        >>> cv.load("demand.json")
+        Normal(loc=10, scale=2)
+    """
     if not isinstance(model, Model):
         hint = " Pass its .model." if hasattr(model, "model") else ""
         raise CovaryError(
@@ -59,6 +69,18 @@ def load(path: str | os.PathLike[str]) -> Model:
     """Read a model that `save` wrote, or build one from a file of marginals and correlations.
 
     A class of your own must be defined or imported first.
+
+    Args:
+        path: A JSON file. No code in it is run.
+
+    Returns:
+        The model, with every parameter checked.
+
+    Examples:
+        >>> gaps = cv.ARTA(cv.Exponential(), [0.5])
+        >>> cv.save(gaps, "gaps.json")
+        >>> cv.load("gaps.json") == gaps
+        True
     """
     try:
         with open(path, "rb") as stream:

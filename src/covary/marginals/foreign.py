@@ -33,6 +33,19 @@ def as_marginal(distribution: MarginalLike, name: str = "marginal") -> Marginal:
     """`distribution` as a marginal: itself, or a table of a SciPy one, frozen or new style.
 
     The table keeps probabilities to about 1e-9, as far as SciPy's own functions do.
+
+    Args:
+        distribution: A marginal, or a SciPy distribution with its parameters.
+        name: What an error calls the argument.
+
+    Returns:
+        A marginal. A discrete SciPy distribution becomes a `Discrete`.
+
+    Examples:
+        >>> from scipy import stats
+        >>> heads = cv.as_marginal(stats.binom(2, 0.5))
+        >>> heads.cdf([0, 1, 2]).round(3).tolist()
+        [0.25, 0.75, 1.0]
     """
     if isinstance(distribution, Marginal):
         distribution._check()

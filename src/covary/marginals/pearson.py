@@ -27,8 +27,23 @@ def pearson_from_moments(
 ) -> "Pearson":
     """The one Pearson curve that has these moments. Kurtosis is 3 for a normal.
 
+    Args:
+        mean: The mean.
+        sd: The standard deviation, above zero.
+        skewness: The third standardised moment.
+        kurtosis: The fourth, and not its excess over 3.
+
+    Returns:
+        A marginal whose parameters are the moments, and whose `kind` is its Pearson type.
+
     Raises:
         InfeasibleError: Unless kurtosis > skewness² + 1.
+
+    Examples:
+        These are the moments of an exponential, which is a gamma, or type III.
+
+        >>> cv.pearson_from_moments(1, 1, 2, 9).kind
+        'III'
     """
     if not is_traced(skewness, kurtosis):
         require_kurtosis(as_number(skewness, "skewness"), as_number(kurtosis, "kurtosis"))

@@ -65,6 +65,19 @@ def replicate(
         randomisations: For the "latin" and "sobol" designs, how many independent ones share the
             replications, since those of one say nothing of its error. By default 16.
         n, seed, replications, source, design, mesh, history, given, start: As for `Model.sample`.
+
+    Returns:
+        `Replications`, with every result, and their mean, standard error and interval.
+
+    Examples:
+        The mean of a path estimates the marginal's, which is 1.
+
+        >>> gaps = cv.ARTA(cv.Exponential(), [0.5])
+        >>> result = cv.replicate(lambda x: x.mean(), gaps, 100, seed=1, replications=1000)
+        >>> result.values.shape
+        (1000,)
+        >>> np.round(result.interval(), 2).tolist()
+        [0.99, 1.02]
     """
     models = _models(model)
     if not callable(simulate):

@@ -18,6 +18,21 @@ def unconstrained(model: M) -> tuple[dict[str, Any], Callable[[dict[str, Any]], 
 
     ``build(params)`` equals `model`, and any real `params` build a valid, stationary model, so an
     optimiser may move them freely. `params` is a nested dict named like the model's fields.
+
+    Args:
+        model: Where to start. It cannot be traced, though the arguments of `build` can.
+
+    Returns:
+        ``(params, build)``.
+
+    Examples:
+        A positive parameter is free as its logarithm.
+
+        >>> params, build = cv.unconstrained(cv.Normal(10, 1))
+        >>> {name: float(value) for name, value in params.items()}
+        {'loc': 10.0, 'scale': 0.0}
+        >>> build(params)
+        Normal(loc=10, scale=1)
     """
     if not isinstance(model, Model) or is_traced(model):
         raise CovaryError(

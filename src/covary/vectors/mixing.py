@@ -12,6 +12,19 @@ def split_r_hat(chains: ArrayLike) -> Floats:
     """The split R-hat of each column (Gelman and others 2013), for shape ``(chains, n[, k])``.
 
     It is near 1 when both halves of every chain have one law, and infinite where they do not move.
+
+    Args:
+        chains: At least 4 steps of each, as `sample` gives them with `replications`.
+
+    Returns:
+        A NumPy array of k values, or without that axis one number.
+
+    Examples:
+        >>> chains = cv.ARTA(cv.Exponential(), [0.5]).sample(100, seed=1, replications=1000)
+        >>> print(cv.split_r_hat(chains).round(2))
+        1.02
+        >>> print(cv.split_r_hat(chains + np.linspace(0, 10, 100)).round(2))  # they drift
+        1.74
     """
     x = as_real(chains, "chains")
     if is_traced(x) or x.ndim not in (2, 3) or not len(x) or x.shape[1] < 4:

@@ -27,7 +27,30 @@ def _stored(value: Any) -> Any:
 
 
 def parameter(constraint: Constraint = REAL, *, default: Any = dataclasses.MISSING) -> Any:
-    """Declare a field of a model as a parameter: converted, validated, saved and optimisable."""
+    """Declare a field of a model as a parameter: converted, validated, saved and optimisable.
+
+    Args:
+        constraint: The values that it may take, such as `REAL` or `POSITIVE`.
+        default: Its value if none is given. Without one, it is required.
+
+    Returns:
+        A dataclass field, to assign in the body of the class.
+
+    Examples:
+        >>> class Scaled(cv.Marginal):
+        ...     scale: float = cv.parameter(cv.POSITIVE, default=1.0)
+        ...
+        ...     def _from_normal(self, z):
+        ...         return self.scale * z
+        ...
+        ...     def _to_normal(self, x):
+        ...         return x / self.scale
+        >>> Scaled()
+        Scaled(scale=1)
+        >>> Scaled(-1)
+        Traceback (most recent call last):
+        covary.errors.CovaryError: Scaled: scale must be positive and finite; found -1.0.
+    """
     return eqx.field(converter=_stored, default=default, metadata={"constraint": constraint})
 
 

@@ -113,6 +113,17 @@ def read_table(
         header: The line of the header, counted from 1, or 0 for none.
         dates: The order in a date such as 01/02/2024: "dmy", "mdy" or "ymd".
         sheet: A workbook's sheet, by name or by number from 1.
+
+    Returns:
+        A pandas frame, whose columns hold floats, text or dates.
+
+    Examples:
+        >>> weather = cv.read_table(cv.example_path("seattle_weather.csv"), columns=["wind"])
+        >>> weather.head(2)
+                    wind
+        date
+        2012-01-01   4.7
+        2012-01-02   4.5
     """
     import pandas
 

@@ -29,8 +29,22 @@ def johnson_from_moments(mean: float, sd: float, skewness: float, kurtosis: floa
 
     It is SL on the lognormal line, SU above it, SB below it, and SN at the normal point.
 
+    Args:
+        mean: The mean.
+        sd: The standard deviation, above zero.
+        skewness: The third standardised moment.
+        kurtosis: The fourth, and not its excess over 3.
+
+    Returns:
+        A `JohnsonSL`, `JohnsonSU`, `JohnsonSB` or `JohnsonSN`.
+
     Raises:
         InfeasibleError: Unless kurtosis > skewness² + 1.
+
+    Examples:
+        >>> curve = cv.johnson_from_moments(10, 2, 0, 6)  # heavier tails than a normal's
+        >>> type(curve).__name__, round(float(curve.kurtosis()), 3)
+        ('JohnsonSU', 6.0)
     """
     names = ("mean", "sd", "skewness", "kurtosis")
     mean, sd, skewness, kurtosis = map(as_number, (mean, sd, skewness, kurtosis), names)
