@@ -1,9 +1,9 @@
 """From a target correlation to the normal base's, and back."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from covary.correlation.pairs import Pairs
 from covary.engine.arrays import as_real, is_traced
@@ -11,18 +11,39 @@ from covary.engine.interop.libraries import like
 from covary.engine.run.calls import guarded
 from covary.errors import CovaryError, InfeasibleError
 from covary.marginals.base import Marginal
-from covary.marginals.foreign import as_marginal
+from covary.marginals.foreign import MarginalLike, as_marginal
 from covary.numerics import Array
+from covary.types import Measure
 
 
-def match_correlation(a: Any, b: Any, target: Array, *, measure: str = "pearson") -> Array:
+def match_correlation(
+    a: MarginalLike, b: MarginalLike, target: ArrayLike, *, measure: Measure = "pearson"
+) -> Array:
     """The correlation of two normal scores that gives marginals `a` and `b` the `target`.
 
     It is differentiable in the target and in both marginals. A traced target that is out of reach
     gives NaN. With ties, Spearman's measure uses mid-ranks and Kendall's is τ-b.
 
+    Args:
+        a: A marginal, or a SciPy distribution.
+        b: The other.
+        target: The correlation that they are to have, or an array of them.
+        measure: "pearson", "spearman" or "kendall".
+
+    Returns:
+        The base correlation for each target, in the shape and library of `target`.
+
     Raises:
         InfeasibleError: If a target lies outside `correlation_bounds`.
+
+    Examples:
+        For continuous marginals and Spearman's measure, it is 2 sin(π·target / 6).
+
+        >>> a = cv.Exponential()
+        >>> print(cv.match_correlation(a, a, 0.5, measure="spearman").round(3))
+        0.518
+        >>> print(cv.match_correlation(a, a, 0.5).round(3))
+        0.547
     """
     a, b, values = as_marginal(a, "a"), as_marginal(b, "b"), as_real(target, "target")
 
@@ -34,8 +55,29 @@ def match_correlation(a: Any, b: Any, target: Array, *, measure: str = "pearson"
     return like(guarded(base.reshape(values.shape), a, b), target)
 
 
-def implied_correlation(a: Any, b: Any, base: Array, *, measure: str = "pearson") -> Array:
-    """The correlation of marginals `a` and `b` when their normal scores have correlation `base`."""
+def implied_correlation(
+    a: MarginalLike, b: MarginalLike, base: ArrayLike, *, measure: str = "pearson"
+) -> Array:
+    """The correlation of marginals `a` and `b` when their normal scores have correlation `base`.
+
+    Args:
+        a: A marginal, or a SciPy distribution.
+        b: The other.
+        base: The correlation of the scores, from −1 to 1, or an array of them.
+        measure: "pearson", "spearman" or "kendall".
+
+    Returns:
+        The marginals' correlation for each base, in the shape and library of `base`.
+
+    Examples:
+        For continuous marginals and Kendall's measure, it is 2 arcsin(base) / π.
+
+        >>> a = cv.Exponential()
+        >>> print(cv.implied_correlation(a, a, 0.5, measure="kendall").round(3))
+        0.333
+        >>> print(cv.implied_correlation(a, a, 0.5).round(3))
+        0.453
+    """
     a, b, values = as_marginal(a, "a"), as_marginal(b, "b"), as_real(base, "base")
     if not is_traced(values) and (outside := values[~(np.abs(values) <= 1)]).size:
         raise CovaryError(f"base must be a correlation, from -1 to 1; found {outside[0]}.")
@@ -43,8 +85,25 @@ def implied_correlation(a: Any, b: Any, base: Array, *, measure: str = "pearson"
     return like(guarded(result.reshape(values.shape), a, b), base)
 
 
-def correlation_bounds(a: Any, b: Any, *, measure: str = "pearson") -> tuple[Any, Any]:
-    """The lowest and highest correlation that any joint law with these marginals can have."""
+def correlation_bounds(
+    a: MarginalLike, b: MarginalLike, *, measure: Measure = "pearson"
+) -> tuple[Array, Array]:
+    """The lowest and highest correlation that any joint law with these marginals can have.
+
+    Args:
+        a: A marginal, or a SciPy distribution.
+        b: The other.
+        measure: "pearson", "spearman" or "kendall".
+
+    Returns:
+        ``(low, high)``: NumPy numbers, or JAX's if a marginal is traced.
+
+    Examples:
+        Two exponentials can go no lower than 1 − π²/6.
+
+        >>> np.round(cv.correlation_bounds(cv.Exponential(), cv.Exponential()), 3).tolist()
+        [-0.645, 1.0]
+    """
     low, high = implied_correlation(a, b, [-1.0, 1.0], measure=measure)
     return low, high
 

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self, final
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from covary.engine.arrays import as_number, is_traced
 from covary.engine.parameters.constraints import POSITIVE, SHAPE, soft_limit
@@ -22,11 +23,28 @@ from covary.numerics.quantile_tables import QuantileTable
 _ON_THE_LINE = 1e-9
 
 
-def pearson_from_moments(mean: Any, sd: Any, skewness: Any, kurtosis: Any) -> "Pearson":
+def pearson_from_moments(
+    mean: ArrayLike, sd: ArrayLike, skewness: ArrayLike, kurtosis: ArrayLike
+) -> "Pearson":
     """The one Pearson curve that has these moments. Kurtosis is 3 for a normal.
+
+    Args:
+        mean: The mean.
+        sd: The standard deviation, above zero.
+        skewness: The third standardised moment.
+        kurtosis: The fourth, and not its excess over 3.
+
+    Returns:
+        A marginal whose parameters are the moments, and whose `kind` is its Pearson type.
 
     Raises:
         InfeasibleError: Unless kurtosis > skewness² + 1.
+
+    Examples:
+        These are the moments of an exponential, which is a gamma, or type III.
+
+        >>> cv.pearson_from_moments(1, 1, 2, 9).kind
+        'III'
     """
     if not is_traced(skewness, kurtosis):
         require_kurtosis(as_number(skewness, "skewness"), as_number(kurtosis, "kurtosis"))
