@@ -10,7 +10,7 @@ from scipy import integrate, optimize, special, stats
 
 import covary as cv
 from covary.engine.dates.inference import calendar_of
-from covary.fitting.marquardt import Marquardt
+from covary.numerics.marquardt import Marquardt
 
 
 def test_a_point_mass_has_no_variance_alone_or_in_a_mixture():

@@ -41,14 +41,13 @@ from covary.errors import (
 from covary.files.examples import example_path
 from covary.files.models import load, save
 from covary.files.tables import read_table
+from covary.fitting.api import fit, fit_many, fit_marginal
 from covary.fitting.copulas.fit import fit_copula
-from covary.fitting.copulas.series import fit_empirical_series
-from covary.fitting.fit import fit, fit_marginal
-from covary.fitting.johnson import multivariate_johnson
-from covary.fitting.many import fit_many
-from covary.fitting.order_statistics import artafit_objective
-from covary.fitting.processes import fit_gamma_ar, fit_tes
-from covary.fitting.result import Fit
+from covary.fitting.dependence.autoregression.order_statistics import artafit_objective
+from covary.fitting.empirical_series import fit_empirical_series
+from covary.fitting.multivariate_johnson import multivariate_johnson
+from covary.fitting.results.fit import Fit
+from covary.fitting.tes_and_gamma import fit_gamma_ar, fit_tes
 from covary.marginals.base import Marginal
 from covary.marginals.beta import Beta
 from covary.marginals.bezier.distribution import Bezier

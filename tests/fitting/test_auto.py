@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import covary as cv
-from covary.fitting.screening.families import COUNTS, SCREENED
-from covary.fitting.screening.law import Law
-from covary.fitting.screening.traits import Traits
+from covary.fitting.marginal.families import COUNTS, SCREENED
+from covary.fitting.marginal.law import Law
+from covary.fitting.marginal.traits import Traits
 from tests.references import column, in_scipy
 
 MEMBERS = [

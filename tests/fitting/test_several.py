@@ -5,7 +5,7 @@ from scipy import stats
 from statsmodels.tsa.api import VAR
 
 import covary as cv
-from covary.fitting.several import joint
+from covary.fitting.dependence.autoregression import joint
 
 A = np.array([[[0.5, 0.3], [-0.2, 0.6]], [[0.1, -0.3], [0.2, -0.3]]])
 # The first is skewed to the left, which a fit reflects.
@@ -51,7 +51,8 @@ def test_normal_columns_without_an_order_give_the_sample_correlation():
 
 
 def test_a_joint_search_that_fails_is_reported(monkeypatch):
-    monkeypatch.setattr(joint, "maximise", lambda *_: None)
+    climb = joint.climb
+    monkeypatch.setattr(joint, "climb", lambda *own: climb(*own)._replace(gain=np.ones(1)))
     fit = cv.fit(X, marginal=cv.Normal, order=0)
     assert (fit.joint, fit.standard_errors) == (False, None)
     assert "the marginals and the base did not converge" in " ".join(str(fit).split())

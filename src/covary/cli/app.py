@@ -26,8 +26,8 @@ from covary.errors import CovaryError
 from covary.files.examples import EXAMPLES, example_path
 from covary.files.models import load, save
 from covary.files.samples import Sample, write_csv, write_sample
-from covary.fitting.choices import METHODS
-from covary.fitting.text import paragraph
+from covary.fitting.dependence.autoregression.methods import METHODS
+from covary.text import paragraph
 
 app = typer.Typer(
     help="Fit dependent inputs for stochastic simulation, and generate replications of them.",
@@ -74,7 +74,7 @@ def fit_command(
             help="auto, johnson, or a family such as gamma; or one for each column, as a,b."
         ),
     ] = None,
-    method: Annotated[str, typer.Option(help=f"auto, {', '.join(METHODS)}.")] = "auto",
+    method: Annotated[str, typer.Option(help=f"{', '.join(METHODS)}.")] = "auto",
     season: Annotated[
         str | None, typer.Option(help="A period in steps, or month, weekday or hour.")
     ] = None,

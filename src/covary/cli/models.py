@@ -8,28 +8,28 @@ from covary.copulas.vines.foreign import FAMILIES
 from covary.data.observations import Observations
 from covary.engine.arrays import as_count
 from covary.errors import CovaryError
+from covary.fitting.api import fit
 from covary.fitting.copulas.fit import fit_copula
-from covary.fitting.copulas.series import fit_empirical_series
-from covary.fitting.fit import fit
-from covary.fitting.processes import fit_gamma_ar, fit_tes
-from covary.fitting.result import Fit
+from covary.fitting.empirical_series import fit_empirical_series
+from covary.fitting.results.fit import Fit
+from covary.fitting.tes_and_gamma import fit_gamma_ar, fit_tes
 
 
-def _series(data: Observations, order: Any = "auto", **options: Any) -> Fit:
+def _series(data: Any, order: Any = "auto", **options: Any) -> Fit[Any]:
     window = 2 if order == "auto" else as_count(order, "--order", 1) + 1
     return fit_empirical_series(data, window=window, **options)
 
 
-def _tes(data: Observations, order: Any = "auto", **options: Any) -> Fit:
+def _tes(data: Any, order: Any = "auto", **options: Any) -> Fit[Any]:
     return fit_tes(data, lags=None if order == "auto" else as_count(order, "--order", 1), **options)
 
 
-def _copula(family: str, *flags: str) -> tuple[Callable[..., Fit], tuple[str, ...]]:
+def _copula(family: str, *flags: str) -> tuple[Callable[..., Fit[Any]], tuple[str, ...]]:
     return partial(fit_copula, family=family, marginal="auto"), ("marginal", "bounds", *flags)
 
 
 #: Each one's function, and the flags that it takes.
-MODELS: dict[str, tuple[Callable[..., Fit], tuple[str, ...]]] = {
+MODELS: dict[str, tuple[Callable[..., Fit[Any]], tuple[str, ...]]] = {
     "auto": (fit, ("order", "marginal", "method", "season", "bounds", "ordered", "circular")),
     "tes": (_tes, ("order", "marginal", "bounds")),
     "gamma-ar": (fit_gamma_ar, ()),
@@ -40,7 +40,7 @@ MODELS: dict[str, tuple[Callable[..., Fit], tuple[str, ...]]] = {
 }
 
 
-def fit_model(name: str, data: Observations, **flags: Any) -> Fit:
+def fit_model(name: str, data: Observations, **flags: Any) -> Fit[Any]:
     """A flag that was not given is None."""
     if name.lower() not in MODELS:
         raise CovaryError(f"--model must be one of {', '.join(MODELS)}; found {name!r}.")

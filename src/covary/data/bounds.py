@@ -1,7 +1,8 @@
 """The `bounds` argument."""
 
 import math
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from covary.engine.interop.names import per_column
 from covary.errors import CovaryError
 
 Bounds = tuple[float | None, float | None]
+Ends: TypeAlias = Sequence[float | None] | None
+AnyBounds: TypeAlias = Ends | Sequence[Ends] | Mapping[Any, Ends]  # for all columns, or for each
 
 
 def bounds_for(bounds: Any, names: tuple[str, ...]) -> list[Bounds]:

@@ -186,6 +186,19 @@ class Observations:
         last = self.calendars[-1]
         return last.moved(int(self.lengths[-1])) if last else None
 
+    def correlations(self, order: int) -> Array:
+        """Sample correlation matrices at lags 0 to `order`, as if there were no seasons."""
+        x = self.values - np.nanmean(self.values, axis=0)
+        x /= np.nanmax(np.abs(x), axis=0)
+        x, seen = np.nan_to_num(x / np.nanstd(x, axis=0)), 1.0 - np.isnan(x)
+        matrices = []
+        for lag in range(order + 1):
+            later = np.flatnonzero(self.position >= lag)
+            pairs = np.maximum(seen[later].T @ seen[later - lag], 1)
+            matrices.append(x[later].T @ x[later - lag] / pairs * (1 - lag / len(x)))
+        np.fill_diagonal(matrices[0], 1)
+        return np.array(matrices)
+
     def order_notes(self) -> list[str]:
         """What a model of independent rows leaves out, if each row clearly follows the last."""
         lags = [abs(series.autocorrelation(1)[0]) for series in self.series]

@@ -148,3 +148,25 @@ def as_column(data: Any, name: str, *, gaps: bool = False) -> Array:
             f"Correct them{', or make them NaN if they are missing' * gaps}."
         )
     return values
+
+
+def rows_by_season(season: Array) -> list[Array]:
+    """The rows of each season that occurs. A negative season is none."""
+    order = np.argsort(season, kind="stable")
+    order = order[season[order] >= 0]
+    return np.split(order, np.flatnonzero(np.diff(season[order])) + 1)
+
+
+def correlation(x: Array, y: Array) -> float:
+    """Pearson's, over the rows that have both; 0 if there is none."""
+    both = ~(np.isnan(x) | np.isnan(y))
+    if np.count_nonzero(both) < 3:
+        return 0.0
+    x, y = (v[both] - v[both].mean() for v in (x, y))
+    x, y = (v / (np.abs(v).max() or 1) for v in (x, y))
+    return float(x @ y / (np.sqrt((x @ x) * (y @ y)) or 1))
+
+
+def lagged_correlation(x: Array, position: Array, lag: int) -> float:
+    """Over the pairs so many steps apart in one run."""
+    return correlation(np.where(position >= lag, x, np.nan)[lag:], x[: max(len(x) - lag, 0)])

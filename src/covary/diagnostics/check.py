@@ -20,10 +20,10 @@ from covary.engine.inputs import Inputs
 from covary.engine.model import Model
 from covary.engine.progress import progress
 from covary.errors import CovaryError, DataError
-from covary.fitting.replicas import Replicas
-from covary.fitting.result import Fit
+from covary.fitting.results.fit import Fit
 from covary.marginals.base import Marginal
 from covary.numerics import Array
+from covary.outcomes.replicas import Replicas
 from covary.processes.seasonal.process import SeasonalVARTA
 from covary.types import Data
 
@@ -36,7 +36,7 @@ _PATHS_KEPT = 3
 
 
 def check(
-    model: Model | Fit,
+    model: Model | Fit[Model],
     data: Data,
     *,
     replications: int | None = None,

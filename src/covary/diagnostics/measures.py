@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from covary.data.series import unbroken
+from covary.data.series import rows_by_season, unbroken
 from covary.diagnostics.goodness import Reference
-from covary.fitting.dependence.scores import rows_by_season
 from covary.numerics import Array
 
 DISTRIBUTION, TESTS, CORRELATION, RUNS = "Distribution", "Goodness of fit", "Correlation", "Runs"

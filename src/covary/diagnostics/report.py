@@ -11,8 +11,8 @@ from covary.diagnostics.views import ColumnView
 from covary.diagnostics.wording import HEADER, cells, method, verdict, worst_first
 from covary.engine.interop.atomic import replacing
 from covary.engine.model import Model
-from covary.fitting.result import Fit
-from covary.fitting.text import paragraph, table
+from covary.fitting.results.fit import Fit
+from covary.text import paragraph, table
 
 _ROWS_OF_SEVERAL = 25
 
@@ -28,7 +28,7 @@ class Report:
     """
 
     model: Model
-    fit: Fit | None
+    fit: Fit[Any] | None
     p_value: float
     statistics: tuple[Statistic, ...]
     level: float

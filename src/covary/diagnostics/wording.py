@@ -7,8 +7,8 @@ import numpy as np
 
 from covary.diagnostics.measures import BETWEEN, CORRELATION, LEFT_OVER, RUNS, SEASONS, SHAPE
 from covary.diagnostics.verdict import Statistic
-from covary.fitting.text import number
 from covary.processes.empirical.series import EmpiricalSeries
+from covary.text import number
 
 HEADER = ("Data", "Model", "95% of replications", "p", "")
 GLOSSARY = (

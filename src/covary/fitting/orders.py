@@ -1,72 +1,61 @@
-"""The order of the base, and starting values for its coefficients."""
+"""The orders that data support, and Schwarz's (1978) criterion for each."""
 
 import math
-from functools import lru_cache
-from statistics import NormalDist
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from covary.data.series import Series
-from covary.numerics import Array
-
-_HIGHEST_TRIED = 30
-OBSERVATIONS_PER_LAG = 3
+from covary.engine.arrays import as_count
+from covary.engine.limits import MOST_FITTED_LAGS, require_at_most
+from covary.errors import DataError
+from covary.fitting import thresholds
+from covary.numerics import Array, lattice
 
 
 def highest_order(series: Series) -> int:
     """The highest order that the data can support."""
     lags = np.arange(1, series.position.max() + 1)
     pairs = np.cumsum(np.bincount(series.position)[::-1])[::-1][1:]
-    return int(np.count_nonzero(pairs >= OBSERVATIONS_PER_LAG * lags + 4))
+    return int(np.count_nonzero(pairs >= thresholds.OBSERVATIONS_PER_LAG * lags + 4))
 
 
 def highest_usual(count: int) -> int:
     """The highest order that an automatic choice considers for so many observations."""
-    return min(int(10 * math.log10(count)), count // 8, _HIGHEST_TRIED)
+    return min(int(10 * math.log10(count)), count // 8, thresholds.HIGHEST_ORDER)
 
 
-def highest_tried(series: Series) -> int:
-    """The same, as far as the series' runs allow."""
-    return min(highest_usual(len(series)), highest_order(series))
+def order_for(order: Any, series: Series) -> int | None:
+    """The order, or None if it is to be chosen."""
+    if isinstance(order, str) and order == "auto":
+        return None
+    order = as_count(order, "order, unless it is 'auto',")
+    if order and order > (most := highest_order(series)):
+        raise DataError(
+            f"{series.name} is too short for order {order}: its {len(series)} observations support "
+            f"an order of at most {most}."
+        )
+    require_at_most(order, MOST_FITTED_LAGS, "The order of a fit")
+    return order
 
 
-def rank_scores(series: Series) -> Array:
-    """Normal scores of the mid-ranks, which need no marginal."""
-    ordered, scores = series.ordered, np.empty(len(series))
-    edges = np.concatenate([[0], np.flatnonzero(ordered[1:] != ordered[:-1]) + 1, [len(ordered)]])
-    of_ties = _half_rank_scores(len(series))[edges[1:] + edges[:-1] - 1]
-    scores[np.argsort(series.values)] = np.repeat(of_ties, edges[1:] - edges[:-1])
-    return scores
+def criteria_of(stages: Iterable[tuple[Array, Array]]) -> Array:
+    """That of each order from 0, less the first, from the stages that `lattice.burg` gives."""
+    gains = [
+        n @ np.linalg.slogdet(np.eye(p.shape[1]) - p @ p.mT)[1]
+        # A partial is zero, and costs nothing, where a season is constant or has no pairs.
+        + np.sum(np.abs(p) > 1e-12, axis=(1, 2)) @ np.log(np.maximum(n, 3))
+        for p, n in stages
+    ]
+    return np.cumsum([0.0, *gains])
 
 
-@lru_cache(maxsize=2)
-def _half_rank_scores(count: int) -> Array:
-    """Φ⁻¹(i / 2n) for i = 1 to 2n − 1, without a compile or SciPy's import."""
-    lower = np.fromiter(map(NormalDist().inv_cdf, np.arange(1, count) / (2 * count)), float)
-    return np.concatenate([lower, [0], -lower[::-1]])
-
-
-def burg(scores: Array, position: Array, order: int) -> Array:
-    """Burg's estimates of the partial autocorrelations, from pairs within a run."""
-    forward = backward = scores - scores.mean()
-    partials = np.zeros(order)
-    for lag in range(1, order + 1):
-        paired = position[lag:] >= lag
-        forward, backward = forward[1:] * paired, backward[:-1] * paired
-        energy = np.sum(forward * forward + backward * backward)
-        if energy <= 1e-20 * len(scores):  # already predicted exactly
-            break
-        partial = partials[lag - 1] = 2 * np.sum(forward * backward) / energy
-        forward, backward = forward - partial * backward, backward - partial * forward
-    return np.clip(partials, -0.9999, 0.9999)  # only a start, which must be stationary
-
-
-def schwarz_order(partials: Array, position: Array) -> int:
-    """The p that minimises log σ²(p) + p log(n) / n (Schwarz 1978).
-
-    Each lag's gain counts only for the share of its pairs that gaps and runs leave.
-    """
-    count, lags = len(position), np.arange(1, len(partials) + 1)
-    left = np.array([np.count_nonzero(position >= lag) for lag in lags]) / (count - lags)
-    criterion = np.cumsum(left * np.log1p(-(partials**2)) + math.log(count) / count)
-    return int(np.argmin(np.append(0.0, criterion)))
+def partials_of(scores: Sequence[Array], since: Sequence[Array], most: int) -> tuple[Array, Array]:
+    """A row of partial autocorrelations for each series, and the criteria of all together."""
+    z, ends = np.hstack([own - own.mean() for own in scores]), np.cumsum([*map(len, scores)])
+    groups = np.split(np.arange(len(z)), ends[:-1])
+    stages = list(islice(lattice.burg(z[None], groups, np.hstack(since)), most))
+    found = np.reshape([p for p, _ in stages], (most, len(scores))).T
+    return found.clip(-0.9999, 0.9999), criteria_of(stages)  # only a start, so stationary

@@ -5,18 +5,16 @@ import math
 import numpy as np
 
 from covary.data.observations import Observations
-from covary.data.series import Series, unbroken
+from covary.data.series import Series, correlation, lagged_correlation, unbroken
 from covary.engine.dates.values import DAY, seconds
 from covary.errors import CovaryError, FitWarning, warn
-from covary.fitting.dependence.scores import Scores, correlation, lagged_correlation
-from covary.fitting.orders import burg, highest_usual, schwarz_order
+from covary.fitting import thresholds
+from covary.fitting.orders import highest_usual, partials_of
+from covary.fitting.scores import Scores
 from covary.numerics import Array
 
 _MOST_STEPS = 50_000  # that are searched for a period
 _COMMON_PERIODS = (4, 5, 7, 12, 24, 52, 168)
-_TREND_SHARE, _TREND_ERRORS = 0.2, 5.0
-_FEWEST_INDEPENDENT = 8
-_FEWEST_PAIRS = 5
 _NAMED = 4
 
 
@@ -57,7 +55,7 @@ def warn_of_patterns_in(data: Observations) -> tuple[str, ...]:
 
 
 def _scattered(series: Series) -> str | None:
-    if (pairs := np.count_nonzero(series.position)) >= min(_FEWEST_PAIRS, series.missing):
+    if (pairs := np.count_nonzero(series.position)) >= min(thresholds.FEWEST_PAIRS, series.missing):
         return None
     return (
         f"only {pairs} values directly follow another, so the dependence is barely known. If the "
@@ -68,7 +66,11 @@ def _scattered(series: Series) -> str | None:
 def _sorted(values: Array, position: Array) -> str | None:
     steps = np.sign(np.diff(values)[position[1:] > 0])
     moves = np.count_nonzero(steps)
-    if moves < 3 or abs(steps.sum()) < 0.97 * moves or (moves < 9 and len(steps) < 50):
+    if (
+        moves < 3
+        or abs(steps.sum()) < thresholds.SORTED_SHARE * moves
+        or (moves < 9 and len(steps) < 50)
+    ):
         return None
     return (
         "the rows are sorted by value, which passes for very strong dependence. If they are "
@@ -97,7 +99,8 @@ def _calendar_cycles(data: Observations) -> dict[str, Array]:
 def _season(z: Array, position: Array, cycles: dict[str, Array]) -> str | None:
     seen = ~np.isnan(z)
     shares = {name: _predicted_share(z[seen], season[seen]) for name, season in cycles.items()}
-    if max(shares.values(), default=0) < (strong := 0.2 + 2 / math.sqrt(seen.sum())):
+    strong = thresholds.SEASON_SHARE + 2 / math.sqrt(seen.sum())
+    if max(shares.values(), default=0) < strong:
         z, position = z[:_MOST_STEPS], position[:_MOST_STEPS]
         seen = ~np.isnan(z)
         for period in _periods(z, int(position.max()) + 1) if seen.sum() > 20 else ():
@@ -143,15 +146,15 @@ def _drift(z: Array, position: Array) -> str | None:
     count, time = np.count_nonzero(~np.isnan(z)), position.astype(float)
     slope = correlation(z, time)
     rest = z / (np.nanstd(z) or 1) - slope * (time - time.mean()) / (time.std() or 1)
-    if slope**2 > _TREND_SHARE:
+    if slope**2 > thresholds.TREND_SHARE:
         error = math.sqrt(max(1 - slope**2, 0) * max(_memory(rest, position), 1) / count)
-        if abs(slope) > _TREND_ERRORS * error:
+        if abs(slope) > thresholds.TREND_ERRORS * error:
             return (
                 "there is a trend, which a stationary model does not continue. Remove it and fit "
                 "what is left, or fit the differences or a steady stretch."
             )
-    persistent = lagged_correlation(z, position, 1) > 0.8
-    if persistent and count < _FEWEST_INDEPENDENT * _memory(z, position):
+    persistent = lagged_correlation(z, position, 1) > thresholds.PERSISTENT_LAG
+    if persistent and count < thresholds.FEWEST_INDEPENDENT * _memory(z, position):
         return (
             "the level wanders like a random walk (a near unit root) or a trend, so its mean and "
             "spread are barely known. Fit the differences, or a longer record."
@@ -163,6 +166,6 @@ def _memory(z: Array, position: Array) -> float:
     """The sum of the autocorrelations at all lags, from an autoregression."""
     seen = ~np.isnan(z)
     since = unbroken(seen, position)[seen]
-    partials = burg(z[seen], since, min(highest_usual(len(since)), 10))
-    partials = partials[: schwarz_order(partials, since)]
+    [partials], criteria = partials_of([z[seen]], [since], min(highest_usual(len(since)), 10))
+    partials = partials[: np.argmin(criteria)]
     return float(np.prod((1 + partials) / (1 - partials)))

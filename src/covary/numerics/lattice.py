@@ -13,11 +13,16 @@ however the seasons follow one another. It is valid just when every P has singul
 NumPy arrays in give NumPy arrays out.
 """
 
+import itertools
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from covary.numerics import Array
 from covary.numerics.backend import library_of
 from covary.numerics.factors import product
+
+STRONGEST = 0.99999  # of the partials that are estimated
 
 
 def _times(a: Array, b: Array) -> Array:
@@ -127,3 +132,29 @@ def whiten(
         forward = xp.where(known, error, forward)
         log_deviation = log_deviation + xp.where(known, logs(u), 0)
     return forward, log_deviation, xp.concatenate(state)
+
+
+def burg(scores: Array, groups: Sequence[Array], since: Array) -> Iterator[tuple[Array, Array]]:
+    """Stage by stage, each group's partials and the rows behind them, in NumPy.
+
+    It is Burg's method, in the form of Morf, Vieira, Lee and Kailath (1978). `scores` are centred,
+    with a row for each column. A step serves for the stages up to its number in `since`.
+    """
+    size, errors = len(scores), np.vstack([scores, scores])
+    for lag in itertools.count(1):
+        errors[size:] = np.roll(errors[size:], 1, axis=1)
+        groups = [rows[since[rows] >= lag] for rows in groups]
+        parts, counts = [errors.take(rows, 1) for rows in groups], np.array([*map(len, groups)])
+        moments = np.array([own @ own.T / max(own.shape[1], 1) for own in parts])
+        apart = moments * np.kron(np.eye(2), np.ones((size, size))) + 1e-12 * np.eye(2 * size)
+        forward, backward = np.split(np.linalg.inv(np.linalg.cholesky(apart)), 2, axis=1)
+        yield (partial := contracted(forward @ moments @ backward.mT, STRONGEST)), counts
+        steps = np.concatenate(stage(partial, forward, backward), axis=1)
+        for rows, step, own in zip(groups, steps, parts, strict=True):
+            errors[:, rows] = step @ own
+
+
+def contracted(partial: Array, most: float) -> Array:
+    """With no singular value above `most`."""
+    left, sizes, right = np.linalg.svd(partial)
+    return partial if sizes.max() <= most else left * np.minimum(sizes, most)[..., None, :] @ right

@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,30 +11,18 @@ from covary.coordinates.mapped import Mapped, coordinates_of
 from covary.coordinates.maps import Cut, Gap, Map, Turn
 from covary.data.bounds import Bounds, bounds_for
 from covary.data.observations import Observations
-from covary.engine.noise.seeds import Seed
 from covary.errors import CovaryError, FitWarning, warn
-from covary.fitting.bootstrap import Models
 from covary.fitting.coordinates.circular import angles_for, lost_links, periods_in
 from covary.fitting.coordinates.ordered import chains_in, gaps_for
-from covary.fitting.result import Fit, Observed
-from covary.fitting.screening.histogram import Histogram
-from covary.fitting.screening.traits import Traits
+from covary.fitting.marginal.traits import Traits
+from covary.fitting.results.fit import Fit, Observed, observed_in
+from covary.numerics import Array
 
 
 def columns_in(ordered: Any, circular: Any) -> list[str]:
     """Those that the two arguments name."""
     keys = [key for chain in chains_in(ordered) for key in chain]
     return list(map(str, [*keys, *(circular if isinstance(circular, Mapping) else ())]))
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class MappedFit(Fit):
-    """A `Fit` whose estimates and summary are those of `inner`, in the other coordinates."""
-
-    inner: Fit
-
-    def __str__(self) -> str:
-        return str(dataclasses.replace(self.inner, notes=self.notes))
 
 
 @dataclass(frozen=True)
@@ -58,7 +45,7 @@ class Change:
             return None
         given = bounds_for(bounds, data.names)
         for series, ends in zip(data.series, given, strict=True):
-            Traits.bounded(Histogram.of(series.ordered[[0, -1]]), ends, series.name)
+            Traits.bounded(series.ordered, ends, series.name)
         gaps, limits = gaps_for(data, chains, given)
         chained = {i for gap in gaps for i in (gap.column, *gap.reads)}
         for i in periods:
@@ -84,7 +71,7 @@ class Change:
                 values[data.position == 0, own.column] = np.nan
         return dataclasses.replace(data, names=tuple(names), labels=tuple(labels), values=values)
 
-    def undone(self, fit: Fit, season: Any) -> Fit:
+    def undone(self, fit: Any, season: Array) -> Fit[Mapped]:
         """The fit of the columns, from that of the coordinates. `season` is each row's index."""
         data, notes = self.data, [*fit.notes]
         notes[len(data.notes) : len(data.notes)] = self.notes
@@ -94,28 +81,27 @@ class Change:
             for message in lost_links(data, turn, others, season):
                 warn(message, FitWarning)
                 notes.append(message)
-        observed: Any = tuple(map(Observed.of, data.series))
-        if isinstance(fit.observed, Observed):
-            [observed] = observed
-            counted: Any = fit.observed._replace(size=observed.size, missing=observed.missing)
-        else:
-            pairs = zip(fit.observed, observed, strict=True)
-            counted = tuple(a._replace(size=b.size, missing=b.missing) for a, b in pairs)
-        fields = {field.name: getattr(fit, field.name) for field in dataclasses.fields(Fit)}
-        fields |= {"model": self.mapped(fit.model), "observed": observed, "notes": tuple(notes)}
-        if any(
-            isinstance(own, Turn) or getattr(own, "high", None) is not None for own in self.maps
-        ):
+        single = isinstance(fit.observed, Observed)
+        observed = observed_in(data.series[0] if single else data.series)
+        pairs = [(fit.observed, observed)] if single else zip(fit.observed, observed, strict=True)
+        counted = tuple(a._replace(size=b.size, missing=b.missing) for a, b in pairs)
+        fields = {"model": self.mapped(fit.model), "observed": observed, "notes": tuple(notes)}
+        if any(isinstance(m, Turn) or getattr(m, "high", None) is not None for m in self.maps):
             fields |= {"log_likelihood": None, "bic": None}  # they are not the columns' own
-        fields["refit"] = partial(_bootstrap, self, fit)
-        return MappedFit(**fields, inner=dataclasses.replace(fit, observed=counted))
+        fields |= {
+            "refit": fit.refit._replace(then=self.mapped),
+            "_base": None,
+            "_summary": _summary,
+        }
+        inner = dataclasses.replace(fit, observed=counted[0] if single else counted)
+        return dataclasses.replace(fit, **fields, inner=inner)
 
     def mapped(self, model: Any) -> Mapped:
         return Mapped(model, self.data.names, self.maps)
 
 
-def _bootstrap(change: Change, inner: Fit, fit: Fit, count: int, seed: Seed) -> Models:
-    return Models(list(map(change.mapped, inner.bootstrap(count, seed=seed))), fit.model)
+def _summary(fit: Any) -> str:
+    return str(dataclasses.replace(fit.inner, notes=fit.notes))
 
 
 def _described(own: Map, data: Observations) -> str:

@@ -11,19 +11,16 @@ import scipy
 from covary.coordinates.maps import Cut, Turn
 from covary.data.grid import Grid
 from covary.data.observations import Observations
+from covary.data.series import correlation
 from covary.engine.arrays import as_number, brief
 from covary.engine.interop.names import column_number
 from covary.errors import CovaryError, DataError
-from covary.fitting.dependence.scores import SAMPLED, Scores, correlation, memory_of
+from covary.fitting import thresholds
+from covary.fitting.scores import SAMPLED, Scores, memory_of
 from covary.numerics import Array
 
 _SECTORS, _MOST_SECTORS = 36, 72
 _SHARPNESS = 20.0  # of the von Mises kernel that finds the emptiest direction: 13 degrees wide
-# An angle is modelled by its turns if it keeps its direction from step to step, by this length of
-# the mean unit vector of the turns; and if jumps across the cut add this much to its scores' moves.
-_PERSISTENT, _JUMPS = 0.25, 0.2
-_FOLLOWS = 0.5  # that length for the difference between two angles, if one is to follow the other
-_LOST, _ERRORS = 0.3, 3.0  # a correlation with the direction that is worth a warning
 
 
 def periods_in(circular: Any, names: tuple[str, ...]) -> dict[int, float]:
@@ -61,7 +58,8 @@ def angles_for(
             )
         leaders = (own.column for own in maps if isinstance(own, Turn) and own.period == period)
         leader = next(
-            (j for j in leaders if _length(x - data.values[:, j], period) > _FOLLOWS), None
+            (j for j in leaders if _length(x - data.values[:, j], period) > thresholds.FOLLOWS),
+            None,
         )
         opened = _cut(circle, data, () if leader is None else (leader,))
         goes_round = in_time and leader is None and _goes_round(opened, data)
@@ -116,9 +114,9 @@ def _goes_round(opened: Cut, data: Observations) -> bool:
     x, period = opened.coordinate(data.values), opened.period
     scores = Scores.of(x, np.zeros(len(x), int)).points
     crosses, squares = np.abs(_moves(x, data)) > period / 2, _moves(scores, data) ** 2
-    if _length(_moves(scipy.special.ndtr(scores), data), 1) < _PERSISTENT:
+    if _length(_moves(scipy.special.ndtr(scores), data), 1) < thresholds.KEEPS_DIRECTION:
         return False
-    return bool(squares @ crosses > _JUMPS * (squares @ ~crosses))
+    return bool(squares @ crosses > thresholds.JUMPS * (squares @ ~crosses))
 
 
 def _turn(circle: dict[str, Any], data: Observations) -> Turn:
@@ -173,11 +171,11 @@ def lost_links(data: Observations, turn: Turn, others: list[int], season: Array)
         counts = np.bincount(season[seen])
         means = [np.bincount(season[seen], part[seen]) / counts for part in parts]
         size = np.sqrt(counts @ np.square(means).sum(axis=0) / counts.sum())
-        links["the season"] = size, len(data) / memory / len(counts) * _ERRORS
+        links["the season"] = size, len(data) / memory / len(counts) * thresholds.CHANCE
     return [
         f"The direction in {data.labels[turn.column]} goes with {name}, by a correlation of "
         f"{size:.2f}. It goes all the way round, so the model has its turns, and loses that link. "
         "Where the link matters more than the turns, fit the east and north components."
         for name, (size, worth) in links.items()
-        if size > max(_LOST, _ERRORS / np.sqrt(worth))
+        if size > max(thresholds.LOST_LINK, thresholds.CHANCE / np.sqrt(worth))
     ]

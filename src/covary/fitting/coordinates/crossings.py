@@ -1,6 +1,7 @@
 """Warning of a model that breaks an order which holds in every row of the data."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 import scipy
@@ -8,19 +9,15 @@ import scipy
 from covary.data.observations import Observations
 from covary.data.series import FEWEST_OBSERVATIONS
 from covary.errors import FitWarning, warn
-from covary.fitting.replicas import Replicas
-from covary.fitting.result import Fit
-from covary.fitting.several.result import PanelFit
+from covary.fitting import thresholds
+from covary.fitting.results.fit import Fit
 from covary.numerics import Array
+from covary.outcomes.replicas import Replicas
 
-# Rows out of order, in a sample as long as the data. With fewer, the data may keep it by chance.
-_WORTH_SAYING = 0.5
-_FEWEST_SEEN = 3  # among the draws
-_FARTHEST = 8  # standard deviations of a gap, from its mean to zero
 _MOST_PAIRS, _DRAWS, _NAMED = 20, 200_000, 3
 
 
-def with_crossings(fit: Fit, data: Observations, season: Array | None = None) -> Fit:
+def with_crossings(fit: Fit[Any], data: Observations, season: Array | None = None) -> Fit[Any]:
     """The fit, with any warning among its notes. `season` is the index of each row's."""
     kept = {(i, own.column) for own in getattr(fit.model, "maps", ()) for i in own.reads}
     circular = getattr(fit.model, "_periods", {}).keys()
@@ -31,7 +28,9 @@ def with_crossings(fit: Fit, data: Observations, season: Array | None = None) ->
     shares = {}
     for i, j in pairs:
         count = np.count_nonzero(draws[i] > draws[j])
-        if count >= max(_FEWEST_SEEN, _WORTH_SAYING * len(draws[i]) / len(data)):
+        if count >= max(
+            thresholds.FEWEST_CROSSINGS, thresholds.ROWS_CROSSED * len(draws[i]) / len(data)
+        ):
             shares[data.names[i], data.names[j]] = count / len(draws[i])
     if not shares:
         return fit
@@ -54,24 +53,24 @@ def _in_order(data: Observations) -> list[tuple[int, int]]:
         with np.errstate(all="ignore"):
             others = np.flatnonzero(~np.any(some[:, [i]] > some, axis=0))
             rough = np.nan_to_num(some[:, others] - some[:, [i]])
-            for j in others[rough.mean(axis=0) <= 2 * _FARTHEST * rough.std(axis=0)]:
+            for j in others[rough.mean(axis=0) <= 2 * thresholds.FARTHEST_GAP * rough.std(axis=0)]:
                 gaps = (every := x[:, j] - x[:, i])[~np.isnan(every)]
                 if i != j and len(gaps) >= FEWEST_OBSERVATIONS and gaps.min() >= 0:
                     found.append((gaps.mean() / gaps.std(), i, int(j)))
-    return [(i, j) for distance, i, j in sorted(found) if distance < _FARTHEST]
+    return [(i, j) for distance, i, j in sorted(found) if distance < thresholds.FARTHEST_GAP]
 
 
 def _draws(
-    fit: Fit, data: Observations, columns: list[int], season: Array | None
+    fit: Fit[Any], data: Observations, columns: list[int], season: Array | None
 ) -> dict[int, Array]:
     """Rows of the model. Where its marginals are tabulated, NumPy spares it a compile."""
-    if not isinstance(fit, PanelFit) or season is None:
+    if fit._base is None or season is None:
         count = max(_DRAWS // max(len(data), data.values.size // 8), 1)
         rows = Replicas(fit.model, data, 0, "order").draw(0, count).reshape(-1, len(data.names))
         return {i: rows[:, i] for i in columns}
-    rng, parts = np.random.default_rng(0), []
+    rng, parts, lag_zero = np.random.default_rng(0), [], fit._base.lags(1)[:, 0]
     for s, share in enumerate(np.bincount(season) / len(season)):
-        base = fit.base.lag_zero[s][np.ix_(columns, columns)]
+        base = lag_zero[s][np.ix_(columns, columns)]
         scores = rng.multivariate_normal(np.zeros(len(base)), base, int(share * _DRAWS) + 1)
         own = zip(columns, scipy.special.ndtr(scores).T, strict=True)
         parts.append([fit.columns[i].histograms[s].quantile(u) for i, u in own])

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -13,49 +12,38 @@ from covary.copulas.base import Copula
 from covary.copulas.cells.empirical import EmpiricalCopula
 from covary.copulas.vines.foreign import FAMILIES
 from covary.copulas.vines.vine import Vine
+from covary.data.bounds import AnyBounds
 from covary.data.observations import Observations
 from covary.data.series import FEWEST_OBSERVATIONS
 from covary.engine.arrays import brief
 from covary.engine.progress import progress
 from covary.errors import CovaryError, DataError, FitWarning, warn
-from covary.fitting.alone import listed, marginals_for
-from covary.fitting.choices import columns_named
+from covary.fitting import thresholds
+from covary.fitting.bare_marginals import listed, marginals_for
+from covary.fitting.candidates import Candidate
 from covary.fitting.coordinates.crossings import with_crossings
 from covary.fitting.copulas import summary
 from covary.fitting.copulas.likelihood import Trial, maximised, starts
 from covary.fitting.copulas.vine import fitted_vine
-from covary.fitting.described import DescribedFit
-from covary.fitting.result import Candidate, Fit
+from covary.fitting.marginal.choice import MarginalChoices, columns_named
+from covary.fitting.results.fit import Fit
 from covary.numerics import Array
+from covary.types import Data
 from covary.vectors.joint import Joint
 
 COPULAS = (*FAMILIES, "vine", "empirical")
 
-_HEAVY_TIES = 0.05  # the chance that two observations are equal
 _BARE = "It draws uniform values. For values like the data's, pass marginal='auto'."
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class CopulaFit(DescribedFit):
-    """Its `log_likelihood`, `bic` and `aic` are the copula's alone, at the data's ranks.
-
-    Attributes:
-        copula: The copula, whether or not `model` joins it to marginals.
-        aic: Akaike's criterion, 2k − 2 `log_likelihood`. None for an empirical copula.
-    """
-
-    copula: Copula
-    aic: float | None = None
-
-
 def fit_copula(
-    data: Any,
-    family: Any = "auto",
+    data: Data,
+    family: str | type[Copula] = "auto",
     *,
-    marginal: Any = None,
+    marginal: MarginalChoices | None = None,
     bins: int | None = None,
-    bounds: Any = None,
-) -> Fit:
+    bounds: AnyBounds = None,
+) -> Fit[Copula | Joint]:
     """Fit a copula to the ranks of independent observations.
 
     Args:
@@ -68,8 +56,17 @@ def fit_copula(
         bins: For the empirical copula.
         bounds: For the marginals, as for `fit`.
 
+    Returns:
+        A `Fit`, with the `copula` and its `aic`.
+
     Warns:
         FitWarning: If the search does not converge, or ties make a parametric fit unreliable.
+
+    Examples:
+        >>> z = np.random.default_rng(1).multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], 2000)
+        >>> fit = cv.fit_copula(z, "gaussian")
+        >>> round(float(fit.copula.base_correlation[0, 1]), 1)
+        0.6
     """
     name = _name_of(family)
     if bins is not None and name != "empirical":
@@ -99,7 +96,7 @@ def fit_copula(
     parts.append(listed(record, marginals) if marginals else _BARE)
     again = partial(fit_copula, family=type(copula), marginal=marginal, bins=bins, bounds=bounds)
     fields |= {"notes": notes, "copula": copula}
-    found = CopulaFit.made(model, method, record, title, parts, again=again, **fields)
+    found = Fit._described(record, method, [title, *parts], again, model=model, **fields)
     return with_crossings(found, record) if marginals else found
 
 
@@ -128,7 +125,7 @@ def _complete(record: Observations) -> tuple[Array, list[str]]:
 def _warn_of_ties(record: Observations, rows: Array) -> None:
     for label, column in zip(record.labels, rows.T, strict=True):
         counts = np.unique(column, return_counts=True)[1]
-        if (share := counts @ (counts - 1) / (len(rows) * (len(rows) - 1))) > _HEAVY_TIES:
+        if (share := counts @ (counts - 1) / (len(rows) * (len(rows) - 1))) > thresholds.HEAVY_TIES:
             warn(
                 f"In {label}, {share:.0%} of pairs are tied. Their ranks weaken the dependence and "
                 "distort its shape: use the empirical copula, or fit with order=0.",

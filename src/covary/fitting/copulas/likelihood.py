@@ -16,12 +16,12 @@ from covary.copulas.gaussian import GaussianCopula
 from covary.copulas.student import StudentCopula
 from covary.engine.arrays import compute, in_float64
 from covary.engine.parameters.fields import replace
+from covary.fitting import thresholds
 from covary.numerics import Array
 from covary.studies.unconstrained import unconstrained
 
 _FIRST_DF, _MOST_DF = 8.0, 1000.0
 _WEAKEST = 0.02  # τ, at the start of a search
-_FLAT = 1e-4  # the slope of the mean log density at an optimum
 
 
 class Trial(NamedTuple):
@@ -80,7 +80,9 @@ def maximised(start: Family, scores: Array) -> Trial:
     size = {GaussianCopula: pairs, StudentCopula: pairs + 1}.get(type(start), 1)
     if isinstance(start, Archimedean):
         copula = replace(copula, rotation=start.rotation)
-    converged = bool(np.isfinite(found.fun) and (found.success or abs(found.jac).max() < _FLAT))
+    converged = bool(
+        np.isfinite(found.fun) and (found.success or abs(found.jac).max() < thresholds.FLAT_SLOPE)
+    )
     return Trial(copula, -float(found.fun) * len(scores), size, converged)
 
 

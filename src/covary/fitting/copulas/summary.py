@@ -8,7 +8,7 @@ from covary.copulas.cells.empirical import EmpiricalCopula
 from covary.copulas.family import Family
 from covary.copulas.vines.vine import Vine
 from covary.fitting.copulas.likelihood import Trial
-from covary.fitting.text import paragraph, table
+from covary.text import paragraph, table
 
 _EDGES_SHOWN = 30
 

@@ -1,1 +1,1 @@
-"""Estimating the normal base from scores, with ties, gaps and seasons."""
+"""The kinds of dependence that a fit chooses among: a file or a folder for each."""

@@ -1,0 +1,79 @@
+"""Whether an estimate represents the data: what makes a fit fall back, and what it warns of."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from covary.errors import FitWarning, warn
+from covary.fitting import thresholds
+from covary.fitting.marginal.column import Column
+from covary.fitting.marginal.misfit import Chance, Misfit, farthest
+from covary.fitting.protocols import Estimate
+from covary.fitting.request import Request
+
+
+def objection(request: Request, found: Estimate) -> str | None:
+    """Why not to use marginals and a base that were fitted together, if so."""
+    if found.trouble:  # the family that the user named for one series stands, with a warning
+        stands = request.is_single and not request.choices[0].screened
+        failed = f"Fitted together, the marginals and the base did not converge: {found.trouble}."
+        return None if stands else failed
+    subjects = [f"Fitted with the base, the marginal of {label}" for label in request.data.labels]
+    for subject, column in zip(subjects, found.columns, strict=True):
+        if column.laws and not column.law.is_unnoticed(len(request.data)):
+            return f"{subject} passes its bounds."
+    if not request.method.guarded:
+        return None
+    for i, column in enumerate(found.columns):
+        misfit = partial(_misfit, memory=request.memories[i][0])
+        if (own := misfit(column)).size > 1 and (
+            column.laws or own.size > thresholds.WORSE_TOGETHER * misfit(request.columns[i]).size
+        ):
+            return f"{subjects[i]} is distorted: {own.complaint}."
+    for target in request.targets.missed(lags := found.base.lags(2)[0])[:1]:
+        return f"Fitted together, the model has {request.targets.complaint(target, lags)}."
+    return None
+
+
+def _misfit(column: Column, memory: float) -> Misfit:
+    return Misfit.of(column.samples[0], column.cdf(0), column.histograms[0], memory, Chance())
+
+
+def warn_of_marginals(request: Request, columns: Sequence[Column]) -> None:
+    """Warn of those that did not converge, or that mislead."""
+    for name, choice, column in zip(request.data.labels, request.choices, columns, strict=True):
+        family = type(column.marginals[0]).__name__
+        if column.trouble:
+            other = ", or method='dwls'" * (not request.method.needs_density)
+            message = f"The {family} fit to {name} did not converge: {column.trouble}."
+            warn(f"{message} Try another marginal{other}.", FitWarning)
+        elif choice.families and (why := _gross_misfit(column)):
+            warn(f"The {family} marginal misrepresents {name}: {why}", FitWarning)
+
+
+def warn_of_correlations(request: Request, found: Estimate) -> None:
+    """Warn of a base that still misses one."""
+    if request.method.guarded and not (request.seasons or found.trouble):
+        for target in request.targets.missed(lags := found.base.lags(2)[0], 1.0)[:1]:
+            warn(
+                f"The model gives {request.targets.complaint(target, lags)}. No normal base gives "
+                "both: look at the report of check, and for outliers.",
+                FitWarning,
+            )
+
+
+def _gross_misfit(column: Column) -> str | None:
+    """How a marginal that the user chose is plainly not the data's."""
+    for season, data in enumerate(column.samples):
+        at, model, seen = farthest(data, column.cdf(season))
+        if abs(model - seen) > thresholds.GROSS_ERROR + thresholds.GROSS_CHANCE / data.total**0.5:
+            share, value = data.shares.max(), data.values[np.argmax(data.shares)]
+            cause = f"{share:.0%} of values are exactly {value:g}. " * int(
+                share > thresholds.GROSS_ERROR
+            )
+            return (
+                f"it puts {model:.0%} of values below {at:g}, where the data have {seen:.0%}. "
+                f"{cause}Try marginal='auto', with the default method."
+            )
+    return None

@@ -1,0 +1,217 @@
+"""The functions that fit a model to data."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from functools import partial
+from operator import attrgetter
+from typing import Any, TypeAlias, cast
+
+import numpy as np
+
+from covary.coordinates.mapped import Mapped
+from covary.data.bounds import AnyBounds, Ends
+from covary.data.observations import Observations
+from covary.data.series import Series, as_column
+from covary.engine.arrays import in_memory
+from covary.engine.dates.timing import timings
+from covary.engine.dates.values import Dates
+from covary.engine.interop.names import per_column
+from covary.engine.progress import progress
+from covary.errors import CovaryError, DataError, FitWarning, warn
+from covary.fitting.coordinates.change import Change, columns_in
+from covary.fitting.coordinates.crossings import with_crossings
+from covary.fitting.dependence.autoregression.base import Lattice
+from covary.fitting.dependence.autoregression.methods import method_for
+from covary.fitting.dependence.kinds import KINDS
+from covary.fitting.marginal.choice import (
+    MarginalChoice,
+    MarginalChoices,
+    columns_named,
+    families_for,
+    require_density,
+)
+from covary.fitting.orders import order_for
+from covary.fitting.patterns import warn_of_patterns
+from covary.fitting.pipeline import fitted
+from covary.fitting.protocols import Estimate
+from covary.fitting.request import Request
+from covary.fitting.results.batch import Fits
+from covary.fitting.results.fit import Fit
+from covary.fitting.results.summary import describe
+from covary.marginals.base import Marginal
+from covary.processes.arta import ARTA
+from covary.processes.seasonal.process import SeasonalVARTA
+from covary.processes.varta import VARTA
+from covary.types import Data
+from covary.vectors.norta import NORTA
+
+#: What `fit` may return.
+Fitted: TypeAlias = ARTA | VARTA | NORTA | SeasonalVARTA | Mapped
+
+
+def fit(
+    data: Data,
+    *,
+    marginal: MarginalChoices = "auto",
+    order: int | str = "auto",
+    method: str = "auto",
+    season: int | str | None = None,
+    bounds: AnyBounds = None,
+    runs: bool = False,
+    ordered: Sequence[str | int] | Sequence[Sequence[str | int]] | None = None,
+    circular: Mapping[Any, float] | float | None = None,
+) -> Fit[Fitted]:
+    """Fit an ARTA process to one series, and to several a VARTA, or with ``order=0`` a NORTA.
+
+    Args:
+        data: Values in time order, of shape ``(n,)`` or ``(n, k)``, or a table. A NaN or a missing
+            date is a gap. A table's dates, counters and text are left out.
+        marginal: "auto" for whatever represents the data best; "johnson" for the best Johnson
+            family; a family, such as `Gamma` or "poisson"; or a marginal that is known, such as
+            ``Gamma(2, 1)``. For several columns, also a list of those, or a dict by name.
+        order: The order of the autoregressive base, or "auto" to choose it.
+        method: "mle" for maximum likelihood; "auto" for that, unless it distorts the marginal or
+            the correlations; "dwls" for ARTAFIT (Biller and Nelson 2005), or its variants "ols",
+            "wls", "l1" and "linf"; "matching" to fit the marginal alone and then match the sample
+            autocorrelations.
+        season: For a `SeasonalVARTA`: a period in steps, or with dates "month", "weekday" or
+            "hour".
+        bounds: ``(low, high)``, which no value may pass; or a list or dict of those. An end that is
+            None is left to the fit, which takes data without negative values never to have any.
+        runs: Whether `data` holds independent runs of one process, as an array of shape
+            ``(runs, n[, k])`` or a list. They are pooled, and never joined end to end.
+        ordered: Columns that are to keep their order in every row, from the lowest up, as in
+            ``["low", "high"]``; or several such lists. The model is then a `Mapped` one.
+        circular: The period of each column that wraps around, as in ``{"direction": 360}``, or of a
+            single series. The model is then a `Mapped` one.
+
+    Returns:
+        A `Fit`, whose `model` samples. Print it for a summary.
+
+    Raises:
+        DataError: If a series is empty, constant, too short, infinite, or a copy of another.
+
+    Warns:
+        FitWarning: If a search does not converge, the model is far from the data, or the data have
+            a season, a trend, a near unit root, sorted rows, or an order that the model breaks.
+
+    Examples:
+        >>> x = cv.ARTA(cv.Exponential(), [0.5]).sample(1000, seed=1)
+        >>> fit = cv.fit(x)
+        >>> type(fit.model.marginal).__name__, fit.model.order
+        ('Exponential', 1)
+        >>> round(float(fit.model.correlation(1)), 1)
+        0.5
+    """
+    asked = [*columns_named(marginal), *columns_in(ordered, circular)]
+    record = observations = Observations.of(data, runs=runs, asked=asked)
+    if change := Change.of(record, ordered, circular, bounds, in_time=order != 0):
+        marginal = per_column(marginal, "auto", record.names, "marginal")
+        observations, bounds = change.coordinates, change.bounds
+    request = Request.of(observations, marginal, order, method_for(method), season, bounds)
+    warnings: tuple[str, ...] = ()
+    if request.order != 0:
+        points = [scores.points for scores in request.scores]
+        warnings = warn_of_patterns(observations, points, seasonal=season is not None)
+    with progress("Fitting", None, wanted=len(observations.names) == 1):
+        result = fitted(request, [kind for kind in KINDS if kind.supports(request)])
+    result = dataclasses.replace(result, notes=(*observations.notes, *result.notes, *warnings))
+    if change:
+        result = change.undone(result, request.season)
+    return with_crossings(result, record, request.season)
+
+
+def fit_marginal(
+    data: Data, *, marginal: MarginalChoice = "auto", method: str = "auto", bounds: Ends = None
+) -> Fit[Marginal]:
+    """Fit a distribution to independent observations.
+
+    Args:
+        data, marginal, bounds: As for `fit`, of one series.
+        method: As for `fit`. With "dwls" it is the least-squares fit of Swain, Venkatraman and
+            Wilson (1988).
+
+    Returns:
+        A `Fit`, whose `model` is the marginal.
+
+    Examples:
+        A Poisson law's likeliest rate is the mean.
+
+        >>> fit = cv.fit_marginal([0, 1, 1, 2, 2, 2, 3, 3, 4, 7], marginal="poisson")
+        >>> round(float(fit.model.rate), 3)
+        2.5
+    """
+    observations = Observations.of(data)
+    if len(observations.names) > 1:
+        raise DataError(f"data must be one series; found the columns {observations.names}.")
+    result: Any = fit(
+        cast(Data, observations), marginal=marginal, order=0, method=method, bounds=bounds
+    )
+    if errors := result.standard_errors:
+        errors = {name: error for name, error in errors.items() if name != "coefficients"}
+    refit = result.refit._replace(then=attrgetter("marginal"))
+    own = {"model": result.model.marginal, "standard_errors": errors, "refit": refit}
+    return dataclasses.replace(result, **own, _base=None)
+
+
+def fit_many(rows: Data, *, marginal: MarginalChoice, order: int, method: str = "auto") -> Fits:
+    """Fit an ARTA process to each row, on all cores.
+
+    Args:
+        rows: An array of shape ``(count, n)``, or a list of series.
+        marginal: One family, or a marginal that is known.
+        order: The order of every fit.
+        method: As for `fit`, except that "auto" is always "mle".
+
+    Returns:
+        A `Fit` whose numbers and `model` have a leading axis of rows. Index it for one row's.
+
+    Warns:
+        FitWarning: Once, if some fits do not converge.
+
+    Examples:
+        >>> rows = cv.ARTA(cv.Exponential(), [0.5]).sample(1000, seed=1, replications=2)
+        >>> fits = cv.fit_many(rows, marginal=cv.Exponential, order=1)
+        >>> fits.model.coefficients.shape, fits.converged.tolist()
+        ((2, 1), [True, True])
+    """
+    families, search = families_for(marginal), method_for(method)
+    require_density(families, "fit_many")
+    if len(families) != 1 or isinstance(order, str):
+        raise CovaryError(
+            "fit_many needs one family and one order, as in marginal=JohnsonSU, order=1; found "
+            f"marginal={marginal!r}, order={order!r}. Use fit on one row to choose them."
+        )
+    if hasattr(in_memory(rows), "columns"):
+        raise DataError("rows cannot be a table. To fit each column, pass table.to_numpy().T.")
+    if not hasattr(rows, "__len__") or not len(cast(Any, rows)):
+        raise DataError(
+            "rows must be an array of shape (count, n), or a list of series, not empty."
+        )
+    every = [_series(row, f"rows[{i}]") for i, row in enumerate(cast(Any, rows))]
+    for series in every:
+        order_for(order, series)
+
+    def result(series: Series, found: Estimate) -> Fit[ARTA]:
+        model, summary = (
+            cast(Lattice, found.base).arta(*found.marginals[0]),
+            partial(describe, search.title),
+        )
+        return Fit.of(series, [found], search.name, model=model, _summary=summary)
+
+    fits = Fits.stack(list(map(result, every, search.each(every, families[0], int(order)))))
+    if (failed := np.flatnonzero(~fits.converged)).size:
+        warn(
+            f"{failed.size} of {len(fits)} fits did not converge, the first in row {failed[0]}. "
+            "The result's `converged` marks them.",
+            FitWarning,
+        )
+    return fits
+
+
+def _series(row: Any, name: str) -> Series:
+    """A row with dates is placed in time by them, as for `fit`."""
+    if not (dates := Dates.of_index(row)):
+        return Series.of(row, name=name)
+    [timing] = timings([dates], [len(row)])
+    return Series.of(timing.laid_out(as_column(row, name, gaps=True)), name=name)

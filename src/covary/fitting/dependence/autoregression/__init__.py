@@ -1,0 +1,1 @@
+"""The autoregressive normal base: of ARTA, VARTA, NORTA and SeasonalVARTA."""

@@ -1,0 +1,1 @@
+"""One column's marginals. Families are screened on the host, since compiling each is slow."""

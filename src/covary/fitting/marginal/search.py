@@ -1,0 +1,206 @@
+"""Fitting one family to one histogram."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from covary.data.histogram import Histogram
+from covary.fitting import thresholds
+from covary.fitting.marginal.families import COUNTS
+from covary.fitting.marginal.law import Law
+from covary.fitting.marginal.misfit import Chance, Misfit
+from covary.fitting.marginal.traits import Traits
+from covary.marginals.base import Marginal, Span
+from covary.marginals.discrete.binomial import Binomial
+from covary.marginals.discrete.poisson import Poisson
+from covary.numerics import Array
+from covary.numerics.backend import on_host
+
+_REACH = 14.0  # of a coordinate: beyond it a family is at one of its limits
+
+
+class Trial(NamedTuple):
+    law: Law
+    histogram: Histogram  # of the law
+    size: int  # parameters
+    log_likelihood: float
+    misfit: Misfit
+    trouble: str | None  # why it is not a maximum
+    pulled: bool = False  # away from the maximum, toward the data's moments
+
+
+def can_hold(family: type[Marginal], data: Histogram, traits: Traits, inflated: bool) -> bool:
+    """Whether the family's members can give every value."""
+    x = data.values[data.values != 0] if inflated else data.values
+    if family in COUNTS:
+        counts = x.any() and x[0] >= 0 and np.all(x == np.round(x))
+        return bool(counts) and not (inflated and family is Binomial)
+    low, high = traits.support_of(family)
+    if len(x) < 3:
+        return False
+    if traits.step:
+        return bool(low <= x[0] and x[-1] <= high)
+    return bool(max(low, traits.low) < x[0] and x[-1] < min(high, traits.high))
+
+
+class Search:
+    """Maximum likelihood for independent values, which are intervals if they are rounded."""
+
+    def __init__(
+        self, family: type[Marginal], data: Histogram, traits: Traits, inflated: bool, seasons: int
+    ) -> None:
+        self.chance = Chance(seasons, tied=family is Poisson)
+        self.family, self.data, self.traits, self.inflated = family, data, traits, inflated
+        self.others = data[data.values != 0] if inflated else data
+        self.brief = self.others.brief
+        if grid := traits.grid_for(family):
+            self.brief = Histogram(grid.nearest(self.brief.values), self.brief.weights)
+        self.shift, self.scale = 0.0, 1.0
+        self.start, self.limits = self._count() if family in COUNTS else self._continuous()
+
+    def _count(self) -> tuple[Array, Array]:
+        mean, excess = self.others.mean, self.others.sd**2 - self.others.mean
+        self.span, self.template = Span(0, mean, self.others.values[-1]), self.family._guess(mean)
+        n = mean**2 / max(-excess if self.family is Binomial else excess, 1e-3 * mean)
+        n = max(n - self.span.high, 0.5) if self.family is Binomial else n
+        start = np.log([mean, n][: 1 if self.family is Poisson else 2])
+        return start, start[:, None] + np.array([-8, 8])
+
+    def _continuous(self) -> tuple[Array, Array]:
+        own, traits, half = self.others, self.traits, (self.traits.step or 0) / 2
+        first, last = traits.support_of(self.family)
+        if last < math.inf:
+            self.shift, self.scale = first, last - first
+        elif self.family._closed_under == "scale":
+            self.shift, self.scale = first, max(own.median - first, half)
+        elif self.family._closed_under == "affine":
+            spread = np.ptp(own.quantile(np.array([0.25, 0.75]))) or own.sd
+            skew = own.shares @ ((own.values - own.mean) / own.sd) ** 3
+            self.shift, self.scale = own.median, spread if skew >= 0 else -spread
+
+        def standard(x: Array) -> Array:
+            return np.sort((x - self.shift) / self.scale)
+
+        # A rounded value at an end needs only some of its interval to be covered.
+        ends = own.values[[0, -1]] + np.array([0.9, -0.9]) * half
+        count = int(min(own.total, 2000))
+        x = np.clip(own.quantile((np.arange(count) + 0.5) / count), *ends)
+        x[[0, -1]] = ends
+        low, high = standard(ends)
+        self.span = Span(low, float(np.mean(standard(x))), high)
+        self.template = self.family._guess(standard(x))
+        start = self.template._coordinates(self.span)
+        limits = start[:, None] + np.array([-_REACH, _REACH])
+        room = np.abs(standard(np.array([traits.low, traits.high])) - [low, high])
+        for side, i in enumerate(self.family._gaps):
+            # A Johnson curve may pass a bound and be truncated there.
+            widest = min(np.inf if self.family._spikes else room[side], 1e3 * (high - low))
+            narrowest = 1e-3 * min((high - low) / own.total**2, widest)
+            with np.errstate(divide="ignore"):  # a value within rounding of a bound leaves no gap
+                limits[i] = np.log([narrowest, widest * (1 - 1e-9)])
+        return np.clip(start, *limits.T), limits
+
+    @on_host()
+    def law(self, point: Array) -> Law:
+        found = Law(self.template._at(point, self.span), self.traits, self.shift, self.scale)
+        return found.inflated(self.data.zeros) if self.inflated else found
+
+    def _loss(self, law: Law) -> float:
+        """Minus the log-likelihood per value, in the search's units."""
+        total = law.log_likelihood(self.brief, self.data.total - self.others.total)
+        return -total / self.data.total - (0 if law.step else math.log(abs(self.scale)))
+
+    def _minimum(self, loss: Callable[[Law], float], start: Array) -> Array:
+        ceiling = loss(self.law(start)) + 1
+
+        def bounded(point: Array) -> float:
+            """A line search recovers from a large value, but not from an infinite one."""
+            value = loss(self.law(point))
+            return value if value < ceiling else ceiling
+
+        if not math.isfinite(ceiling):
+            return start
+        options = {"ftol": min(1e-5 / self.data.total, 1e-9), "gtol": 1e-7, "eps": 1e-7}
+        return scipy.optimize.minimize(
+            bounded, start, method="L-BFGS-B", bounds=self.limits, options=options
+        ).x
+
+    def _binomial(self, law: Law, n: float) -> Law:
+        """The likeliest with this whole n. Its p gives the data's mean, unless bounds cut it."""
+
+        def at(p: float) -> Law:
+            return dataclasses.replace(law, standard=Binomial._unchecked(n, p))
+
+        if not (plain := at(self.data.mean / n)).is_truncated:
+            return plain
+        search = partial(scipy.optimize.minimize_scalar, bounds=(0, 1), options={"xatol": 1e-9})
+        return at(search(lambda p: self._loss(at(p))).x)
+
+    def _trial(self, point: Array, memory: float, size: float | None = None) -> Trial:
+        law = self.law(point)
+        if self.family is Binomial:
+            law = self._binomial(
+                law, size or max(round(float(law.standard._limits[1])), self.span.high)
+            )
+        model = self.data.like(law.cdf, law.grid)
+        misfit = Misfit.of(self.data, law.cdf, model, memory, self.chance)
+        trouble = None
+        if any(point[i] < self.limits[i, 0] + 1 for i in self.family._gaps * self.family._spikes):
+            misfit = Misfit(math.inf, trouble := "an end of its support closed on an observation")
+        likelihood = law.log_likelihood(self.brief, self.data.total - self.others.total)
+        if not math.isfinite(likelihood):
+            misfit, likelihood = Misfit(math.inf, "it cannot give every value"), -math.inf
+        count = len(point) + self.inflated + law.is_shaped
+        return Trial(law, model, count, likelihood, misfit, trouble)
+
+    @cached_property
+    def _maximum(self) -> Array:
+        return self._minimum(self._loss, self.start)
+
+    def best(self, memory: float, *, pull: bool) -> Trial:
+        """The maximum. With `pull`, a point near it that has the data's moments, if it has not."""
+        with np.errstate(all="ignore"):
+            found = self._trial(self._maximum, memory)
+            if not (
+                pull
+                and 1 < found.misfit.size < thresholds.PULLED_FROM
+                and self._excess(found.law, memory)
+            ):
+                return found
+            weight = 200 * thresholds.MOST_SACRIFICED * memory / self.data.total
+            point = self._minimum(
+                lambda law: self._loss(law) + weight * self._excess(law, memory), self._maximum
+            )
+            pulled = self._trial(point, memory)._replace(pulled=True)
+        affordable = found.log_likelihood - pulled.log_likelihood < thresholds.MOST_SACRIFICED
+        return pulled if affordable and pulled.misfit.size <= 1 else found
+
+    def _excess(self, law: Law, memory: float) -> float:
+        """The squared amount by which the moments and the zeros are too far from the data's."""
+        model = self.data.like(law.cdf, law.grid)
+        found = Misfit.in_moments(self.data, law.cdf, model, memory, self.chance)
+        return float(
+            np.sum(np.log(np.maximum([own.size / thresholds.PULLED_TO for own in found], 1)) ** 2)
+        )
+
+
+def with_common_size(searches: list[Search], memory: float) -> list[Trial]:
+    """A binomial for each season, all with the n that is likeliest for them together."""
+    least = max(search.span.high for search in searches)
+
+    def loss(n: float) -> float:
+        laws = (search._binomial(search.law(search.start), n) for search in searches)
+        return sum(s.data.total * s._loss(law) for s, law in zip(searches, laws, strict=True))
+
+    with np.errstate(all="ignore"):
+        found = scipy.optimize.minimize_scalar(
+            lambda excess: loss(least * np.exp(excess)), bounds=(0, 8), options={"xatol": 1e-3}
+        )
+        exact = least * np.exp(found.x)
+        n = min(np.floor(exact), np.ceil(exact), key=loss)
+        return [search._trial(search.start, memory, n) for search in searches]

@@ -1,0 +1,133 @@
+"""What a kind of dependence and a method provide, and the estimate that passes between them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from covary.data.series import Series
+from covary.engine.model import Model
+from covary.fitting.candidates import Candidate
+from covary.fitting.marginal.choice import Choice
+from covary.fitting.marginal.column import Column, Marginals, by_season
+from covary.numerics import Array
+
+if TYPE_CHECKING:
+    from covary.fitting.request import Request
+
+
+class Base(ABC):
+    """A fitted dependence between standard normal scores."""
+
+    #: What the summary says of how it was found.
+    notes: tuple[str, ...] = ()
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The number of its parameters."""
+
+    @property
+    def order(self) -> int:
+        """That of an autoregression."""
+        return 0
+
+    @property
+    @abstractmethod
+    def unexplained(self) -> float:
+        """The determinant of a step's covariance given the past, in the season of the least."""
+
+    @abstractmethod
+    def lags(self, count: int) -> Array:
+        """Its correlations at lags from 0, of shape (seasons, `count`, columns, columns)."""
+
+    @abstractmethod
+    def log_likelihood(self, z: Array, season: Array, since: Array) -> float:
+        """What it adds to that of independent scores. `since` counts the unbroken rows before."""
+
+    @abstractmethod
+    def model(self, marginals: Marginals, request: "Request") -> Model:
+        """The process that has it, with a marginal for each season and column."""
+
+    @abstractmethod
+    def estimates(self, errors: Mapping[str, Any]) -> Iterable[tuple[str, float, float | None]]:
+        """Its rows in the summary: a name, a value, and any standard error among `errors`."""
+
+    def compared(self, family: str, count: int) -> list[Candidate]:
+        """It, and then any others that it was chosen over for so many observations."""
+        return []
+
+
+class Dependence(ABC):
+    """A kind of dependence. Those that a fit chooses among are listed in `dependence.kinds`."""
+
+    name: ClassVar[str]
+
+    def supports(self, request: "Request") -> bool:
+        """Whether it can take these data and arguments."""
+        return True
+
+    @abstractmethod
+    def propose(self, request: "Request") -> Base:
+        """The best base of this kind for the request's scores."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Marginals and a base, however they were found. `Fit` describes the fields that it shares."""
+
+    columns: tuple[Column, ...]
+    base: Base
+    count: int  # of observations
+    log_likelihood: float | None
+    joint: bool = True
+    notes: tuple[str, ...] = ()
+    objective: float | None = None
+    base_held: bool = False
+    standard_errors: dict[str, Any] | None = None
+    point: Array = None  # the same, in the coordinates of a search
+    compared: Sequence[Candidate] = ()  # by that search, itself first
+
+    @property
+    def marginals(self) -> Marginals:
+        return by_season(self.columns)
+
+    @property
+    def trouble(self) -> str | None:
+        """Why it did not converge."""
+        return next((column.trouble for column in self.columns if column.trouble), None)
+
+    @property
+    def bic(self) -> float | None:
+        penalty = (self.base.size + sum(c.size for c in self.columns)) * math.log(self.count)
+        return None if self.log_likelihood is None else penalty - 2 * self.log_likelihood
+
+    @property
+    def candidate(self) -> Candidate:
+        figures = self.log_likelihood or 0, self.bic or 0, self.objective
+        return Candidate(self.columns[0].family, self.base.order, *figures, self.trouble)
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """A way to estimate."""
+
+    name: str  # as `Fit.method` has it
+    title: str  # as the summary does
+    #: Whether it gives way wherever it misrepresents the data. Any kind then competes, in stages.
+    guarded: bool = False
+    #: Whether it takes only continuous families, and fits them itself in place of the screening.
+    needs_density: bool = False
+
+    @abstractmethod
+    def supports(self, kind: Dependence) -> bool:
+        """Whether it can refine that kind."""
+
+    @abstractmethod
+    def marginal(self, series: Series, choice: Choice, in_time: bool) -> Column:
+        """The best of the named families for one series, which is independent unless `in_time`."""
+
+    @abstractmethod
+    def refine(self, request: "Request", propose: Callable[[], Base]) -> Estimate | None:
+        """An estimate in place of the one in stages, whose base `propose` works out if asked."""

@@ -1,1 +1,0 @@
-"""Choosing a marginal. It runs in NumPy, since compiling every rival would take a minute."""

@@ -1,1 +1,0 @@
-"""Fitting several series at once."""

@@ -1,0 +1,79 @@
+"""Every number that decides a choice, a rejection or a warning, with its reason.
+
+What only sets a resolution, such as the size of a grid or of a batch, stays beside its code.
+"""
+
+# What kind of quantity a column is.
+FEW_VALUES = 12  # kinds of value: so few can each be given a share, without a curve
+COARSE_WHOLE, COARSE = 0.01, 0.04  # one step's share, from which rounding changes a likelihood
+ATOM_COUNT, ATOM_SHARE = 4, 0.01  # a value seen so often is no accident of rounding
+FEWEST_CONSTANT = 8  # equal counts above 0, of which a count family would hardly give so many
+FEWEST_IN_SEASON = 3  # values, for a level and a spread with one to spare
+
+# Which families are compared.
+FEWEST_FOR_ENDS = 50  # with fewer values, a support that ends at the extremes is too narrow
+FEWEST_FOR_SHAPE = 6  # distinct values, which leave a curve of four parameters something to miss
+LEAST_PROPORTION = 0.05  # below it, a beta is a gamma with a bound that the data do not show
+PREFERENCE = 2.0  # in BIC, which is weak evidence: for a count family if rounding is coarse
+SHAPING_CUT = 0.01  # bounds that cut off so much shape a member as one more parameter would
+UNNOTICED_CUT = 0.05  # observations that a bound may cut off, in a likelihood that ignores it
+
+# Whether a marginal represents the data. A simulation feels the mean, the spread and the zeros.
+MEAN_ERROR, SD_ERROR, ZERO_ERROR = 0.08, 0.135, 0.015  # the first two in standard deviations
+CDF_CHANCE = 1.4  # over √n: Kolmogorov's distance at about 5%, for n independent values
+LEAST_CDF_ERROR = 0.01  # always tolerated, or a long record would reject every family
+MOST_CDF_ERROR, MOST_CDF_CHANCE = 0.044, 1.2  # dependence excuses no more than the larger
+STUDY, STRAY = 200, 2.5  # the spread must hold in so many replications, by so many standard errors
+FALSE_ALARM, FALSE_ALARM_IN_SEASONS = 0.05, 0.01  # the chance of rejecting a right family
+MOST_SACRIFICED = 6.0  # log-likelihood given up to meet the moments: about what chance moves it by
+PULLED_FROM, PULLED_TO = 10, 0.85  # of the tolerance: beyond hope, and safely inside
+GROSS_ERROR, GROSS_CHANCE = 0.1, 1.5  # in a named family's cdf: the user chose it, so warn late
+
+# Whether the data show an end of the support. A false one means that no busy day is ever drawn.
+STRONG = 6.0  # in BIC: "strong" evidence, on the scale of Kass and Raftery (1995)
+HEAP = 10  # equal values at an end, which an open tail hardly ever leaves
+EMPTY_BY_CHANCE = 0.05  # that an open family would leave the space beyond the ends so empty
+HARMLESS_TAIL = 1e-6  # the probability beyond the ends, if it is too small to change a result
+ABSENT_BY_CHANCE = 0.01  # that a season lacks a value which it can give
+
+# The order of the base, and how it is estimated.
+HIGHEST_ORDER, MOST_REGRESSORS = 30, 600  # that are tried unasked, which keeps a fit to seconds
+HIGHEST_SPARSE_ORDER = 5  # where gaps are many, since pairs' correlations disagree at long lags
+OBSERVATIONS_PER_LAG = 3  # for each column, below which a coefficient is mostly noise
+LAGS_CHECKED, LAG_ERROR = 10, 0.1  # BIC's order is raised while it misses an early lag by more
+CHANCE = 3.0  # standard errors, which many comparisons at once seldom pass
+NEGLIGIBLE_TIES = 0.01  # variance lost to ties, as a share of what one step leaves unexplained
+FEWEST_COMPLETE = (0.25, 0.8)  # whole steps of one column, of several: with fewer, pairs do better
+LIKELIHOOD_ERROR = 0.003  # for each row, beyond which a log-likelihood would mislead
+
+# Whether a base gives the data's correlations.
+CORRELATION_ERRORS = (0.1, 0.15)  # Spearman's, and Pearson's, which outliers move more
+DISTORTED, RESTORED = 0.85, 0.7  # shares of those at which a base is moved, and to which
+MOST_PAIRED = 50  # columns: the pairs grow as the square, and some would miss by chance
+
+# Whether marginals and base are fitted together. A long record loses little in stages.
+MOST_VALUES, MOST_VALUES_OF_SPECIAL = 200_000, 20_000  # the second where a cdf is an iteration
+MOST_PARAMETERS, MOST_WORK = 80, 2e7  # and times the values: a round costs a gradient for each
+WORSE_TOGETHER = 1.5  # times its misfit alone, since a named family may misfit however it is fitted
+
+# When a search has converged.
+SOUGHT_GAIN, ACCEPTED_GAIN = 1e-7, 1e-3  # log-likelihood: 0.0005 and 0.05 standard errors
+ARTAFIT_GAIN, ALTERNATING_GAIN = 1e-3, 0.1  # smaller shares follow the objective's kinks, not data
+HARMLESS_DRIFT = 0.1  # of ARTAFIT's base from the scores' own, which changes little in a sample
+FLAT_SLOPE = 1e-4  # of a copula's mean log density, where rounding ends a line search
+
+# What is warned of. Each is large, so that stationary data seldom get a warning.
+FEWEST_PAIRS = 5  # values that directly follow another
+SORTED_SHARE = 0.97  # of the moves, net, that go one way
+SEASON_SHARE, TREND_SHARE = 0.2, 0.2  # of the scores' variance
+TREND_ERRORS = 5.0  # standard errors, which dependence leaves poorly known
+PERSISTENT_LAG, FEWEST_INDEPENDENT = 0.8, 8  # lag 1 of a wandering level, and what it is worth
+HEAVY_TIES = 0.05  # the chance that two observations are equal, which weakens a copula's ranks
+MISSED_CORRELATION, MISSED_SD = 0.05, 0.15  # by a process that is fitted to match them
+ROWS_CROSSED = 0.5  # in a sample as long as the data: with fewer, they may keep an order by chance
+FEWEST_CROSSINGS, FARTHEST_GAP = 3, 8  # among the draws; and from zero, in standard deviations
+LOST_LINK = 0.3  # a correlation with an angle's direction, which a model of its turns drops
+
+# How an angle is modelled. The first two are lengths of a mean unit vector.
+KEEPS_DIRECTION, FOLLOWS = 0.25, 0.5  # of its turns; and of its difference from another angle
+JUMPS = 0.2  # what crossing the cut adds to the scores' moves, if it is modelled by its turns

@@ -1,0 +1,1 @@
+"""What a model and its data are compared on. Fits and checks both use it."""
