@@ -12,7 +12,7 @@ import numpy as np
 
 from covary.copulas.base import Copula, representable
 from covary.engine.arrays import compute, is_traced
-from covary.engine.hooks import Sampler
+from covary.engine.hooks import Sampler, Wide
 from covary.errors import CovaryError, DataError
 from covary.numerics import Array
 from covary.numerics.intervals import into_interval
@@ -91,15 +91,11 @@ def _noise_behind(copula: Chained, ends: Array, order: Order) -> tuple[Chain, Ar
 
 
 @final
-class _Drawn(Sampler):
+class _Drawn(Wide):
     chain: Chain
     order: Order = eqx.field(static=True)
     known: Array = None  # the two ends of the first rows' noise
     loose: bool = eqx.field(static=True, default=False)  # whether the last of those differ
-
-    @property
-    def _row_shape(self) -> tuple[int, ...]:
-        return (len(self.order),)
 
     @property
     def _value_shape(self) -> tuple[int, ...]:

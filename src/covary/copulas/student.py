@@ -11,7 +11,7 @@ from covary.copulas.base import representable
 from covary.copulas.chained import Chain, Order
 from covary.copulas.correlated import Correlated, Mix
 from covary.correlation.constraints import CORRELATION
-from covary.engine.parameters.constraints import AtLeast
+from covary.engine.parameters.constraints import at_least
 from covary.engine.parameters.fields import parameter
 from covary.errors import CovaryError
 from covary.numerics import Array, normal, student
@@ -34,7 +34,7 @@ class StudentCopula(Correlated):
     """
 
     base_correlation: Array = parameter(CORRELATION)
-    df: Array = parameter(AtLeast(0.2))
+    df: Array = parameter(at_least(0.2))
     names: tuple[str, ...] = eqx.field(static=True)
 
     def __init__(self, correlation: Any, df: Any, *, names: Sequence[str] | None = None) -> None:

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from covary.correlation.hermite import Expansion, expand_values
-from covary.engine.arrays import compute
+from covary.engine.arrays import compute, compute_hook
 from covary.marginals.base import Marginal
 from covary.numerics import Array
 from covary.numerics.quadrature import panel_rule
@@ -29,7 +29,7 @@ class Profile:
         """Rows of values, and of the lowest and highest scores that give each, in order."""
         if self.marginal._support == "continuous":
             return np.zeros((3, 0))
-        needed = int(min(compute(_window, self.marginal), _MOST_COUNTS))
+        needed = int(min(compute_hook("_window", self.marginal), _MOST_COUNTS))
         window = 1024 if needed <= 1024 else 1 << (needed - 1).bit_length()
         atoms = np.array(compute(partial(_atoms, window=window), self.marginal))
         atoms = atoms[:, np.unique(atoms[0], return_index=True)[1]]
@@ -41,7 +41,7 @@ class Profile:
         breaks = self.atoms[1:].ravel()
         bends = not self.ranked and self.marginal._support != "discrete"
         if bends:
-            breaks = np.append(breaks, compute(_knots, self.marginal))
+            breaks = np.append(breaks, compute_hook("_knots", self.marginal))
         breaks = np.unique(breaks[np.abs(breaks) < _REACH])
         breaks = breaks[np.diff(breaks, prepend=-np.inf) > 1e-13]
         if bends and len(breaks) <= _FEW_BREAKS:
@@ -62,7 +62,9 @@ class Profile:
             before = np.maximum(atom - (z < low[atom]), 0)  # if z gives a count that is not listed
             return ((values - values[0])[before] + (values - values[0])[atom]) / 2
         chunks = np.resize(z, (-(-len(z) // _CHUNK), _CHUNK))
-        return np.concatenate([compute(_deviations, self.marginal, c) for c in chunks])[: len(z)]
+        return np.concatenate([compute_hook("_deviations", self.marginal, c) for c in chunks])[
+            : len(z)
+        ]
 
     @cached_property
     def _sampled(self) -> tuple[Array, Array, Array]:
@@ -98,22 +100,7 @@ class Profile:
         return (self._raw(z) - self._spread[0]) / self._spread[1]
 
 
-@jax.jit
-def _window(marginal: Marginal) -> Array:
-    return marginal._window()
-
-
 @partial(jax.jit, static_argnames="window")
 def _atoms(marginal: Marginal, window: int) -> tuple[Array, Array, Array]:
     values = marginal._corners(window)
     return values, *marginal._score_interval(values)
-
-
-@jax.jit
-def _knots(marginal: Marginal) -> Array:
-    return marginal._knots()
-
-
-@jax.jit
-def _deviations(marginal: Marginal, z: Array) -> Array:
-    return marginal._deviations(z)

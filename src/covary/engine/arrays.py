@@ -8,6 +8,7 @@ import reprlib
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import jax
@@ -142,3 +143,13 @@ def gathered(values: Array) -> Array:
 
         values = process_allgather(values, tiled=True)
     return np.array(values)
+
+
+def compute_hook(name: str, model: Any, *arguments: Any) -> Any:
+    """`compute` for the model's method of this name, compiled."""
+    return compute(partial(_call, name), model, *arguments)
+
+
+@partial(jax.jit, static_argnums=0)
+def _call(name: str, model: Any, *arguments: Any) -> Any:
+    return getattr(model, name)(*arguments)

@@ -91,6 +91,16 @@ class Sampler(eqx.Module):
         return lax.scan(self._step, state, noise)
 
 
+class Wide(Sampler):
+    """A step takes one number of noise for each of its values, after `_choices` more."""
+
+    _choices: ClassVar[int] = 0
+
+    @property
+    def _row_shape(self) -> tuple[int, ...]:
+        return (self._choices + math.prod(self._value_shape),)
+
+
 class UniformSampler(Sampler):
     """A map whose steps want uniforms. The engine then skips the way to normals and back."""
 

@@ -12,7 +12,7 @@ from covary.engine.arrays import as_real, is_traced
 from covary.engine.hooks import Sampler
 from covary.engine.model import Model
 from covary.engine.parameters.constraints import POSITIVE
-from covary.engine.parameters.fields import assemble, constraints_of
+from covary.engine.parameters.fields import assemble, constraints_of, fields_of, replace
 from covary.engine.run.calls import apply, evaluate
 from covary.errors import CovaryError
 from covary.marginals.moments import Moments, moments_of
@@ -157,8 +157,11 @@ class Marginal(Model, ScoreMap):
         return getattr(self, "low", -np.inf), getattr(self, "high", np.inf)
 
     def _moved(self, shift: Array, scale: Array) -> Self:
-        """The distribution of `shift` + `scale`·X, as far as `_closed_under` promises."""
-        return self
+        """The law of `shift` + `scale`·X, as far as `_closed_under` promises."""
+        if self._closed_under == "nothing":
+            return self
+        own = fields_of(self)
+        return replace(self, loc=shift + scale * own.get("loc", 0), scale=abs(scale) * own["scale"])
 
     @classmethod
     def _guess(cls, ordered: Array) -> Self:

@@ -3,7 +3,7 @@
 from typing import Self, final
 
 from covary.engine.parameters.constraints import POSITIVE
-from covary.engine.parameters.fields import parameter, replace
+from covary.engine.parameters.fields import parameter
 from covary.marginals.base import Marginal
 from covary.marginals.moments import Moments
 from covary.marginals.support import SCORE_ENDS, within
@@ -33,9 +33,6 @@ class Exponential(Marginal):
 
     def _moments(self) -> Moments:
         return Moments(self.scale, self.scale**2, 2.0, 9.0)
-
-    def _moved(self, shift: Array, scale: Array) -> Self:
-        return replace(self, scale=scale * self.scale)
 
     @classmethod
     def _guess(cls, ordered: Array) -> Self:

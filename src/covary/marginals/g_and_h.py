@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from jax import lax
 
-from covary.engine.parameters.constraints import POSITIVE, AtLeast
+from covary.engine.parameters.constraints import POSITIVE, at_least
 from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal
 from covary.marginals.moments import Moments
@@ -32,7 +32,7 @@ class GAndH(Marginal):
     a: Array = parameter(default=0.0)
     b: Array = parameter(POSITIVE, default=1.0)
     g: Array = parameter(default=0.0)
-    h: Array = parameter(AtLeast(0), default=0.0)
+    h: Array = parameter(at_least(0), default=0.0)
 
     _closed_under = "affine"
 

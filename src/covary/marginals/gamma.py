@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from covary.engine.parameters.constraints import POSITIVE
-from covary.engine.parameters.fields import parameter, replace
+from covary.engine.parameters.fields import parameter
 from covary.marginals.base import Marginal, ScoreMap, is_few
 from covary.marginals.moments import Moments
 from covary.marginals.support import SCORE_ENDS, density_at_zero, within
@@ -60,9 +60,6 @@ class Gamma(Marginal):
     def _moments(self) -> Moments:
         mean = self.shape * self.scale
         return Moments(mean, mean * self.scale, 2 / xp.sqrt(self.shape), 3 + 6 / self.shape)
-
-    def _moved(self, shift: Array, scale: Array) -> Self:
-        return replace(self, scale=scale * self.scale)
 
     @classmethod
     def _guess(cls, ordered: Array) -> Self:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import final
 
-from covary.engine.parameters.constraints import POSITIVE, WEIGHTS, Each, require_unit_sum
+from covary.engine.parameters.constraints import POSITIVE, WEIGHTS, each, require_unit_sum
 from covary.engine.parameters.fields import assemble, parameter
 from covary.marginals.base import Marginal, ScoreMap
 from covary.marginals.derived.mixture import Mixture
@@ -16,7 +16,7 @@ from covary.numerics import Array
 class Hyperexponential(Marginal):
     """An exponential whose mean is one of `scales`, chosen by `weights`."""
 
-    scales: Array = parameter(Each(POSITIVE))
+    scales: Array = parameter(each(POSITIVE))
     weights: Array = parameter(WEIGHTS)
 
     _fitted_by = "its constructor"

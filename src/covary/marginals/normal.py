@@ -3,7 +3,7 @@
 from typing import Self, final
 
 from covary.engine.parameters.constraints import POSITIVE
-from covary.engine.parameters.fields import parameter, replace
+from covary.engine.parameters.fields import parameter
 from covary.marginals.base import Marginal
 from covary.marginals.moments import Moments
 from covary.numerics import Array, normal
@@ -30,9 +30,6 @@ class Normal(Marginal):
 
     def _moments(self) -> Moments:
         return Moments(self.loc, self.scale**2, 0.0, 3.0)
-
-    def _moved(self, shift: Array, scale: Array) -> Self:
-        return replace(self, loc=shift + scale * self.loc, scale=xp.abs(scale) * self.scale)
 
     @classmethod
     def _guess(cls, ordered: Array) -> Self:

@@ -63,9 +63,6 @@ class StudentT(Marginal):
             xp.where(df > 4, 3 + 6 / (df - 4), xp.where(df > 2, xp.inf, xp.nan)),
         )
 
-    def _moved(self, shift: Array, scale: Array) -> Self:
-        return replace(self, loc=shift + scale * self.loc, scale=xp.abs(scale) * self.scale)
-
     @classmethod
     def _guess(cls, ordered: Array) -> Self:
         return cls._unchecked(5.0, np.median(ordered), min(ordered.std(), 0.7))

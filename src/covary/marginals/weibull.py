@@ -5,7 +5,7 @@ from typing import Self, final
 import numpy as np
 
 from covary.engine.parameters.constraints import POSITIVE
-from covary.engine.parameters.fields import parameter, replace
+from covary.engine.parameters.fields import parameter
 from covary.marginals.base import Marginal
 from covary.marginals.support import SCORE_ENDS, density_at_zero, within
 from covary.numerics import Array, normal
@@ -40,9 +40,6 @@ class Weibull(Marginal):
         return within(x, 0, xp.inf, self.scale, inside, ends)
 
     # The moments come from quadrature: their gamma-function forms cancel for a large shape.
-
-    def _moved(self, shift: Array, scale: Array) -> Self:
-        return replace(self, scale=scale * self.scale)
 
     @classmethod
     def _guess(cls, ordered: Array) -> Self:

@@ -16,7 +16,10 @@ NumPy arrays in give NumPy arrays out.
 import itertools
 from collections.abc import Iterator, Sequence
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from covary.numerics import Array
 from covary.numerics.backend import library_of
@@ -158,3 +161,21 @@ def contracted(partial: Array, most: float) -> Array:
     """With no singular value above `most`."""
     left, sizes, right = np.linalg.svd(partial)
     return partial if sizes.max() <= most else left * np.minimum(sizes, most)[..., None, :] @ right
+
+
+@jax.jit
+def long_run_variance(lag_zero: Array, partials: Array, cycle: Array) -> Array:
+    """That of a total of the scores, for each step, where the seasons of `cycle` repeat. In JAX."""
+    size, steps = lag_zero.shape[1], transitions(partials)
+    own = product(jnp.linalg.cholesky(lag_zero), steps[:, :size])
+
+    def back(reach: Array, season: Array) -> tuple[Array, Array]:
+        """From how a state moves the total of all later scores, to how the last one did."""
+        both = product(reach, steps[season, :-size]).at[:size].add(own[season])
+        return both[:, :-size], product(both[:size, -size:], both[:size, -size:].T)
+
+    # The rows after the first k follow the state itself through one cycle.
+    unit = jnp.eye(steps.shape[1], steps.shape[1] - size, -size)
+    once = lax.scan(back, unit, cycle, reverse=True)[0]
+    reach = jnp.linalg.solve((unit - once)[size:].T, once[:size].T).T
+    return lax.scan(back, reach, cycle, reverse=True)[1].mean(axis=0)

@@ -16,20 +16,15 @@ from covary.engine.dates.calendar import Calendar
 from covary.engine.hooks import Sampler
 from covary.engine.limits import require_size
 from covary.engine.parameters.fields import assemble, parameter
-from covary.engine.run.calls import evaluate
+from covary.engine.run.calls import guarded
 from covary.errors import CovaryError
-from covary.marginals.base import Marginal, ScoreMap
+from covary.marginals.base import Marginal
 from covary.marginals.foreign import as_marginal
 from covary.numerics import Array, autoregression
-from covary.numerics.factors import product
-from covary.numerics.passes import tight_scan
-from covary.numerics.vector_autoregression import block_toeplitz, forgets
-from covary.processes.history import resumed
-from covary.processes.lags import as_lags, binary_digits
+from covary.processes.bases.scalar import ScalarBase
+from covary.processes.lags import as_lags
 from covary.processes.stationarity import STATIONARY
 from covary.vectors import multivariate
-
-_MOST_UNROLLED = 8  # up to this order, separate numbers make a faster state than one vector
 
 
 @final
@@ -101,8 +96,13 @@ class ARTA(Labelled):
         base = self._base_at(as_lags(lags))
         return implied_correlation(self.marginal, self.marginal, base, measure=measure)
 
+    @property
+    def _base(self) -> ScalarBase:
+        return ScalarBase(self.coefficients)
+
     def _base_at(self, lags: Array) -> Array:
-        return evaluate(self, _base_autocorrelation, binary_digits(lags)).reshape(lags.shape)
+        self._check()
+        return guarded(self._base.at(lags), self)
 
     def _check(self) -> None:
         if not isinstance(self.marginal, Marginal):
@@ -111,30 +111,18 @@ class ARTA(Labelled):
         super()._check()
 
     def _sampler(self) -> Sampler:
-        # The filter in transposed form: entry i of its state is added to the value i steps on. The
-        # exact start is then a state that turns the first p values into `factor` · noise.
-        order, factor = self.order, autoregression.cholesky_factor(self.coefficients)
-        lag = np.subtract.outer(np.arange(order), np.arange(order))
-        differences = jnp.where(lag >= 0, jnp.append(1.0, -self.coefficients)[np.abs(lag)], 0)
-        innovations = product(differences, factor[:-1, :-1])
-        deviation = factor[-1, -1]
-        start = innovations - deviation * jnp.eye(order)
-        return _Filter(self.marginal._sampler(), self.coefficients, deviation, start)
+        return self._base.sampler(self.marginal._sampler())
 
-    def _resumed(self, sampler: Sampler, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
-        def covariance(count: int) -> Array:
-            return block_toeplitz(self._base_at(np.arange(count))[:, None, None])
-
+    def _resumed(self, sampler: Any, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
         atoms = self.marginal._support != "continuous"
-        return resumed(sampler, lambda _: {"history": self.marginal}, atoms, covariance, history)
+        return self._base.resumed(sampler, history, lambda _: {"history": self.marginal}, atoms)
 
     def _admit(self, call: str) -> None:
         if self.order or call == "to_noise":
             self.marginal._require_density(call)
 
     def _to_noise(self, x: Array) -> Array:
-        partials = autoregression.partials_from_coefficients(self.coefficients)
-        return autoregression.whiten(self.marginal._to_normal(x), partials, jnp.arange(len(x)))[0]
+        return self._base.whiten(self.marginal._to_normal(x))[0]
 
     def _log_prob(self, x: Array) -> Array:
         partials = autoregression.partials_from_coefficients(self.coefficients)
@@ -149,58 +137,6 @@ def log_densities(marginal: Marginal, partials: Array, x: Array, position: Array
     return multivariate.log_densities(marginal._to_normal(x), marginal._log_prob(x), whiten)
 
 
-@final
-class _Filter(Sampler):
-    marginal: ScoreMap
-    coefficients: Array
-    deviation: Array
-    start: Array
-
-    @property
-    def _broadcasts(self) -> bool:
-        return self.order <= _MOST_UNROLLED
-
-    @property
-    def order(self) -> int:
-        return len(self.coefficients)
-
-    @property
-    def _start_rows(self) -> int:
-        return self.order
-
-    @property
-    def _skipped_rows(self) -> int:
-        return 0  # the start only looks ahead, so n values take n rows and the map has an inverse
-
-    def _start(self, noise: Array, *known: Array) -> Any:
-        return self._as_state(jnp.sum(self.start * noise[None], axis=1))
-
-    def _state_after(self, recent: Array) -> Any:
-        lags = np.add.outer(np.arange(len(recent)), np.arange(len(recent)))
-        return self._as_state(
-            jnp.sum(jnp.pad(self.coefficients, (0, len(recent)))[lags] * recent[None], axis=1)
-        )
-
-    def _forgets(self, steps: int) -> bool:
-        return forgets(np.asarray(self.coefficients)[:, None, None], steps)
-
-    def _as_state(self, state: Array) -> Any:
-        return tuple(state) if len(state) <= _MOST_UNROLLED else state
-
-    def _step(self, state: Any, noise: Array) -> tuple[Any, Array]:
-        score = self.deviation * noise + state[0]
-        if not isinstance(state, tuple):
-            return jnp.append(state[1:], 0) + self.coefficients * score, score
-        later = (*state[1:], 0)
-        return tuple(s + a * score for s, a in zip(later, self.coefficients, strict=True)), score
-
-    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
-        scores = noise
-        if self.coefficients.size:
-            state, scores = tight_scan(self._step, state, noise)
-        return state, self.marginal._from_normal(scores)
-
-
 def _per_lag(values: Array, name: str) -> Array:
     array = as_real(values, name)
     if array.ndim > 1:
@@ -212,8 +148,3 @@ def _per_lag(values: Array, name: str) -> Array:
 def _yule_walker(base: Array) -> Array:
     partials = autoregression.partials_from_autocorrelation(base)
     return autoregression.coefficients_from_partials(partials)
-
-
-@jax.jit
-def _base_autocorrelation(model: ARTA, bits: Array) -> Array:
-    return jnp.clip(autoregression.autocorrelation_at(model.coefficients, bits), -1, 1)  # rounding

@@ -1,40 +1,31 @@
 """The vector-autoregressive-to-anything process (Biller and Nelson 2003)."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any, Self, final
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from covary.correlation.bases import Repair, delivered, matched_base
 from covary.correlation.constraints import COVARIANCE
 from covary.correlation.matrices import as_matrix, require_symmetric
-from covary.engine.arrays import brief, compute, is_traced
+from covary.engine.arrays import compute, is_traced
 from covary.engine.dates.calendar import Calendar
 from covary.engine.hooks import Sampler
 from covary.engine.interop.names import names_for
 from covary.engine.limits import require_size
 from covary.engine.parameters.fields import assemble, parameter, replace
-from covary.engine.run.calls import evaluate
+from covary.engine.run.calls import evaluate, guarded
 from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns
 from covary.marginals.foreign import as_marginals
 from covary.numerics import Array
 from covary.numerics import vector_autoregression as var
-from covary.numerics.factors import factor, product
-from covary.numerics.passes import tight_scan
-from covary.processes.history import resumed
+from covary.processes.bases.vector import VectorBase
 from covary.processes.lags import as_lags, matrices_by_lag
 from covary.processes.stationarity import STATIONARY_MATRICES
 from covary.vectors.multivariate import Multivariate
-
-_MOST_UNROLLED = 48  # coefficients; up to this, multiply-adds beat a matrix product
-_MOST_ENTRIES = 1 << 27  # of the correlations up to a lag, which are worked out in turn
 
 
 @final
@@ -104,7 +95,7 @@ class VARTA(Multivariate):
             "noise_covariance": as_matrix(noise_covariance, labels, "noise_covariance"),
         }
         model = assemble(cls, fields | matrices | {"names": labels})
-        scaled = evaluate(model, _base)
+        scaled = evaluate(model, lambda own: own._base.scaled)
         if not is_traced(scaled) and (still := np.isnan(np.diagonal(scaled.lags[0]))).any():
             raise CovaryError(
                 f"No noise reaches column {labels[np.argmax(still)]!r}: it is constant."
@@ -127,13 +118,13 @@ class VARTA(Multivariate):
         found = delivered(self.marginals, self.names, self._base_at(wanted.ravel()), measure)
         return found.reshape(*wanted.shape, *found.shape[1:])
 
+    @property
+    def _base(self) -> VectorBase:
+        return VectorBase(self.coefficients, self.noise_covariance)
+
     def _base_at(self, lags: Array) -> Array:
-        count = 1 << max(int(np.abs(lags).max(initial=0)).bit_length(), 5)
-        if count * len(self.marginals) ** 2 > _MOST_ENTRIES:
-            raise CovaryError(f"lags must be smaller for this many columns; found {brief(lags)}.")
-        found = evaluate(self, partial(_correlations, count=count))[np.abs(lags)]
-        where = jnp.where if is_traced(found) else np.where
-        return where((lags < 0)[:, None, None], found.swapaxes(1, 2), found)
+        self._check()
+        return guarded(self._base.at(lags), self)
 
     def _check(self) -> None:
         shape = np.shape(self.coefficients)
@@ -145,109 +136,17 @@ class VARTA(Multivariate):
         yield len(sizes) == 1, "each matrix needs one row and one column for each marginal"
 
     def _sampler(self) -> Sampler:
-        # As for ARTA: entry i of the state is added to the vector i steps on.
-        base, order, size = _base(self), self.order, len(self.marginals)
-        lower = factor(base.noise_covariance)
-        start = jnp.zeros((0, 0))
-        if order:
-            taps = jnp.concatenate([jnp.eye(size)[None], -base.coefficients[:-1]])
-            differences = jnp.tril(var.block_toeplitz(taps.swapaxes(1, 2)))
-            start = product(differences, base.start_factor) - jnp.kron(jnp.eye(order), lower)
-        return _Filter(Columns.of(self.marginals).samplers(), base.coefficients, lower, start)
+        return self._base.sampler(Columns.of(self.marginals).samplers())
 
-    def _resumed(self, sampler: Sampler, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
-        labelled = {
+    def _resumed(self, sampler: Any, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
+        own = {
             f"history's column {n!r}": m for n, m in zip(self.names, self.marginals, strict=True)
         }
-
-        def covariance(count: int) -> Array:
-            return var.block_toeplitz(self._base_at(np.arange(count)))
-
         atoms = any(marginal._support != "continuous" for marginal in self.marginals)
-        return resumed(sampler, lambda _: labelled, atoms, covariance, history)
+        return self._base.resumed(sampler, history, lambda _: own, atoms)
 
     def _admit(self, call: str) -> None:
         self._require_inverse(call, self.noise_covariance)
 
     def _whiten(self, scores: Array) -> tuple[Array, Array]:
-        return var.whiten(scores, _base(self), np.arange(self.order)[None])
-
-
-def _base(model: VARTA) -> var.Base:
-    return var.standardised(model.coefficients, model.noise_covariance)
-
-
-def _correlations(model: VARTA, count: int) -> Array:
-    found = var.correlations(_base(model), count)
-    found = found.at[0].set(jnp.fill_diagonal(found[0], 1, inplace=False))
-    return jnp.clip(found, -1, 1)  # rounding only
-
-
-@final
-class _Filter(Sampler):
-    columns: Columns
-    coefficients: Array
-    lower: Array
-    start: Array
-
-    _broadcasts = True
-    _state_axes = -1
-
-    @property
-    def _row_shape(self) -> tuple[int, ...]:
-        return (len(self.lower),)
-
-    @property
-    def _value_shape(self) -> tuple[int, ...]:
-        return (len(self.lower),)
-
-    @property
-    def order(self) -> int:
-        return len(self.coefficients)
-
-    @property
-    def _start_rows(self) -> int:
-        return self.order
-
-    @property
-    def _skipped_rows(self) -> int:
-        return 0
-
-    def _start(self, noise: Array, *known: Array) -> Any:
-        return product(self.start, noise.ravel())
-
-    def _state_after(self, recent: Array) -> Any:
-        parts = [self.coefficients[i:] for i in range(len(recent))]
-        return jnp.hstack([product(var.side_by_side(a), recent[: len(a)].ravel()) for a in parts])
-
-    def _forgets(self, steps: int) -> bool:
-        return var.forgets(np.asarray(self.coefficients), steps)
-
-    def _step(self, state: Any, noise: Array) -> tuple[Any, Array]:
-        size = len(noise)
-        scores = product(self.lower, noise) + state[:size]
-        later = jnp.concatenate([state[size:], jnp.zeros_like(noise)])
-        return later + product(self.coefficients.reshape(-1, size), scores), scores
-
-    def _unrolled_step(self, state: Any, noise: Any) -> tuple[Any, Any]:
-        """The same on lists of numbers, each of which becomes a vector across replications."""
-        scores = [u + s for u, s in zip(noise, state, strict=False)]
-        later = state[len(noise) :] + [0] * len(noise)
-        rows = self.coefficients.reshape(-1, len(noise))
-        return [s + _dot(row, scores) for s, row in zip(later, rows, strict=True)], scores
-
-    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
-        if 0 < self.coefficients.size <= _MOST_UNROLLED:
-            columns = list(noise.swapaxes(0, 1))
-            mixed = [_dot(row, columns[: i + 1]) for i, row in enumerate(self.lower)]
-            state, scores = tight_scan(self._unrolled_step, list(state), mixed)
-            return jnp.stack(state), self.columns.from_normal(jnp.stack(scores), 0).swapaxes(0, 1)
-        if self.coefficients.size:
-            state, scores = lax.scan(self._step, state, noise)
-        else:
-            scores = jax.vmap(partial(product, self.lower))(noise)
-        return state, self.columns.from_normal(scores, 1)
-
-
-def _dot(weights: Array, values: Sequence[Array]) -> Array:
-    return sum(weights[i] * value for i, value in enumerate(values))
+        return self._base.whiten(scores)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from covary.engine.arrays import brief, compute, in_float64, is_traced, widened
+from covary.engine.arrays import brief, compute_hook, in_float64, is_traced, widened
 from covary.engine.model import Model
 from covary.errors import CovaryError
 
@@ -44,11 +44,6 @@ def unconstrained(model: M) -> tuple[dict[str, Any], Callable[[dict[str, Any]], 
         params = jax.tree.map(np.array, widened(model)._to_free())
 
     def build(params: dict[str, Any]) -> M:
-        return compute(_from_free, model, params)
+        return compute_hook("_from_free", model, params)
 
     return params, build
-
-
-@jax.jit
-def _from_free(model: Model, params: dict[str, Any]) -> Model:
-    return model._from_free(params)

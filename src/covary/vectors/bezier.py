@@ -165,9 +165,7 @@ class BivariateBezier(Vector):
             )
         return column, value
 
-    @property
-    def _row_shape(self) -> tuple[int, ...]:
-        return (2,)
+    _row_shape = (2,)
 
     def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
         s = curve.inverse(self._masses.sum(axis=1), logit_of_score(noise[:, 0]))

@@ -14,7 +14,7 @@ from covary.correlation.matching import match
 from covary.correlation.matrices import as_matrix, require_symmetric
 from covary.correlation.measures import require_measure
 from covary.engine.arrays import brief, is_traced
-from covary.engine.hooks import Sampler
+from covary.engine.hooks import Sampler, Wide
 from covary.engine.interop.names import names_for
 from covary.engine.limits import require_at_most
 from covary.engine.parameters.constraints import WEIGHTS
@@ -144,15 +144,13 @@ class ExtremalMixture(Vector):
 
 
 @final
-class _Scores(Sampler):
+class _Scores(Wide):
     """A row of noise has a score that picks the law, and then one for each column."""
 
     totals: Array
     signs: Array
 
-    @property
-    def _row_shape(self) -> tuple[int, ...]:
-        return (1 + self.signs.shape[1],)
+    _choices = 1
 
     @property
     def _value_shape(self) -> tuple[int, ...]:

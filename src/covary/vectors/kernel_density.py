@@ -17,7 +17,7 @@ from covary.correlation.measures import require_measure
 from covary.data.bounds import Bounds, bounds_for
 from covary.data.rows import complete_rows
 from covary.engine.arrays import brief, is_traced
-from covary.engine.hooks import Sampler
+from covary.engine.hooks import Wide
 from covary.engine.interop.names import check_names, names_for
 from covary.engine.limits import require_at_most
 from covary.engine.parameters.constraints import ROWS, SHAPE
@@ -155,15 +155,13 @@ class KernelDensity(Vector):
 
 
 @final
-class _Smoothed(Sampler):
+class _Smoothed(Wide):
     centres: Array
     lower: Array
     kernel: str = eqx.field(static=True)
     bounds: tuple[Bounds, ...] = eqx.field(static=True)
 
-    @property
-    def _row_shape(self) -> tuple[int, ...]:
-        return (1 + len(self.lower),)
+    _choices = 1
 
     @property
     def _value_shape(self) -> tuple[int, ...]:

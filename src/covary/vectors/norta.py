@@ -13,7 +13,7 @@ from covary.correlation.bases import Repair, delivered, matched_base
 from covary.correlation.constraints import CORRELATION
 from covary.correlation.matrices import as_matrix, require_symmetric, symmetrised
 from covary.engine.arrays import is_traced, library_for
-from covary.engine.hooks import Sampler
+from covary.engine.hooks import Sampler, Wide
 from covary.engine.interop.names import given_values, names_for
 from covary.engine.parameters.fields import parameter
 from covary.engine.run.calls import evaluate
@@ -124,13 +124,9 @@ def _base(model: NORTA) -> Array:
 
 
 @final
-class _Mixed(Sampler):
+class _Mixed(Wide):
     columns: Columns
     lower: Array
-
-    @property
-    def _row_shape(self) -> tuple[int, ...]:
-        return (len(self.lower),)
 
     @property
     def _value_shape(self) -> tuple[int, ...]:

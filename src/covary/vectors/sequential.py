@@ -6,7 +6,7 @@ from typing import Any, final
 import equinox as eqx
 import jax.numpy as jnp
 
-from covary.engine.hooks import Sampler
+from covary.engine.hooks import Sampler, Wide
 from covary.engine.interop.names import given_values
 from covary.engine.run.calls import validity
 from covary.errors import CovaryError
@@ -68,15 +68,11 @@ class Sequential(Conditionals):
 
 
 @final
-class _InTurn(Sampler):
+class _InTurn(Wide):
     model: Sequential
     tables: tuple[Any, ...]
 
     _failure = INVALID
-
-    @property
-    def _row_shape(self) -> tuple[int, ...]:
-        return (len(self.tables),)
 
     @property
     def _value_shape(self) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from covary.copulas.archimedean.base import Archimedean
 from covary.copulas.archimedean.generator import Generator, triangle
-from covary.engine.parameters.constraints import AtLeast
+from covary.engine.parameters.constraints import at_least
 from covary.engine.parameters.fields import parameter
 from covary.numerics import Array, normal
 from covary.numerics.elementary import exp, log
@@ -28,7 +28,7 @@ class GumbelCopula(Archimedean):
 
     rotation: int = eqx.field(static=True)
     names: tuple[str, ...] = eqx.field(static=True)
-    theta: Array = parameter(AtLeast(1))
+    theta: Array = parameter(at_least(1))
 
     __init__ = Archimedean.__init__
 

@@ -14,8 +14,8 @@ from jax import lax
 from covary.copulas import measures
 from covary.copulas.base import Copula
 from covary.copulas.cells.grid import Boxes, bins_at, edges_of
-from covary.engine.arrays import compute, is_traced
-from covary.engine.hooks import Sampler, UniformSampler
+from covary.engine.arrays import compute, compute_hook, is_traced
+from covary.engine.hooks import Sampler, UniformSampler, Wide
 from covary.engine.limits import MOST_BINS
 from covary.errors import DataError
 from covary.marginals.base import Marginal
@@ -111,7 +111,7 @@ class Cells(Copula):
         profiles = measures.profiles_of(self, marginals, self.names, measure)
         boxes, weights = np.asarray(self.boxes, int), self.weights / np.sum(self.weights)
         if measure != "kendall":
-            means = measures.cell_means(profiles, compute(_edges, self), boxes)
+            means = measures.cell_means(profiles, compute_hook("_edges", self), boxes)
             return np.where(np.eye(self.dimension), 1, means.T @ (weights[:, None] * means))
         if self.bins > _MOST_TABULATED or any(m._support != "continuous" for m in marginals):
             return measures.by_sampling(self, profiles, measure)
@@ -123,11 +123,6 @@ class Cells(Copula):
                 balance = 2 * balance.cumsum(axis) - balance - balance.sum(axis, keepdims=True)
             matrix[i, j] = matrix[j, i] = np.sum(table * balance)
         return matrix
-
-
-@jax.jit
-def _edges(copula: Cells) -> Array:
-    return copula._edges()
 
 
 @jax.jit
@@ -149,14 +144,12 @@ def _conditional(copula: Cells, known: Array, ends: Array) -> Sampler:
 
 
 @final
-class _Picked(UniformSampler):
+class _Picked(UniformSampler, Wide):
     totals: Array
     boxes: Boxes
     scores: bool = eqx.field(static=True)
 
-    @property
-    def _row_shape(self) -> tuple[int, ...]:
-        return (1 + self.boxes.width.shape[1],)
+    _choices = 1
 
     @property
     def _value_shape(self) -> tuple[int, ...]:

@@ -49,179 +49,94 @@ def soft_limit(x: Array, exact: Array, most: Array) -> Array:
     return xp.where(excess > 0, bent, x)
 
 
-class _Real(Constraint):
-    description = "finite"
-
-    def holds(self, value: Array) -> Array:
-        return abs(value) < np.inf
-
-    def to_free(self, value: Array) -> Array:
-        return value
-
-    def from_free(self, free: Array, anchor: Array) -> Array:
-        return free
-
-
-class _NonZero(Constraint):
-    description = "finite and not zero"
-    reach = (30.0, 40.0)
-
-    def holds(self, value: Array) -> Array:
-        return (value != 0) & (abs(value) < np.inf)
-
-    def to_free(self, value: Array) -> Array:
-        return np.log(np.abs(value))
-
-    def from_free(self, free: Array, anchor: Array) -> Array:
-        # A plain exponential would overflow, or reach zero, for a wild optimiser step.
-        return anchor * xp.exp(soft_limit(free - xp.log(xp.abs(anchor)), *self.reach))
-
-
-class _Positive(_NonZero):
-    description = "positive and finite"
-
-    def holds(self, value: Array) -> Array:
-        return (value > 0) & (value < np.inf)
-
-
-class _Shape(_Positive):
-    """A positive parameter of a special function, whose table holds over a narrower range."""
-
-    reach = (10.0, 12.0)
-
-
-class _SignedShape(_NonZero):
-    reach = _Shape.reach
-
-
 @dataclasses.dataclass(frozen=True)
-class AtLeast(Constraint):
-    """The finite numbers from `low` up."""
-
-    low: float
-
-    @property
-    def description(self) -> str:  # type: ignore[override]
-        return f"finite and at least {self.low:g}"
-
-    def holds(self, value: Array) -> Array:
-        return (value >= self.low) & (value < np.inf)
-
-    def to_free(self, value: Array) -> Array:
-        return np.log(np.maximum(value - self.low, 1e-14))
-
-    def from_free(self, free: Array, anchor: Array) -> Array:
-        top = jnp.log(jnp.maximum(anchor - self.low, 1))
-        return self.low + jnp.exp(jnp.where(free > 0, soft_limit(free, top + 10, top + 12), free))
-
-
-class _Signed(Constraint):
-    description = "from -1 to 1"
-
-    def holds(self, value: Array) -> Array:
-        return abs(value) <= 1
-
-    def to_free(self, value: Array) -> Array:
-        return PROBABILITY.to_free((1 + value) / 2)
-
-    def from_free(self, free: Array, anchor: Array) -> Array:
-        return 2 * PROBABILITY.from_free(free, (1 + anchor) / 2) - 1
-
-
-class _Probability(Constraint):
-    description = "a probability, from 0 to 1"
-
-    def holds(self, value: Array) -> Array:
-        return (value >= 0) & (value <= 1)
-
-    def to_free(self, value: Array) -> Array:
-        return np.log(np.maximum(value, 1e-300)) - np.log(np.maximum(1 - value, 1e-300))
-
-    def from_free(self, free: Array, anchor: Array) -> Array:
-        own = jnp.minimum(jnp.abs(jnp.log(anchor) - jnp.log1p(-anchor)), 700)
-        return jax.nn.sigmoid(soft_limit(free, own + 10, own + 15))
-
-
-class _Numbers(_Real):
-    description = "one or more finite numbers"
-    ndim = 1
-
-    def holds(self, value: Array) -> Array:
-        return (abs(value) < np.inf).all() & (value.size > 0)
-
-
-class _Weights(Constraint):
-    """They are used in proportion, so a gradient step need not keep their sum."""
-
-    description = "finite and not negative, and not all zero"
-    ndim = 1
-
-    def holds(self, value: Array) -> Array:
-        return ((value >= 0) & (value < np.inf)).all() & (value > 0).any()
-
-    def to_free(self, value: Array) -> Array:
-        return np.log(np.maximum(value, 1e-300))
-
-    def from_free(self, free: Array, anchor: Array) -> Array:
-        return jax.nn.softmax(free)
-
-
-class Each(Constraint):
-    """A list of numbers, each under one constraint."""
-
-    ndim = 1
-
-    def __init__(self, one: Constraint) -> None:
-        self.one, self.description = one, f"each {one.description}"
-
-    def holds(self, value: Array) -> Array:
-        return self.one.holds(value).all()
-
-    def to_free(self, value: Array) -> Array:
-        return self.one.to_free(value)
-
-    def from_free(self, free: Array, anchor: Array) -> Array:
-        return self.one.from_free(free, anchor)
-
-
-@dataclasses.dataclass(frozen=True)
-class _Fixed(Constraint):
-    """A parameter that `unconstrained` leaves as it is."""
+class Set(Constraint):
+    """One given by its three functions. Without the two maps, an optimiser leaves it as it is."""
 
     description: str
     test: Callable[[Array], Array]
+    out: Callable[[Array], Array] = lambda value: np.zeros(0)
+    back: Callable[[Array, Array], Array] = lambda free, anchor: anchor
     ndim: int = 0
 
     def holds(self, value: Array) -> Array:
         return self.test(value)
 
     def to_free(self, value: Array) -> Array:
-        return np.zeros(0)
+        return self.out(value)
 
     def from_free(self, free: Array, anchor: Array) -> Array:
-        return anchor
+        return self.back(free, anchor)
 
 
-REAL: Constraint = _Real()
-POSITIVE: Constraint = _Positive()
-SHAPE: Constraint = _Shape()
-SIGNED_SHAPE: Constraint = _SignedShape()
-NON_ZERO: Constraint = _NonZero()
-PROBABILITY: Constraint = _Probability()
-SIGNED: Constraint = _Signed()
-NUMBERS: Constraint = _Numbers()
-WEIGHTS: Constraint = _Weights()
-WHOLE: Constraint = _Fixed(
-    "a finite whole number above 0", lambda n: (n >= 1) & (n < np.inf) & (n.round() == n)
+def _is_finite(value: Array) -> Array:
+    return abs(value) < np.inf
+
+
+def _by_logarithm(description: str, test: Callable[[Array], Array], *reach: float) -> Set:
+    def back(free: Array, anchor: Array) -> Array:
+        # A plain exponential would overflow, or reach zero, for a wild optimiser step.
+        return anchor * xp.exp(soft_limit(free - xp.log(xp.abs(anchor)), *reach))
+
+    return Set(description, lambda x: test(x) & _is_finite(x), lambda x: np.log(np.abs(x)), back)
+
+
+def _logit(p: Array) -> Array:
+    return np.log(np.maximum(p, 1e-300)) - np.log(np.maximum(1 - p, 1e-300))
+
+
+def _probability(free: Array, anchor: Array) -> Array:
+    own = jnp.minimum(jnp.abs(jnp.log(anchor) - jnp.log1p(-anchor)), 700)
+    return jax.nn.sigmoid(soft_limit(free, own + 10, own + 15))
+
+
+def at_least(low: float) -> Set:
+    """The finite numbers from `low` up."""
+
+    def back(free: Array, anchor: Array) -> Array:
+        top = jnp.log(jnp.maximum(anchor - low, 1))
+        return low + jnp.exp(jnp.where(free > 0, soft_limit(free, top + 10, top + 12), free))
+
+    maps = lambda x: np.log(np.maximum(x - low, 1e-14)), back
+    return Set(f"finite and at least {low:g}", lambda x: (x >= low) & (x < np.inf), *maps)
+
+
+def each(one: Constraint) -> Set:
+    """A list of numbers, each under one constraint."""
+    maps = one.to_free, one.from_free
+    return Set(f"each {one.description}", lambda x: one.holds(x).all(), *maps, ndim=1)
+
+
+REAL = Set("finite", _is_finite, lambda x: x, lambda free, _: free)
+POSITIVE = _by_logarithm("positive and finite", lambda x: x > 0, 30.0, 40.0)
+NON_ZERO = _by_logarithm("finite and not zero", lambda x: x != 0, 30.0, 40.0)
+# Parameters of a special function, whose table holds over a narrower range.
+SHAPE = _by_logarithm(POSITIVE.description, POSITIVE.holds, 10.0, 12.0)
+SIGNED_SHAPE = _by_logarithm(NON_ZERO.description, NON_ZERO.holds, 10.0, 12.0)
+PROBABILITY = Set("a probability, from 0 to 1", lambda p: (p >= 0) & (p <= 1), _logit, _probability)
+SIGNED = Set(
+    "from -1 to 1",
+    lambda x: abs(x) <= 1,
+    lambda x: _logit((1 + x) / 2),
+    lambda free, anchor: 2 * _probability(free, (1 + anchor) / 2) - 1,
 )
-BOUND: Constraint = _Fixed("finite or infinite, not NaN", lambda x: abs(x) <= np.inf)
-FIXED: Constraint = _Fixed(REAL.description, REAL.holds)
-TABLE: Constraint = _Fixed(NUMBERS.description, NUMBERS.holds, ndim=1)
-ROWS: Constraint = _Fixed(NUMBERS.description, NUMBERS.holds, ndim=2)
-INDEXES: Constraint = _Fixed(
-    "whole numbers from 0 up", lambda n: NUMBERS.holds(n) & (abs(n.round()) == n).all(), ndim=1
+WEIGHTS = Set(  # they are used in proportion, so a gradient step need not keep their sum
+    "finite and not negative, and not all zero",
+    lambda x: ((x >= 0) & (x < np.inf)).all() & (x > 0).any(),
+    lambda x: np.log(np.maximum(x, 1e-300)),
+    lambda free, _: jax.nn.softmax(free),
+    ndim=1,
 )
-INDEX_ROWS: Constraint = _Fixed(INDEXES.description, INDEXES.holds, ndim=2)
+TABLE = Set("one or more finite numbers", lambda x: _is_finite(x).all() & (x.size > 0), ndim=1)
+NUMBERS = dataclasses.replace(TABLE, out=REAL.out, back=REAL.back)
+ROWS = dataclasses.replace(TABLE, ndim=2)
+FIXED = Set(REAL.description, REAL.holds)
+BOUND = Set("finite or infinite, not NaN", lambda x: abs(x) <= np.inf)
+WHOLE = Set("a finite whole number above 0", lambda n: (n >= 1) & (n < np.inf) & (n.round() == n))
+INDEXES = Set(
+    "whole numbers from 0 up", lambda n: TABLE.holds(n) & (abs(n.round()) == n).all(), ndim=1
+)
+INDEX_ROWS = dataclasses.replace(INDEXES, ndim=2)
 
 
 def require_unit_sum(weights: Array, name: str) -> None:

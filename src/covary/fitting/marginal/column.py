@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import jax
 import numpy as np
 import scipy
 
 from covary.data.histogram import Cdf, Histogram
-from covary.engine.arrays import compute
+from covary.engine.arrays import compute_hook
 from covary.fitting.candidates import Candidate
 from covary.fitting.marginal.families import SCREENED
 from covary.fitting.marginal.law import Law, Point
@@ -88,18 +87,15 @@ class Column:
         return score_intervals(marginal, x)[1]
 
 
-@jax.jit
-def _intervals(marginal: Marginal, x: Array) -> tuple[Array, Array]:
-    return marginal._score_interval(x)
-
-
 def score_intervals(marginal: Marginal, x: Array) -> Array:
     """The lowest and the highest score of each value."""
     if type(marginal) in SCREENED:
         with on_host():
             return np.array(marginal._score_interval(x))
     chunks = np.resize(x, (-(-len(x) // _CHUNK), _CHUNK))
-    return np.hstack([np.array(compute(_intervals, marginal, c)) for c in chunks])[:, : len(x)]
+    return np.hstack([np.array(compute_hook("_score_interval", marginal, c)) for c in chunks])[
+        :, : len(x)
+    ]
 
 
 def cdf_of(marginal: Marginal, x: Array) -> Array:

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Callable
 
-import jax
 import numpy as np
 
-from covary.engine.arrays import as_number, compute, in_float64
+from covary.engine.arrays import as_number, in_float64
 from covary.engine.parameters.fields import assemble
 from covary.errors import CovaryError, InfeasibleError
 from covary.marginals.base import all_moments
@@ -17,6 +16,7 @@ from covary.marginals.johnson.sn import JohnsonSN
 from covary.marginals.johnson.su import JohnsonSU
 from covary.marginals.lognormal import lognormal_moments
 from covary.marginals.moments import Moments, require_kurtosis
+from covary.numerics.backend import on_host
 
 # Nearer than this to a limiting family, λ is so large that rounding would cost more accuracy than
 # using the limit does.
@@ -64,13 +64,9 @@ def johnson_from_moments(mean: float, sd: float, skewness: float, kurtosis: floa
             "to be computed in float64."
         )
     scale = math.copysign(sd / math.sqrt(found.var), skewness or 1)
-    moved = compute(_moved, unit, np.float64(mean - scale * found.mean), np.float64(scale))
+    with on_host():
+        moved = unit._moved(mean - scale * found.mean, scale)
     return type(unit)(moved.gamma + 0.0, moved.delta, moved.xi, moved.lam)  # no negative zero
-
-
-@jax.jit
-def _moved(curve: Johnson, shift: float, scale: float) -> Johnson:
-    return curve._moved(shift, scale)
 
 
 def _unit_curve(skewness: float, kurtosis: float) -> Johnson:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from covary.copulas.cells.grid import Boxes
-from covary.engine.hooks import UniformSampler
+from covary.engine.hooks import UniformSampler, Wide
 from covary.marginals.columns import Columns
 from covary.numerics import Array
 from covary.numerics.lookups import part, take
@@ -18,7 +18,7 @@ from covary.processes.empirical.trace import States
 
 
 @final
-class Walk(UniformSampler):
+class Walk(UniformSampler, Wide):
     """The state is a run of sorted places. A step picks one, and goes on as the record did there.
 
     The first run is the whole record, so the path is stationary from its start.
@@ -39,9 +39,7 @@ class Walk(UniformSampler):
         single = own.width.shape[1] == 1
         return cls(states.keys, states.first[order], states.count[order], own, columns, single)
 
-    @property
-    def _row_shape(self) -> tuple[int, ...]:
-        return (1 + self.boxes.width.shape[1],)
+    _choices = 1
 
     @property
     def _value_shape(self) -> tuple[int, ...]:

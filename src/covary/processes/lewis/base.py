@@ -1,14 +1,14 @@
 """What the gamma and exponential processes share."""
 
 from abc import abstractmethod
+from functools import partial
 from typing import Any, ClassVar, final
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.arrays import is_traced
+from covary.engine.arrays import compute_hook, is_traced
 from covary.engine.hooks import Sampler, Wrapper
 from covary.engine.model import Model
 from covary.engine.run.calls import evaluate
@@ -36,13 +36,8 @@ class Linear(Model):
         lags = as_lags(lags)
         if not (isinstance(measure, str) and measure == "pearson"):
             return sampled_correlation(self, lags, measure)
-        found = evaluate(self, _pearson, lags.ravel().astype(float))
+        found = evaluate(self, partial(compute_hook, "_pearson"), lags.ravel().astype(float))
         return found.reshape(lags.shape + self._value_shape * 2)[()]
-
-
-@jax.jit
-def _pearson(model: Linear, lags: Array) -> Array:
-    return model._pearson(lags)
 
 
 def power(base: Array, exponent: Array) -> Array:

@@ -13,7 +13,7 @@ from covary.engine.arrays import brief, is_traced
 from covary.engine.columns import Named
 from covary.engine.hooks import Sampler
 from covary.engine.interop.names import check_names, names_for
-from covary.engine.parameters.constraints import POSITIVE, SHAPE, Each
+from covary.engine.parameters.constraints import POSITIVE, SHAPE, each
 from covary.engine.parameters.fields import parameter
 from covary.errors import CovaryError
 from covary.marginals.exponential import Exponential
@@ -45,9 +45,9 @@ class CoupledGamma(Linear, Named):
 
     names: tuple[str, ...] = eqx.field(static=True)
     delays: tuple[tuple[int | None, ...], ...] = eqx.field(static=True)
-    scales: Array = parameter(Each(POSITIVE))
-    shapes: Array = parameter(Each(SHAPE))
-    rhos: Array = parameter(Each(Within()))
+    scales: Array = parameter(each(POSITIVE))
+    shapes: Array = parameter(each(SHAPE))
+    rhos: Array = parameter(each(Within()))
 
     def __init__(
         self, marginals: Any, correlations: Any, *, names: Sequence[str] | None = None

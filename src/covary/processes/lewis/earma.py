@@ -11,7 +11,7 @@ from jax import lax
 from covary.engine.arrays import as_real, compute, is_traced
 from covary.engine.hooks import Sampler, UniformSampler
 from covary.engine.limits import require_at_most
-from covary.engine.parameters.constraints import POSITIVE, Constraint, Each, soft_limit
+from covary.engine.parameters.constraints import POSITIVE, Constraint, each, soft_limit
 from covary.engine.parameters.fields import parameter
 from covary.errors import CovaryError, InfeasibleError, NumericalWarning, warn
 from covary.numerics import Array, autoregression, normal
@@ -82,7 +82,7 @@ class EARMA(WithExponential):
 
     average: Array = parameter(POSITIVE)
     phi: Array = parameter(_Coefficients())
-    beta: Array = parameter(Each(Within(closed=True)))
+    beta: Array = parameter(each(Within(closed=True)))
 
     def __init__(self, mean: Any, phi: Any, beta: Any) -> None:
         self.average = mean

@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.correlation.constraints import CORRELATIONS
-from covary.correlation.matrices import symmetrised
 from covary.engine.arrays import as_count, brief, compute
 from covary.engine.columns import Labelled, Named
 from covary.engine.dates.calendar import Calendar
@@ -28,9 +27,8 @@ from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns
 from covary.marginals.foreign import as_marginals
 from covary.numerics import Array, lattice
-from covary.processes.history import resumed
+from covary.processes.bases.periodic import PeriodicBase, by_season
 from covary.processes.lags import as_lags
-from covary.processes.seasonal.filter import Cycle, by_season, covariance_of
 from covary.processes.seasonal.matching import Layout
 from covary.processes.stationarity import CONTRACTIONS
 from covary.vectors.multivariate import log_densities
@@ -189,27 +187,26 @@ class SeasonalVARTA(Named, Labelled):
             return self.seasons.steps_until(int(start))
         return super()._steps_until(start)
 
+    @property
+    def _base(self) -> PeriodicBase:
+        return PeriodicBase(self.lag_zero, self.partials, self.seasons)
+
     def _sampler(self) -> Sampler:
-        lag_zero = jax.vmap(symmetrised)(self.lag_zero)
-        return Cycle(Columns.of(sum(self.marginals, ())).samplers(), lag_zero, self.partials)
+        return self._base.sampler(Columns.of(sum(self.marginals, ())).samplers())
 
     def _built(self) -> Sampler:
         undated = replace(self, seasons=Seasons(len(self.marginals)))  # one for every start
         cycle: Any = Model._built(undated)
         return cycle.timed(self.seasons, self._value_shape)
 
-    def _resumed(self, sampler: Sampler, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
+    def _resumed(self, sampler: Any, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
         def marginals(lag: int) -> dict[str, Marginal]:
             s = int(self.seasons.index_at(np.array([-1 - lag]))[0])
             labels = (f"history's {name!r}, in {self.seasons.name(s)}," for name in self.names)
             return dict(zip(labels, self.marginals[s], strict=True))
 
-        def covariance(count: int) -> Array:
-            seasons = self.seasons.index_at(np.arange(-count, 0))
-            return compute(covariance_of, self.lag_zero, self.partials, seasons)
-
         atoms = any(m._support != "continuous" for own in self.marginals for m in own)
-        return resumed(sampler, marginals, atoms, covariance, history)
+        return self._base.resumed(sampler, history, marginals, atoms)
 
     def _admit(self, call: str) -> None:
         for marginal in sum(self.marginals, ()):
@@ -221,17 +218,12 @@ class SeasonalVARTA(Named, Labelled):
         rows = x.reshape(len(x), len(self.names))
         return by_season(function, rows, seasons, len(self.marginals), self.seasons.crowding)
 
-    def _whiten(self, scores: Array) -> tuple[Array, Array]:
-        steps, lag_zero = np.arange(len(scores)), jax.vmap(symmetrised)(self.lag_zero)
-        seasons = self.seasons.index_at(steps)
-        return lattice.whiten(scores, lag_zero, self.partials, seasons, steps)[:2]
-
     def _to_noise(self, x: Array) -> Array:
-        return self._whiten(self._by_season(Columns.to_normal, x))[0].reshape(x.shape)
+        return self._base.whiten(self._by_season(Columns.to_normal, x))[0].reshape(x.shape)
 
     def _log_prob(self, x: Array) -> Array:
         scores, own = (self._by_season(f, x) for f in (Columns.to_normal, Columns.log_prob))
-        return jnp.sum(log_densities(scores, own, self._whiten))
+        return jnp.sum(log_densities(scores, own, self._base.whiten))
 
     def __repr__(self) -> str:
         return f"SeasonalVARTA(names={self.names!r}, seasons={self.seasons!r})"

@@ -1,4 +1,4 @@
-"""The sampler of a seasonal process."""
+"""The autoregression whose matrices change with the season."""
 
 from typing import Any, final
 
@@ -8,12 +8,38 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from covary.correlation.matrices import symmetrised
 from covary.engine.arrays import compute
 from covary.engine.dates.seasons import Seasons
 from covary.engine.hooks import Sampler
 from covary.marginals.columns import Columns
 from covary.numerics import Array, lattice
 from covary.numerics.factors import product
+from covary.processes.bases.protocol import Filter, NormalBase
+
+
+@final
+class PeriodicBase(NormalBase):
+    lag_zero: Array
+    partials: Array
+    seasons: Seasons = eqx.field(static=True)
+
+    def sampler(self, marginals: Columns) -> Sampler:
+        """It is a `Filter` once it is `timed`, so that every start shares the tables."""
+        return Cycle(marginals, jax.vmap(symmetrised)(self.lag_zero), self.partials)
+
+    def whiten(self, scores: Array) -> tuple[Array, Array]:
+        steps, lag_zero = np.arange(len(scores)), jax.vmap(symmetrised)(self.lag_zero)
+        seasons = self.seasons.index_at(steps)
+        return lattice.whiten(scores, lag_zero, self.partials, seasons, steps)[:2]
+
+    def autocovariance(self, count: int) -> Array:
+        seasons = self.seasons.index_at(np.arange(-count, 0))
+        return compute(_covariance, self.lag_zero, self.partials, seasons)
+
+    def long_run_variance(self) -> Array:
+        cycle = self.seasons.cycle(self.seasons.runs.lengths.max())[0]
+        return compute(lattice.long_run_variance, self.lag_zero, self.partials, cycle)
 
 
 @final
@@ -51,7 +77,7 @@ def _matrices(lag_zero: Array, partials: Array, near: Array) -> tuple[Array, Arr
 
 
 @final
-class SeasonalFilter(Sampler):
+class SeasonalFilter(Filter):
     """Its state is a clock, which all replications share, and the lattice's backward errors."""
 
     columns: Columns
@@ -118,7 +144,7 @@ def by_season(
 
 
 @jax.jit
-def covariance_of(lag_zero: Array, partials: Array, seasons: Array) -> Array:
+def _covariance(lag_zero: Array, partials: Array, seasons: Array) -> Array:
     """Of the scores at steps of these seasons, the latest first."""
     count, size = len(seasons), lag_zero.shape[1]
 

@@ -1,0 +1,1 @@
+"""The normal bases of ARTA, VARTA and SeasonalVARTA: one protocol, and a tuned filter each."""

@@ -1,0 +1,84 @@
+"""The autoregression of one series."""
+
+from typing import Any, final
+
+import jax.numpy as jnp
+import numpy as np
+
+from covary.engine.arrays import compute
+from covary.engine.hooks import Sampler
+from covary.marginals.base import ScoreMap
+from covary.numerics import Array, autoregression
+from covary.numerics import vector_autoregression as var
+from covary.numerics.factors import product
+from covary.numerics.passes import tight_scan
+from covary.processes.bases.protocol import NormalBase, Transposed
+from covary.processes.lags import binary_digits
+
+_MOST_UNROLLED = 8  # up to this order, separate numbers make a faster state than one vector
+
+
+@final
+class ScalarBase(NormalBase):
+    coefficients: Array
+
+    def sampler(self, marginals: ScoreMap) -> Sampler:
+        order, factor = len(self.coefficients), autoregression.cholesky_factor(self.coefficients)
+        lag = np.subtract.outer(np.arange(order), np.arange(order))
+        differences = jnp.where(lag >= 0, jnp.append(1.0, -self.coefficients)[np.abs(lag)], 0)
+        innovations = product(differences, factor[:-1, :-1])
+        deviation = factor[-1, -1]
+        start = innovations - deviation * jnp.eye(order)
+        return _Filter(self.coefficients, marginals, deviation, start)
+
+    def whiten(self, scores: Array) -> tuple[Array, Array]:
+        partials = autoregression.partials_from_coefficients(self.coefficients)
+        return autoregression.whiten(scores, partials, jnp.arange(len(scores)))
+
+    def at(self, lags: Array) -> Array:
+        """The autocorrelation at each."""
+        found = compute(autoregression.autocorrelation_at, self.coefficients, binary_digits(lags))
+        return found.clip(-1, 1).reshape(lags.shape)  # rounding only
+
+    def autocovariance(self, count: int) -> Array:
+        return var.block_toeplitz(self.at(np.arange(count))[:, None, None])
+
+    def long_run_variance(self) -> Array:
+        partials = compute(autoregression.partials_from_coefficients, self.coefficients)
+        return ((1 + partials) / (1 - partials)).prod().reshape(1, 1)
+
+
+@final
+class _Filter(Transposed):
+    marginal: ScoreMap
+    deviation: Array
+    start: Array
+
+    @property
+    def _broadcasts(self) -> bool:
+        return self.order <= _MOST_UNROLLED
+
+    def _start(self, noise: Array, *known: Array) -> Any:
+        return self._as_state(jnp.sum(self.start * noise[None], axis=1))
+
+    def _state_after(self, recent: Array) -> Any:
+        lags = np.add.outer(np.arange(len(recent)), np.arange(len(recent)))
+        return self._as_state(
+            jnp.sum(jnp.pad(self.coefficients, (0, len(recent)))[lags] * recent[None], axis=1)
+        )
+
+    def _as_state(self, state: Array) -> Any:
+        return tuple(state) if len(state) <= _MOST_UNROLLED else state
+
+    def _step(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        score = self.deviation * noise + state[0]
+        if not isinstance(state, tuple):
+            return jnp.append(state[1:], 0) + self.coefficients * score, score
+        later = (*state[1:], 0)
+        return tuple(s + a * score for s, a in zip(later, self.coefficients, strict=True)), score
+
+    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        scores = noise
+        if self.coefficients.size:
+            state, scores = tight_scan(self._step, state, noise)
+        return state, self.marginal._from_normal(scores)

@@ -1,0 +1,115 @@
+"""The autoregression of several series."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from covary.engine.arrays import brief, compute
+from covary.engine.hooks import Sampler, Wide
+from covary.errors import CovaryError
+from covary.marginals.columns import Columns
+from covary.numerics import Array
+from covary.numerics import vector_autoregression as var
+from covary.numerics.backend import library_of
+from covary.numerics.factors import factor, product
+from covary.numerics.passes import tight_scan
+from covary.processes.bases.protocol import NormalBase, Transposed
+
+_MOST_UNROLLED = 48  # coefficients; up to this, multiply-adds beat a matrix product
+_MOST_ENTRIES = 1 << 27  # of the correlations up to a lag, which are worked out in turn
+
+
+@final
+class VectorBase(NormalBase):
+    coefficients: Array
+    noise_covariance: Array
+
+    @property
+    def scaled(self) -> var.Base:
+        return var.standardised(self.coefficients, self.noise_covariance)
+
+    def sampler(self, marginals: Columns) -> Sampler:
+        base, (order, size, _) = self.scaled, self.coefficients.shape
+        lower = factor(base.noise_covariance)
+        start = jnp.zeros((0, 0))
+        if order:
+            taps = jnp.concatenate([jnp.eye(size)[None], -base.coefficients[:-1]])
+            differences = jnp.tril(var.block_toeplitz(taps.swapaxes(1, 2)))
+            start = product(differences, base.start_factor) - jnp.kron(jnp.eye(order), lower)
+        return _Filter(base.coefficients, marginals, lower, start)
+
+    def whiten(self, scores: Array) -> tuple[Array, Array]:
+        return var.whiten(scores, self.scaled, np.arange(len(self.coefficients))[None])
+
+    def at(self, lags: Array) -> Array:
+        """The correlation matrix at each."""
+        count = 1 << max(int(np.abs(lags).max(initial=0)).bit_length(), 5)
+        if count * len(self.noise_covariance) ** 2 > _MOST_ENTRIES:
+            raise CovaryError(f"lags must be smaller for this many columns; found {brief(lags)}.")
+        found = compute(lambda own: var.correlations(own.scaled, count), self)[np.abs(lags)]
+        xp, own = library_of(found), (lags == 0)[:, None, None] & np.eye(found.shape[1], dtype=bool)
+        found = xp.where((lags < 0)[:, None, None], found.mT, found)
+        return xp.where(own, 1, found.clip(-1, 1))  # rounding only
+
+    def autocovariance(self, count: int) -> Array:
+        return var.block_toeplitz(self.at(np.arange(count)))
+
+    def long_run_variance(self) -> Array:
+        coefficients, noise, _ = compute(lambda own: own.scaled, self)
+        gain = library_of(noise).linalg.inv(np.eye(len(noise)) - coefficients.sum(axis=0))
+        return gain @ noise @ gain.T
+
+
+@final
+class _Filter(Transposed, Wide):
+    columns: Columns
+    lower: Array
+    start: Array
+
+    _broadcasts = True
+    _state_axes = -1
+
+    @property
+    def _value_shape(self) -> tuple[int, ...]:
+        return (len(self.lower),)
+
+    def _start(self, noise: Array, *known: Array) -> Any:
+        return product(self.start, noise.ravel())
+
+    def _state_after(self, recent: Array) -> Any:
+        parts = [self.coefficients[i:] for i in range(len(recent))]
+        return jnp.hstack([product(var.side_by_side(a), recent[: len(a)].ravel()) for a in parts])
+
+    def _step(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        size = len(noise)
+        scores = product(self.lower, noise) + state[:size]
+        later = jnp.concatenate([state[size:], jnp.zeros_like(noise)])
+        return later + product(self.coefficients.reshape(-1, size), scores), scores
+
+    def _unrolled_step(self, state: Any, noise: Any) -> tuple[Any, Any]:
+        """The same on lists of numbers, each of which becomes a vector across replications."""
+        scores = [u + s for u, s in zip(noise, state, strict=False)]
+        later = state[len(noise) :] + [0] * len(noise)
+        rows = self.coefficients.reshape(-1, len(noise))
+        return [s + _dot(row, scores) for s, row in zip(later, rows, strict=True)], scores
+
+    def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
+        if 0 < self.coefficients.size <= _MOST_UNROLLED:
+            columns = list(noise.swapaxes(0, 1))
+            mixed = [_dot(row, columns[: i + 1]) for i, row in enumerate(self.lower)]
+            state, scores = tight_scan(self._unrolled_step, list(state), mixed)
+            return jnp.stack(state), self.columns.from_normal(jnp.stack(scores), 0).swapaxes(0, 1)
+        if self.coefficients.size:
+            state, scores = lax.scan(self._step, state, noise)
+        else:
+            scores = jax.vmap(partial(product, self.lower))(noise)
+        return state, self.columns.from_normal(scores, 1)
+
+
+def _dot(weights: Array, values: Sequence[Array]) -> Array:
+    return sum(weights[i] * value for i, value in enumerate(values))
