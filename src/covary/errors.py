@@ -35,9 +35,8 @@ def warn(message: str, category: type[Warning]) -> None:
     frame, level, outermost = sys._getframe(), 1, 1
     while frame.f_back is not None:
         # A constructor is called through Equinox, whose frames are not the user's either.
-        building = level == outermost + 1 and frame.f_globals.get("__name__", "").startswith(
-            "equinox."
-        )
+        module = frame.f_globals.get("__name__", "")
+        building = level == outermost + 1 and module.startswith("equinox.")
         if building or frame.f_code.co_filename.startswith(package):
             outermost = level
         frame, level = frame.f_back, level + 1

@@ -11,9 +11,8 @@ _WIDTH = 100
 def paragraph(sentences: Iterable[str], indent: str = "") -> str:
     """Sentences, wrapped."""
     text = " ".join(sentences)
-    return textwrap.fill(
-        text, _WIDTH, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False
-    )
+    indents: Any = {"initial_indent": indent, "subsequent_indent": indent}
+    return textwrap.fill(text, _WIDTH, break_on_hyphens=False, **indents)
 
 
 def number(value: Any, spread: float | None = None, digits: int = 5) -> str:
@@ -28,7 +27,5 @@ def number(value: Any, spread: float | None = None, digits: int = 5) -> str:
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """Columns of text: the first to the left, and the rest to the right."""
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
-        for row in (header, *rows)
-    )
+    cells = ([r[0].ljust(widths[0]), *map(str.rjust, r[1:], widths[1:])] for r in (header, *rows))
+    return "\n".join(map("  ".join, cells))

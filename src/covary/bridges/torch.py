@@ -35,13 +35,8 @@ class Module(torch.nn.Module):
     def __init__(self, model: Model) -> None:
         super().__init__()
         self._first, (params, _) = model, unconstrained(model)
-        self.free = torch.nn.ParameterDict(
-            [
-                (name, torch.nn.Parameter(torch.tensor(own)))
-                for name, own in _named(params)
-                if own.size
-            ]
-        )
+        tensors = [(name, torch.tensor(own)) for name, own in _named(params) if own.size]
+        self.free = torch.nn.ParameterDict([(n, torch.nn.Parameter(own)) for n, own in tensors])
 
     @property
     def model(self) -> Model:
@@ -89,14 +84,8 @@ class Module(torch.nn.Module):
         pull_back = _compiled_pull_back if call.is_hashable else _pull_back
 
         def backward(cotangents: list[Any]) -> list[Any]:
-            trees = (
-                self._first,
-                params,
-                key,
-                free,
-                values,
-                jax.tree.unflatten(structure, cotangents),
-            )
+            pulled = jax.tree.unflatten(structure, cotangents)
+            trees = self._first, params, key, free, values, pulled
             return jax.tree.leaves(compute(partial(pull_back, call), *trees))
 
         found = _Bridge.apply(results, backward, *tensors)
@@ -156,10 +145,8 @@ def _named(params: Any) -> list[tuple[str, Any]]:
     """With a leading slash where a name would be taken for one of a `ParameterDict`'s methods."""
     pairs = jax.tree.leaves_with_path(params)
     names = (jax.tree_util.keystr(path, simple=True, separator="/") for path, _ in pairs)
-    return [
-        ("/" * hasattr(torch.nn.ParameterDict, name) + name, own)
-        for name, (_, own) in zip(names, pairs, strict=True)
-    ]
+    keys = ["/" * hasattr(torch.nn.ParameterDict, name) + name for name in names]
+    return [(key, own) for key, (_, own) in zip(keys, pairs, strict=True)]
 
 
 def _filled(params: Any, free: list[Any]) -> Any:

@@ -60,12 +60,10 @@ class Mapped(Model):
         check_names(self.names, values_per_step(self.inner))
         places = [own.column for own in self.maps]
         read = [(i, n) for n, own in enumerate(self.maps) for i in own.reads]
-        yield (
-            len(set(places)) == len(places)
-            and max([*places, *(i for i, _ in read)], default=0) < len(self.names)
-            and not any(i in places[n:] for i, n in read),
-            "each map needs a column of its own, and must follow the maps that it reads",
-        )
+        inside = max([*places, *(i for i, _ in read)], default=0) < len(self.names)
+        in_turn = len(set(places)) == len(places) and not any(i in places[n:] for i, n in read)
+        complaint = "each map needs a column of its own, and must follow the maps that it reads"
+        yield inside and in_turn, complaint
 
     @property
     def _periods(self) -> dict[int, float]:

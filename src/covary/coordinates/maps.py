@@ -110,9 +110,8 @@ class Gap(Map):
         if self.high is None:
             return self._tidied(x[..., self.column] - floor)
         full = floor == self.high
-        return xp.where(
-            full, 1, (x[..., self.column] - floor) / xp.where(full, 1, self.high - floor)
-        )
+        room = xp.where(full, 1, self.high - floor)
+        return xp.where(full, 1, (x[..., self.column] - floor) / room)
 
     def value(self, own: Array, columns: Sequence[Array]) -> Array:
         floor = self._floor(columns, jnp)

@@ -11,7 +11,7 @@ from covary.engine.hooks import Sampler, Wrapper
 from covary.engine.interop.names import given_values
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns
-from covary.marginals.known import score_intervals
+from covary.marginals.known import given_intervals
 from covary.numerics import Array, normal
 
 
@@ -35,13 +35,9 @@ def conditioned(
     """The sampler for `given=`, if that fixes any column."""
     if not (values := given_values(given, copula.names)):
         return None
-    each = [
-        score_intervals(marginals[i], x, f"given[{copula.names[i]!r}]") for i, x in values.items()
-    ]
-    xp = library_for(each)
-    ends, known = xp.stack(each, axis=1), tuple(values)
+    ends, known = given_intervals(marginals, copula.names, values), tuple(values)
     atoms = [marginals[i]._support != "continuous" for i in known]
     if not is_traced(ends):
         atoms = (ends[0] < ends[1]).tolist()
     scores = copula._scores_given(known, ends, atoms)
-    return Mapped(scores, columns, xp.stack(list(values.values())), known)
+    return Mapped(scores, columns, library_for(ends).stack(list(values.values())), known)

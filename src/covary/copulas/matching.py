@@ -77,9 +77,8 @@ def matched_copula(
             f"{family.__name__} has one parameter, and the pairs need a Kendall's τ from "
             f"{min(taus):.4g} to {max(taus):.4g}. Use StudentCopula, or a Vine."
         )
-    return family.from_kendall(
-        taus[0], names=names, **options, **({"dimension": size} if size > 2 else {})
-    )
+    dimension = {"dimension": size} if size > 2 else {}
+    return family.from_kendall(taus[0], names=names, **options, **dimension)
 
 
 def _place(lag: int, i: int, j: int) -> str:

@@ -99,12 +99,10 @@ def cell_means(profiles: Sequence[Profile], edges: Array, boxes: Array) -> Array
 
 def _bin_means(profile: Profile, edges: Array) -> Array:
     ends = scipy.special.ndtri(np.clip(edges, 0, 1))
-    z, weights = panel_rule(
-        -profile.reach, profile.reach, 0.125, np.append(profile.breaks, ends), 6
-    )
+    cuts = np.append(profile.breaks, ends)
+    z, weights = panel_rule(-profile.reach, profile.reach, 0.125, cuts, 6)
     weights *= scipy.stats.norm.pdf(z)
     bins = np.clip(np.searchsorted(ends, z) - 1, 0, len(edges) - 2)
-    total, mass = (
-        np.bincount(bins, own, len(edges) - 1) for own in (weights * profile(z), weights)
-    )
+    total = np.bincount(bins, weights * profile(z), len(edges) - 1)
+    mass = np.bincount(bins, weights, len(edges) - 1)
     return total / np.where(mass > 0, mass, 1)

@@ -131,10 +131,8 @@ def _is_usable(base: Array) -> bool:
 def _diagnosis(targets: Array, base: Array) -> tuple[Literal["target", "base"], str]:
     own, needed = (least_eigenvalue(block_toeplitz(lags)) for lags in (targets, base))
     if own < -ROUNDING:
-        return "target", (
-            f"The target correlations are not positive semidefinite (an eigenvalue is {own:.3g}), "
-            "so no distribution has them."
-        )
+        fault = f"are not positive semidefinite (an eigenvalue is {own:.3g})"
+        return "target", f"The target correlations {fault}, so no distribution has them."
     if needed > -ROUNDING:
         return "base", "The target correlations need a normal base that is not stationary."
     return "base", (
@@ -176,9 +174,6 @@ def _repaired(pairs: Pairs, entries: Entries, wanted: Array, start: Array) -> tu
             break
         base, errors = base + step, trial
     else:
-        warn(
-            f"The repair was still improving after {_MOST_ROUNDS} rounds. The result is valid, but "
-            "a nearer one may exist.",
-            RepairWarning,
-        )
+        doubt = "The result is valid, but a nearer one may exist."
+        warn(f"The repair was still improving after {_MOST_ROUNDS} rounds. {doubt}", RepairWarning)
     return base, wanted + errors

@@ -57,9 +57,8 @@ def expand_traced(marginal: Marginal, measure: str) -> Expansion:
     if measure == "pearson":
         return expand_values(marginal._deviations(z), z, roots)
     ends = marginal._score_interval(marginal._from_normal(z))
-    ranks = jnp.where(
-        ends[0] < ends[1], normal.cdf(ends[0]) + normal.cdf(ends[1]), 2 * normal.cdf(z)
-    )
+    tied = normal.cdf(ends[0]) + normal.cdf(ends[1])
+    ranks = jnp.where(ends[0] < ends[1], tied, 2 * normal.cdf(z))
     return expand_values(ranks, z, roots)
 
 

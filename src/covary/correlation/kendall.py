@@ -65,11 +65,8 @@ def _along_stretches(a: Cells, b: Cells, base: float, *, both: bool) -> float:
     for low, high in b.atoms.T:
         shares = weights * (ndtr((high - base * z) / s) - ndtr((low - base * z) / s))
         near = shares > 1e-15
-        total += (
-            2
-            * shares[near]
-            @ (bivariate_cdf(z[near], low, base) + bivariate_cdf(z[near], high, base))
-        )
+        below = bivariate_cdf(z[near], low, base) + bivariate_cdf(z[near], high, base)
+        total += 2 * shares[near] @ below
     nodes, inner = legendre(32)
     for ends in b.stretches.T if both else ():
         low, high = np.clip((ends[:, None] - base * z) / s, -6.5, 6.5)
@@ -77,9 +74,6 @@ def _along_stretches(a: Cells, b: Cells, base: float, *, both: bool) -> float:
         widths, given = (high - low)[near, None], z[near, None]
         w = low[near, None] + widths * nodes
         density = widths * inner * density_on_host(w)
-        total += (
-            4
-            * weights[near]
-            @ np.sum(density * bivariate_cdf(given, base * given + s * w, base), 1)
-        )
+        below = np.sum(density * bivariate_cdf(given, base * given + s * w, base), 1)
+        total += 4 * weights[near] @ below
     return total

@@ -109,19 +109,15 @@ class Pattern:
                 break
             if step % _REBALANCE == 0 and step <= 10 * _REBALANCE:
                 # It is fastest when the multiplier, over the penalty, is as large as the matrix.
-                ratio = (
-                    np.clip(np.linalg.norm(state - valid) / np.linalg.norm(valid), 0.1, 10) ** 0.5
-                )
+                apart = np.linalg.norm(state - valid) / np.linalg.norm(valid)
+                ratio = np.clip(apart, 0.1, 10) ** 0.5
                 penalty, history = penalty * ratio, _Anderson()
                 state = valid + (state - valid) / ratio
             else:
                 state = history.next(state, change)
         else:
-            warn(
-                f"The search for the nearest matrix stopped {np.abs(change).max():.1g} short. "
-                "The result is valid, but a nearer one may exist.",
-                RepairWarning,
-            )
+            fault = f"The search for the nearest matrix stopped {np.abs(change).max():.1g} short."
+            warn(f"{fault} The result is valid, but a nearer one may exist.", RepairWarning)
         least = least_eigenvalue(self.matrix(entries))
         return entries * min(1, (1 - self.margin) / (1 - least))  # removes the last infeasibility
 
@@ -147,6 +143,5 @@ class _Anderson:
         moves, changes = map(np.array, zip(*self.steps, strict=True))
         gram = changes @ changes.T
         ridge = 1e-12 * (np.trace(gram) + change @ change) * np.eye(len(gram))
-        return (plain - np.linalg.solve(gram + ridge, changes @ change) @ moves).reshape(
-            state.shape
-        )
+        shares = np.linalg.solve(gram + ridge, changes @ change)
+        return (plain - shares @ moves).reshape(state.shape)

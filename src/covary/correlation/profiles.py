@@ -62,9 +62,8 @@ class Profile:
             before = np.maximum(atom - (z < low[atom]), 0)  # if z gives a count that is not listed
             return ((values - values[0])[before] + (values - values[0])[atom]) / 2
         chunks = np.resize(z, (-(-len(z) // _CHUNK), _CHUNK))
-        return np.concatenate([compute_hook("_deviations", self.marginal, c) for c in chunks])[
-            : len(z)
-        ]
+        found = [compute_hook("_deviations", self.marginal, chunk) for chunk in chunks]
+        return np.concatenate(found)[: len(z)]
 
     @cached_property
     def _sampled(self) -> tuple[Array, Array, Array]:

@@ -135,15 +135,11 @@ class Observations:
         notes += dict.fromkeys(note for timing in placed for note in timing.notes)
         if absent := sum(map(len, grids)) - sum(map(len, tables)):
             notes.append(f"{absent:,} {'dates have' if absent > 1 else 'date has'} no row.")
-        result = cls(
-            tuple(names),
-            tuple(f"column {name!r}" if named else "data" for name in names),
-            np.concatenate(grids),
-            np.concatenate([np.arange(len(grid), dtype=np.int32) for grid in grids]),
-            tuple(timing.calendar for timing in placed),
-            tuple(notes),
-            names[0] if named and len(names) == 1 else None,
-        )
+        labels = tuple(f"column {name!r}" if named else "data" for name in names)
+        position = np.concatenate([np.arange(len(grid), dtype=np.int32) for grid in grids])
+        values, calendars = np.concatenate(grids), tuple(timing.calendar for timing in placed)
+        only = names[0] if named and len(names) == 1 else None
+        result = cls(tuple(names), labels, values, position, calendars, tuple(notes), only)
         result._check()
         return result
 

@@ -116,9 +116,8 @@ def _repeats(values: Array) -> bool:
     close = 1e-9 * np.ptp(values)
     again = np.abs(values[1 : min(len(values) // 4, _LONGEST_CYCLE)] - values[0]) < close
     periods = np.flatnonzero(again) + 1
-    return any(np.all(np.abs(values[p:] - values[:-p]) < close) for p in periods) and bool(
-        np.count_nonzero(values != np.median(values)) > 3
-    )
+    repeats = any(np.all(np.abs(values[p:] - values[:-p]) < close) for p in periods)
+    return repeats and bool(np.count_nonzero(values != np.median(values)) > 3)
 
 
 def years_in(columns: Mapping[str, Any]) -> Array | None:

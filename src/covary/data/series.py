@@ -114,10 +114,8 @@ def as_values(data: Any, name: str) -> Array:
         values = as_real(data, name)
     except CovaryError as error:
         nested = isinstance(data, list | tuple) and any(np.ndim(item) for item in data[:1])
-        if (
-            not nested
-            and (mixed := as_numbers(data, getattr(data, "name", None) or name)) is not None
-        ):
+        mixed = None if nested else as_numbers(data, getattr(data, "name", None) or name)
+        if mixed is not None:
             return mixed
         if not nested and Dates.of(data):
             raise only_dates(name) from None

@@ -92,9 +92,8 @@ def check(
             errors = (own["seasons"] - own["seasons"].mean(axis=0)) / (
                 own["seasons"].std(axis=0) + 1e-300
             )
-            values[Key(SEASONS, "Worst season's mean, in standard errors", column.name, True)] = (
-                np.abs(errors).max(axis=1)
-            )
+            worst = Key(SEASONS, "Worst season's mean, in standard errors", column.name, True)
+            values[worst] = np.abs(errors).max(axis=1)
     varying = {key: own for key, own in values.items() if own.any()}
     views = tuple(
         ColumnView(
@@ -117,9 +116,8 @@ def _measures(replicas: Replicas, count: int) -> list[ColumnMeasures]:
     for i, (name, marginal) in enumerate(zip(data.names, _marginals(model), strict=True)):
         seen = ~np.isnan(data.values[:, i])
         ordered = np.sort(pilot[:, seen, i], None) if marginal is None else marginal.transform(grid)
-        later = {
-            h: np.flatnonzero(seen & np.roll(seen, h) & (data.position >= h)) for h in KS2_LAGS
-        }
+        paired = {h: seen & np.roll(seen, h) & (data.position >= h) for h in KS2_LAGS}
+        later = {h: np.flatnonzero(own) for h, own in paired.items()}
         pairs = {h: rows for h, rows in later.items() if h <= lags and rows.size}
         reference, order = Reference(ordered, pilot[..., i], pairs), getattr(model, "order", 0)
         layout = seen, data.position, replicas.season

@@ -23,9 +23,8 @@ class Reference:
     def distances(self, ordered: Array) -> tuple[Array, Array]:
         """√n times the Kolmogorov–Smirnov distance, and Anderson–Darling's A², of sorted rows."""
         n, size = ordered.shape[1], len(self.ordered)
-        below, through = (
-            np.searchsorted(self.ordered, ordered, s) / size for s in ("left", "right")
-        )
+        below = np.searchsorted(self.ordered, ordered, "left") / size
+        through = np.searchsorted(self.ordered, ordered, "right") / size
         ranks = np.arange(1, n + 1)
         distance = np.maximum(ranks / n - through, below - (ranks - 1) / n).max(axis=1)
         # Tied values are spread evenly over their atom, as the model's own would be.
@@ -55,9 +54,8 @@ class Reference:
     def _below(self, keys: Array) -> Array:
         """For each row of keys, the share of pairs in or below each cell."""
         (rows, count), width = keys.shape, len(self.edges) + 1
-        counts = np.bincount(
-            (keys + np.arange(rows)[:, None] * width**2).ravel(), None, rows * width**2
-        )
+        in_rows = keys + np.arange(rows)[:, None] * width**2
+        counts = np.bincount(in_rows.ravel(), minlength=rows * width**2)
         sums = counts.reshape(rows, width, width).cumsum(axis=1).cumsum(axis=2)
         return sums.reshape(rows, -1) / count
 
@@ -67,8 +65,6 @@ def _place_among_ties(ordered: Array) -> Array:
     steps, rises = np.arange(ordered.shape[1]), np.diff(ordered, axis=1) != 0
     if rises.all():
         return 0.5
-    before, after = (
-        steps - np.maximum.accumulate(steps * np.pad(own, ((0, 0), (1, 0))), axis=1)
-        for own in (rises, rises[:, ::-1])
-    )
+    padded = (np.pad(own, ((0, 0), (1, 0))) for own in (rises, rises[:, ::-1]))
+    before, after = (steps - np.maximum.accumulate(steps * own, axis=1) for own in padded)
     return (before + 0.5) / (before + after[:, ::-1] + 1)

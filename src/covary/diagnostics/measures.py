@@ -158,9 +158,8 @@ def between(names: tuple[str, ...], paths: list[Paths], seen: Array, later: Arra
 
     def products(a: Array, b: Array, rows: Array | None = None) -> Array:
         now, then = (slice(None),) * 2 if rows is None else (rows, rows - 1)
-        return (
-            a[:, :, now] @ b[:, :, then].mT / np.maximum(seen[now].T @ seen[then].astype(float), 1)
-        )
+        pairs = np.maximum(seen[now].T @ seen[then].astype(float), 1)
+        return a[:, :, now] @ b[:, :, then].mT / pairs
 
     values, ranks, scores = np.stack(paths, axis=2)
     squares = (scores**2 - 1) * seen.T / np.sqrt(2)

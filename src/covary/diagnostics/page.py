@@ -72,14 +72,10 @@ def fragment(report: Any) -> str:
     ]
     if pairs:
         worst = worst_first(pairs)[:_PAIR_ROWS]
-        parts += [
-            _tag("h2", "Between columns"),
-            _image(between_figure(report, worst[0].column), "Correlations between columns"),
-            _table(
-                (f"The worst {len(worst)} of {len(pairs)}", *HEADER),
-                [_row(s, f"{s.name}: {s.column}") for s in worst],
-            ),
-        ]
+        figure = _image(between_figure(report, worst[0].column), "Correlations between columns")
+        header = f"The worst {len(worst)} of {len(pairs)}", *HEADER
+        listing = _table(header, [_row(s, f"{s.name}: {s.column}") for s in worst])
+        parts += [_tag("h2", "Between columns"), figure, listing]
     ranking = dict.fromkeys(s.column for s in worst_first(report.statistics) if s.column in own)
     plotted = list(ranking)[:_MOST_PLOTTED]
     with progress("Drawing", len(views)) as advance:
@@ -88,10 +84,8 @@ def fragment(report: Any) -> str:
             if name in plotted:
                 parts.append(_image(column_figure(report, i), f"Plots of {name}"))
             marks = [cells(statistic)[-1] for statistic in statistics]
-            title = (
-                f"{len(marks)} statistics: {len(marks) - marks.count('')} outside their bands, "
-                f"and {marks.count('rejects')} rejecting"
-            )
+            outside = f"{len(marks) - marks.count('')} outside their bands"
+            title = f"{len(marks)} statistics: {outside}, and {marks.count('rejects')} rejecting"
             parts.append(_folded(title, _statistics(statistics), shown=not several))
             advance(1)
     parts.append(_tag("p", GLOSSARY, "note"))
@@ -134,17 +128,15 @@ def _parameters(model: Any, names: list[str]) -> Iterator[str]:
 
 def _matrices(value: Any, names: list[str]) -> Iterator[str]:
     for index in np.ndindex(value.shape[:-2]):
-        rows = [
-            _cells((n, *(f"{x:.3f}" for x in r))) for n, r in zip(names, value[index], strict=False)
-        ]
+        named = zip(names, value[index], strict=False)
+        rows = [_cells((name, *(f"{x:.3f}" for x in row))) for name, row in named]
         yield _table((str(list(index)) if index else "", *names), rows)
 
 
 def _statistics(statistics: Iterable[Statistic]) -> str:
     order, rows = list(dict.fromkeys(s.group for s in statistics)), []
-    for group, members in groupby(
-        sorted(statistics, key=lambda s: order.index(s.group)), lambda s: s.group
-    ):
+    ranked = sorted(statistics, key=lambda s: order.index(s.group))
+    for group, members in groupby(ranked, lambda s: s.group):
         rows.append(f'<tr class="group"><th colspan="6">{escape(group)}</th></tr>')
         rows += [_row(statistic, statistic.name) for statistic in members]
     return _table(("", *HEADER), rows)

@@ -51,9 +51,8 @@ def plot_density(report: Report, ax: Axes | None = None, *, column: str | int = 
     data, model, title = view.data[~np.isnan(view.data)], view.quantiles, "Density"
     values = np.unique(data)
     if len(values) <= min(30, len(data) / 3) and np.isin(model, values).mean() > 0.5:
-        ax.vlines(
-            values, 0, [np.mean(data == v) for v in values], DATA, lw=3, alpha=0.5, label="Data"
-        )
+        shares = [np.mean(data == v) for v in values]
+        ax.vlines(values, 0, shares, DATA, lw=3, alpha=0.5, label="Data")
         own, counts = np.unique(model[model <= values[-1]], return_counts=True)
         ax.plot(own, counts / len(model), "o", color=MODEL, ms=4, label="Model")
         return _finish(ax, "Probability", view.name, "")

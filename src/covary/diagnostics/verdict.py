@@ -49,10 +49,8 @@ def judge(values: Mapping[Key, Array], level: float) -> tuple[float, tuple[Stati
     bands = np.quantile(table[:, 1:], [0, 0.025, 0.5, 0.95, 0.975], axis=1, method="nearest")
     bands = np.where(one_sided, bands[[0, 2, 3]], bands[[1, 2, 4]])
     rows = np.vstack([table[:, 0], bands, alone]).T.tolist()
-    found = (
-        Statistic._make((*key[:3], *row, bool(p <= level + 1e-12)))
-        for key, row, p in zip(keys, rows, joint, strict=True)
-    )
+    each = zip(keys, rows, joint, strict=True)
+    found = (Statistic._make((*key[:3], *row, bool(p <= level + 1e-12))) for key, row, p in each)
     return float(min(joint.min(), 1)), tuple(found)
 
 
@@ -62,9 +60,8 @@ def _surprise(table: Array) -> Array:
     It treats the data and the replications alike, so under the model any is as likely to be worst.
     """
     count, ordered = table.shape[1], np.sort(table, axis=1)
-    at_least = np.array(
-        [count - np.searchsorted(*rows) for rows in zip(ordered, table, strict=True)]
-    )
+    below = [np.searchsorted(*rows) for rows in zip(ordered, table, strict=True)]
+    at_least = count - np.array(below)
     tail = max(int(_TAIL * count), 5)
     threshold = ordered[:, [-tail - 1]]
     scale = np.mean(ordered[:, -tail:-1] - threshold, axis=1, keepdims=True)

@@ -36,21 +36,14 @@ def cells(statistic: Statistic) -> tuple[str, ...]:
     width = statistic.high - statistic.low
 
     def shown(value: float) -> str:
-        return (
-            f"{round(value, 3) + 0:.3f}"
-            if 0.01 < width < 2 and abs(value) < 10
-            else number(value, width, 4)
-        )
+        is_small = 0.01 < width < 2 and abs(value) < 10
+        return f"{round(value, 3) + 0:.3f}" if is_small else number(value, width, 4)
 
     # A distance that is less than any replication's has a p-value of 1, and is no fault.
     outside = statistic.p_value < 1 and not statistic.low <= statistic.data <= statistic.high
-    return (
-        shown(statistic.data),
-        shown(statistic.median),
-        f"{shown(statistic.low)} to {shown(statistic.high)}",
-        f"{statistic.p_value:.3f}",
-        "rejects" if statistic.rejects else "outside" * outside,
-    )
+    band = f"{shown(statistic.low)} to {shown(statistic.high)}"
+    mark = "rejects" if statistic.rejects else "outside" * outside
+    return shown(statistic.data), shown(statistic.median), band, f"{statistic.p_value:.3f}", mark
 
 
 def worst_first(statistics: Iterable[Statistic]) -> list[Statistic]:
@@ -92,14 +85,9 @@ def verdict(report: Any) -> str:
     sound = [group.lower() for group in groups if all(s.group != group for s in failed)]
     remedies = _ADVICE | (_ADVICE_ON_BINS if isinstance(report.model, EmpiricalSeries) else {})
     advice = dict.fromkeys(_advice(statistic, remedies) for statistic in failed)
-    return " ".join(
-        [
-            f"The model is rejected {test}: the data differ from its replications.",
-            "; ".join(named) + ".",
-            *[f"Within chance: {', '.join(sound)}."] * bool(sound),
-            *list(advice)[:2],
-        ]
-    )
+    opening = f"The model is rejected {test}: the data differ from its replications."
+    within = [f"Within chance: {', '.join(sound)}."] if sound else []
+    return " ".join([opening, "; ".join(named) + ".", *within, *list(advice)[:2]])
 
 
 def _finding(alike: list[Statistic], several: bool) -> str:

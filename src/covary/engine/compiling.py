@@ -62,9 +62,8 @@ def kernel(
         @wraps(function)
         def call(*arguments: Any, **keywords: Any) -> Any:
             try:
-                return compiled(hinted and jax.__version__ in _HINTED_RELEASES)(
-                    *arguments, **keywords
-                )
+                program = compiled(hinted and jax.__version__ in _HINTED_RELEASES)
+                return program(*arguments, **keywords)
             except jax.errors.JaxRuntimeError as error:
                 if "UNIMPLEMENTED" not in str(error):
                     raise

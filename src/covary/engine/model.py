@@ -101,9 +101,8 @@ class Model(Definition):
             0.5
         """
         options: dict[str, Any] = {"design": design, "dtype": dtype, "like": like, "mesh": mesh}
-        request = Request.of(
-            self, n, seed, replications, Conditions(history, given, start), **options
-        )
+        conditions = Conditions(history, given, start)
+        request = Request.of(self, n, seed, replications, conditions, **options)
         return next(generate(self, request, seed, source))
 
     def chunks(
@@ -142,9 +141,8 @@ class Model(Definition):
         """
         options: dict[str, Any] = {"design": design, "dtype": dtype, "like": like, "mesh": mesh}
         options["size"] = as_count(size, "size", 1)
-        request = Request.of(
-            self, n, seed, replications, Conditions(history, given, start), **options
-        )
+        conditions = Conditions(history, given, start)
+        request = Request.of(self, n, seed, replications, conditions, **options)
         chunks = generate(self, request, seed, source)
         return chunks if request.n else iter(())
 
@@ -307,11 +305,8 @@ class Model(Definition):
         return hash(identity(self))
 
     def __repr__(self) -> str:
-        shown = (
-            f"{self._labels.get(name, name)}={show(v)}"
-            for name, v in fields_of(self).items()
-            if v is not None and name != "_series"
-        )
+        fields = {k: v for k, v in fields_of(self).items() if v is not None and k != "_series"}
+        shown = (f"{self._labels.get(name, name)}={show(v)}" for name, v in fields.items())
         return f"{type(self).__name__}({', '.join(shown)})"
 
 

@@ -27,9 +27,8 @@ def objection(request: Request, found: Estimate) -> str | None:
         return None
     for i, column in enumerate(found.columns):
         misfit = partial(_misfit, memory=request.memories[i][0])
-        if (own := misfit(column)).size > 1 and (
-            column.laws or own.size > thresholds.WORSE_TOGETHER * misfit(request.columns[i]).size
-        ):
+        own, worse = misfit(column), thresholds.WORSE_TOGETHER
+        if own.size > 1 and (column.laws or own.size > worse * misfit(request.columns[i]).size):
             return f"{subjects[i]} is distorted: {own.complaint}."
     for target in request.targets.missed(lags := found.base.lags(2)[0])[:1]:
         return f"Fitted together, the model has {request.targets.complaint(target, lags)}."
@@ -56,11 +55,8 @@ def warn_of_correlations(request: Request, found: Estimate) -> None:
     """Warn of a base that still misses one."""
     if request.method.guarded and not (request.seasons or found.trouble):
         for target in request.targets.missed(lags := found.base.lags(2)[0], 1.0)[:1]:
-            warn(
-                f"The model gives {request.targets.complaint(target, lags)}. No normal base gives "
-                "both: look at the report of check, and for outliers.",
-                FitWarning,
-            )
+            advice = "No normal base gives both: look at the report of check, and for outliers."
+            warn(f"The model gives {request.targets.complaint(target, lags)}. {advice}", FitWarning)
 
 
 def _gross_misfit(column: Column) -> str | None:
@@ -69,11 +65,8 @@ def _gross_misfit(column: Column) -> str | None:
         at, model, seen = farthest(data, column.cdf(season))
         if abs(model - seen) > thresholds.GROSS_ERROR + thresholds.GROSS_CHANCE / data.total**0.5:
             share, value = data.shares.max(), data.values[np.argmax(data.shares)]
-            cause = f"{share:.0%} of values are exactly {value:g}. " * int(
-                share > thresholds.GROSS_ERROR
-            )
-            return (
-                f"it puts {model:.0%} of values below {at:g}, where the data have {seen:.0%}. "
-                f"{cause}Try marginal='auto', with the default method."
-            )
+            heaped = share > thresholds.GROSS_ERROR
+            cause = f"{share:.0%} of values are exactly {value:g}. " if heaped else ""
+            error = f"it puts {model:.0%} of values below {at:g}, where the data have {seen:.0%}."
+            return f"{error} {cause}Try marginal='auto', with the default method."
     return None

@@ -144,9 +144,8 @@ def fit_marginal(
     observations = Observations.of(data)
     if len(observations.names) > 1:
         raise DataError(f"data must be one series; found the columns {observations.names}.")
-    result: Any = fit(
-        cast(Data, observations), marginal=marginal, order=0, method=method, bounds=bounds
-    )
+    checked = cast(Data, observations)
+    result: Any = fit(checked, marginal=marginal, order=0, method=method, bounds=bounds)
     if errors := result.standard_errors:
         errors = {name: error for name, error in errors.items() if name != "coefficients"}
     refit = result.refit._replace(then=attrgetter("marginal"))
@@ -193,19 +192,14 @@ def fit_many(rows: Data, *, marginal: MarginalChoice, order: int, method: str = 
         order_for(order, series)
 
     def result(series: Series, found: Estimate) -> Fit[ARTA]:
-        model, summary = (
-            cast(Lattice, found.base).arta(*found.marginals[0]),
-            partial(describe, search.title),
-        )
+        model = cast(Lattice, found.base).arta(*found.marginals[0])
+        summary = partial(describe, search.title)
         return Fit.of(series, [found], search.name, model=model, _summary=summary)
 
     fits = Fits.stack(list(map(result, every, search.each(every, families[0], int(order)))))
     if (failed := np.flatnonzero(~fits.converged)).size:
-        warn(
-            f"{failed.size} of {len(fits)} fits did not converge, the first in row {failed[0]}. "
-            "The result's `converged` marks them.",
-            FitWarning,
-        )
+        fault = f"{failed.size} of {len(fits)} fits did not converge, the first in row {failed[0]}."
+        warn(f"{fault} The result's `converged` marks them.", FitWarning)
     return fits
 
 

@@ -20,10 +20,8 @@ def marginals_for(
     """As `fit` takes `marginal`; or for any column, a kind of `Empirical`."""
     choices = per_column(marginal, "auto", data.names, "marginal")
     kinds = [c if isinstance(c, str) and c in KINDS else None for c in choices]
-    found: list[Any] = [
-        kind and Empirical(series.values, kind)  # type: ignore[arg-type]
-        for kind, series in zip(kinds, data.series, strict=True)
-    ]
+    pairs: Any = zip(kinds, data.series, strict=True)
+    found = [kind and Empirical(series.values, kind) for kind, series in pairs]
     if all(kinds) and bounds is None:
         return found
     rest = ["auto" if kind else choice for kind, choice in zip(kinds, choices, strict=True)]

@@ -2,6 +2,7 @@
 
 import dataclasses
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy
@@ -49,19 +50,16 @@ def fit_empirical_series(
         (2, 10)
     """
     record = Observations.of(data, runs=runs, asked=columns_named(marginal))
-    again = partial(
-        fit_empirical_series, window=window, bins=bins, marginal=marginal, bounds=bounds
-    )
+    asked: Any = {"window": window, "bins": bins, "marginal": marginal, "bounds": bounds}
+    again = partial(fit_empirical_series, **asked)
     notes = warn_of_patterns_in(record)
     if marginal is not None or bounds is not None:
         marginal = marginals_for(record, marginal or "auto", bounds, in_time=True)
     model = EmpiricalSeries(record, window, bins, marginal=marginal)
     size, whole = len(model.following), int(np.count_nonzero(~np.isnan(record.values).any(axis=1)))
     title = f"EmpiricalSeries with a window of {model.window}, from {whole:,} observations."
-    how = [
-        f"With {model.bins} bins to a column, {model.repetition:.1%} of steps have only one way",
-        "on, and so replay the data.",
-    ]
+    steps = f"With {model.bins} bins to a column, {model.repetition:.1%} of steps"
+    how = [f"{steps} have only one way on, and so replay the data."]
     if whole < len(record):
         how.append(f"Rows with a gap, which are left out: {len(record) - whole:,}.")
     if size < whole:
@@ -83,9 +81,8 @@ def _correlations(model: EmpiricalSeries, record: Observations) -> str:
     for i, (name, series) in enumerate(zip(record.names, record.series, strict=True)):
         ranked = dataclasses.replace(series, values=scipy.stats.rankdata(series.values))
         own, of_ranks = series.autocorrelation(len(lags)), ranked.autocorrelation(len(lags))
-        for lag, *numbers in zip(
-            lags, own, pearson[:, i, i], of_ranks, spearman[:, i, i], strict=True
-        ):
+        columns = own, pearson[:, i, i], of_ranks, spearman[:, i, i]
+        for lag, *numbers in zip(lags, *columns, strict=True):
             rows.append((f"{name} at lag {lag}", *(f"{x:.3f}" for x in numbers)))
             losses += [abs(numbers[0]) - abs(numbers[1]), abs(numbers[2]) - abs(numbers[3])]
     text = table(("", "Data's Pearson", "Model's", "Data's Spearman", "Model's"), rows)

@@ -50,10 +50,8 @@ def multivariate_johnson(
         >>> [type(marginal).__name__ for marginal in model.marginals]
         ['JohnsonSU', 'JohnsonSB']
     """
-    margins, matrices = (
-        (a is not None) + (b is not None)
-        for a, b in ((marginals, moments), (correlation, base_correlation))
-    )
+    margins = (marginals is not None) + (moments is not None)
+    matrices = (correlation is not None) + (base_correlation is not None)
     if (margins, matrices) != ((1, 1) if data is None else (0, 0)):
         raise CovaryError(
             "Give data= alone; or one of marginals and moments=, with one of correlation and "
@@ -70,18 +68,16 @@ def multivariate_johnson(
             "dict of (mean, sd, skewness, kurtosis) by name."
         )
     if moments is not None:
-        rows = as_real(
-            list(moments.values()) if isinstance(moments, Mapping) else moments, "moments"
-        )
+        listed = list(moments.values()) if isinstance(moments, Mapping) else moments
+        rows = as_real(listed, "moments")
         if rows.shape[1:] != (4,):
             raise CovaryError(
                 "moments needs a mean, sd, skewness and kurtosis for each column; found "
                 f"{brief(moments)}."
             )
         curves = [johnson_from_moments(*row) for row in rows]
-        marginals = (
-            dict(zip(moments, curves, strict=True)) if isinstance(moments, Mapping) else curves
-        )
+        keys = list(moments) if isinstance(moments, Mapping) else None
+        marginals = dict(zip(keys, curves, strict=True)) if keys else curves
     if not all(isinstance(marginal, Johnson) for marginal in as_marginals(marginals)):
         raise CovaryError(f"marginals must be Johnson curves; found {brief(marginals)}. Use NORTA.")
     if correlation is not None:

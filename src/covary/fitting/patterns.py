@@ -25,20 +25,15 @@ def warn_of_patterns(
     cycles = {} if seasonal else _calendar_cycles(data)
     found: dict[str, list[str]] = {}
     for series, z in zip(data.series, scores, strict=True):
-        problem = (
-            _scattered(series)
-            or _sorted(series.values, series.position)
-            or (not seasonal and _season(z, data.position, cycles))
-            or _drift(z, data.position)
-        )
-        if problem:
+        problem = _scattered(series) or _sorted(series.values, series.position)
+        problem = problem or (None if seasonal else _season(z, data.position, cycles))
+        if problem := problem or _drift(z, data.position):
             found.setdefault(problem, []).append(series.name)
     messages = []
     for problem, names in found.items():
         more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-        messages.append(
-            f"In {', '.join(names[:_NAMED])}{more}, {problem}{aside * ('season=' in problem)}"
-        )
+        remark = aside if "season=" in problem else ""
+        messages.append(f"In {', '.join(names[:_NAMED])}{more}, {problem}{remark}")
         warn(messages[-1], FitWarning)
     return tuple(messages)
 
@@ -46,12 +41,8 @@ def warn_of_patterns(
 def warn_of_patterns_in(data: Observations) -> tuple[str, ...]:
     """`warn_of_patterns`, for a model that has no seasons."""
     scores = [Scores.of(column, np.zeros(len(data), int)).points for column in data.values.T]
-    return warn_of_patterns(
-        data,
-        scores,
-        seasonal=False,
-        aside=" That is for fit, or --model auto: this model has no seasons.",
-    )
+    aside = " That is for fit, or --model auto: this model has no seasons."
+    return warn_of_patterns(data, scores, seasonal=False, aside=aside)
 
 
 def _scattered(series: Series) -> str | None:
@@ -66,11 +57,8 @@ def _scattered(series: Series) -> str | None:
 def _sorted(values: Array, position: Array) -> str | None:
     steps = np.sign(np.diff(values)[position[1:] > 0])
     moves = np.count_nonzero(steps)
-    if (
-        moves < 3
-        or abs(steps.sum()) < thresholds.SORTED_SHARE * moves
-        or (moves < 9 and len(steps) < 50)
-    ):
+    too_few = moves < 3 or (moves < 9 and len(steps) < 50)
+    if too_few or abs(steps.sum()) < thresholds.SORTED_SHARE * moves:
         return None
     return (
         "the rows are sorted by value, which passes for very strong dependence. If they are "
@@ -111,10 +99,8 @@ def _season(z: Array, position: Array, cycles: dict[str, Array]) -> str | None:
     if (best := max(shares.values(), default=0)) < strong:
         return None
     name = next(name for name, share in shares.items() if share > 0.9 * best)
-    return (
-        "there is a strong season, which a stationary model scatters at random. Pass "
-        f"season={name}, or on the command line --season {name.strip(chr(39))}."
-    )
+    remedy = f"Pass season={name}, or on the command line --season {name.strip(chr(39))}."
+    return f"there is a strong season, which a stationary model scatters at random. {remedy}"
 
 
 def _periods(z: Array, longest: int) -> list[int]:
@@ -133,9 +119,8 @@ def _predicted_share(z: Array, season: Array) -> float:
     A cycle whose phase wanders, as an autoregression's does, fails this.
     """
     count, shares = season.max() + 1, []
-    halves = [
-        (y - y.mean(), s) for y, s in zip(*(np.array_split(a, 2) for a in (z, season)), strict=True)
-    ]
+    split = zip(np.array_split(z, 2), np.array_split(season, 2), strict=True)
+    halves = [(y - y.mean(), s) for y, s in split]
     for (known, where), (y, own) in (halves, halves[::-1]):
         means = np.bincount(where, known, count) / np.maximum(np.bincount(where, None, count), 1)
         shares.append(1 - np.sum((y - means[own]) ** 2) / (y @ y + 1e-300))
@@ -149,10 +134,8 @@ def _drift(z: Array, position: Array) -> str | None:
     if slope**2 > thresholds.TREND_SHARE:
         error = math.sqrt(max(1 - slope**2, 0) * max(_memory(rest, position), 1) / count)
         if abs(slope) > thresholds.TREND_ERRORS * error:
-            return (
-                "there is a trend, which a stationary model does not continue. Remove it and fit "
-                "what is left, or fit the differences or a steady stretch."
-            )
+            remedy = "Remove it and fit what is left, or fit the differences or a steady stretch."
+            return f"there is a trend, which a stationary model does not continue. {remedy}"
     persistent = lagged_correlation(z, position, 1) > thresholds.PERSISTENT_LAG
     if persistent and count < thresholds.FEWEST_INDEPENDENT * _memory(z, position):
         return (

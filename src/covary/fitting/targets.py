@@ -33,9 +33,8 @@ class Target(NamedTuple):
 
     def error(self, base: Array) -> Array:
         """The larger, as a share of what is tolerated."""
-        return np.max(
-            np.abs(self.expected(base).T - self.found) / thresholds.CORRELATION_ERRORS, axis=1
-        )
+        errors = np.abs(self.expected(base).T - self.found)
+        return np.max(errors / thresholds.CORRELATION_ERRORS, axis=1)
 
     def restored(self, base: float) -> float:
         trials = np.tanh(np.linspace(-4, 4, 4001))

@@ -63,40 +63,30 @@ def fit_tes(
         raise DataError(
             f"{series.name} has no two values more than {longest} steps apart without a gap."
         )
-    [own], sample = (
-        marginals_for(record, marginal, bounds, in_time=True),
-        series.autocorrelation(count),
-    )
+    [own] = marginals_for(record, marginal, bounds, in_time=True)
+    sample = series.autocorrelation(count)
     with warnings.catch_warnings(action="ignore", category=RepairWarning):
         # A target beyond the marginal's reach counts in full toward the error below.
         target = np.clip(sample, correlation_bounds(own, own)[0], 1)
         # A sample autocorrelation has a variance of about 1/n, so a smaller error is only noise.
         model = TES.from_autocorrelation(own, target, smoothing=0.1 / len(series))
     found = model.correlation(np.arange(1, count + 1))
-    if (error := float(np.abs(found - sample).max())) > max(
-        thresholds.MISSED_CORRELATION, 2 / math.sqrt(len(series))
-    ):
+    error = float(np.abs(found - sample).max())
+    if error > max(thresholds.MISSED_CORRELATION, 2 / math.sqrt(len(series))):
         warn(f"TES misses an autocorrelation of {series.name} by {error:.2g}. Try fit.", FitWarning)
     title = (
         f"TES{'+' if model.sign > 0 else '-'} with stitching {model.stitching:.3f}, fitted to "
         f"{len(series):,} observations by matching {count} lags. The largest error left is "
         f"{error:.2g}."
     )
-    rows = [
-        (f"{low:.4f} to {high:.4f}", f"{weight:.4f}")
-        for low, high, weight in zip(model.edges, model.edges[1:], model.weights, strict=False)
-    ]
-    parts = (
-        title,
-        listed(record, [own]),
-        _lags(sample, found),
-        table(("Innovation", "Weight"), rows),
-    )
+    cells = zip(model.edges, model.edges[1:], model.weights, strict=False)
+    rows = [(f"{low:.4f} to {high:.4f}", f"{weight:.4f}") for low, high, weight in cells]
+    innovations = table(("Innovation", "Weight"), rows)
+    parts = title, listed(record, [own]), _lags(sample, found), innovations
     again = partial(fit_tes, marginal=marginal, lags=count, bounds=bounds)
     model = placed(replace(model, error=error), record)
-    return Fit._described(
-        record, "matching", parts, again, model=model, notes=notes, objective=error
-    )
+    fields = {"model": model, "notes": notes, "objective": error}
+    return Fit._described(record, "matching", parts, again, **fields)
 
 
 def fit_gamma_ar(data: Data, *, runs: bool = False) -> Fit[GammaAR]:
@@ -140,11 +130,8 @@ def fit_gamma_ar(data: Data, *, runs: bool = False) -> Fit[GammaAR]:
     found, sd = model.correlation(np.arange(1, len(sample) + 1)), mean / math.sqrt(model.shape)
     chance = thresholds.CHANCE * math.sqrt((0.5 + 1.5 / model.shape) / len(series))
     if abs(sd / series.sd - 1) > max(thresholds.MISSED_SD, chance):
-        warn(
-            f"A gamma marginal gives {series.name} a standard deviation of {sd:.4g}, and the "
-            f"data's is {series.sd:.4g}. Try fit.",
-            FitWarning,
-        )
+        fault = f"A gamma marginal gives {series.name} a standard deviation of {sd:.4g}"
+        warn(f"{fault}, and the data's is {series.sd:.4g}. Try fit.", FitWarning)
     title = (
         f"GammaAR with shape {number(model.shape)}, mean {number(mean)} and rho {model.rho:.4f}, "
         f"fitted to {len(series):,} observations. Its standard deviation is {sd:.4g}, and the "

@@ -144,14 +144,12 @@ def _logit(a: Array, b: Array, z: Array) -> Array:
     low = (normal.log_cdf(z) + xp.log(a) + incomplete_beta.log_beta(a, b)) / a
     high = -(normal.log_cdf(-z) + xp.log(b) + incomplete_beta.log_beta(a, b)) / b
     guess = xp.clip(xp.log(a / b) + z * xp.sqrt(1 / a + 1 / b), low, high)
-    return solve_increasing(
-        lambda y: incomplete_beta.score(a, b, y) - z, low - 1 / a, high + 1 / b, guess
-    )
+    bracket = low - 1 / a, high + 1 / b
+    return solve_increasing(lambda y: incomplete_beta.score(a, b, y) - z, *bracket, guess)
 
 
 @jax.jit
 def logit_quantiles(a: Array, b: Array) -> QuantileTable:
     """The logit of the value at each score."""
-    return QuantileTable.of(
-        partial(_logit, a, b), partial(incomplete_beta.log_density_of_logit, a, b)
-    )
+    log_density = partial(incomplete_beta.log_density_of_logit, a, b)
+    return QuantileTable.of(partial(_logit, a, b), log_density)

@@ -11,7 +11,7 @@ from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.marginals.discrete.finite import Discrete
 from covary.marginals.tabulated import Stretch, Tabulated
-from covary.numerics import Array
+from covary.numerics import Array, Function
 
 _TOLERANCE = 1e-10  # of a piece's midpoint, in scores
 _MOST_KNOTS = 6000
@@ -164,9 +164,8 @@ def _tabulated(law: _Law, ends: Array) -> Tabulated:
     if knots.shape[1] < 8 or not (np.diff(knots[:2]) > 0).all():
         raise CovaryError(f"{law.name} cannot be tabulated: its quantiles and its cdf disagree.")
     knots = _refined(knots, lambda level: knots_at(_unstretched(stretch, level)))
-    return Tabulated(
-        law.name, _finite_moments(knots, bounded), bounded, ends[0], ends[1], centre, scale, *knots
-    )
+    finite = _finite_moments(knots, bounded)
+    return Tabulated(law.name, finite, bounded, ends[0], ends[1], centre, scale, *knots)
 
 
 def _quantile(function: Callable[..., Array], tail: float) -> float:
@@ -176,7 +175,7 @@ def _quantile(function: Callable[..., Array], tail: float) -> float:
         return np.nan
 
 
-def _padded(function: Callable[[Array], Array], x: Array) -> Array:
+def _padded(function: Function, x: Array) -> Array:
     """A JAX function of a vector, at one length so that it compiles once."""
     return np.asarray(function(np.resize(x, 2 * _MOST_KNOTS)))[: len(x)]
 
@@ -189,7 +188,7 @@ def _unstretched(stretch: Stretch, level: Array) -> Array:
     return _padded(stretch.value, level)
 
 
-def _refined(knots: Array, knots_at: Callable[[Array], Array]) -> Array:
+def _refined(knots: Array, knots_at: Function) -> Array:
     doubtful = np.ones(knots.shape[1] - 1, bool)
     for _ in range(_ROUNDS):
         if not doubtful.any() or knots.shape[1] > _MOST_KNOTS:

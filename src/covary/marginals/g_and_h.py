@@ -76,15 +76,12 @@ class GAndH(Marginal):
         """The factor exp(nhZ²/2) in the nth moment only widens the normal."""
         (z, roots), finite = normal_rule(jnp.zeros(0)), self.h * np.arange(1, 5) < 1
         widths = 1 / jnp.sqrt(jnp.where(finite, 1 - self.h * np.arange(1, 5), 1))
-        m1, m2, m3, m4 = (
-            width * jnp.sum((roots ** (2 / n) * self._skewed(width * z)) ** n)
-            for n, width in enumerate(widths, 1)
-        )
+        powers = ((roots ** (2 / n) * self._skewed(w * z)) ** n for n, w in enumerate(widths, 1))
+        m1, m2, m3, m4 = (w * jnp.sum(power) for w, power in zip(widths, powers, strict=True))
         var = m2 - m1**2
         third, fourth = m3 - 3 * m1 * m2 + 2 * m1**3, m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
-        found = jnp.stack(
-            [self.a + self.b * m1, self.b**2 * var, third / var**1.5, fourth / var**2]
-        )
+        shape = third / var**1.5, fourth / var**2
+        found = jnp.stack([self.a + self.b * m1, self.b**2 * var, *shape])
         return Moments(*jnp.where(finite, found, np.array([np.nan, np.inf, np.nan, np.inf])))
 
     def _moved(self, shift: Array, scale: Array) -> Self:

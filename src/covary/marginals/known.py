@@ -1,13 +1,16 @@
 """The scores of values that a user fixes, in `given=` or `history=`."""
 
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.engine.arrays import compute, is_traced
+from covary.engine.arrays import compute, is_traced, library_for
 from covary.errors import DataError
 from covary.marginals.base import Marginal
 from covary.numerics import Array
+from covary.types import Given
 
 
 def score_intervals(marginal: Marginal, x: Array, name: str) -> Array:
@@ -34,3 +37,9 @@ def _score_intervals(marginal: Marginal, x: Array) -> Array:
     if marginal._support == "continuous":
         return jnp.stack([marginal._to_normal(x)] * 2)
     return jnp.stack(marginal._score_interval(x))
+
+
+def given_intervals(marginals: Sequence[Marginal], names: Sequence[str], values: Given) -> Array:
+    """`score_intervals` of each column's value, of shape (2, columns given, …)."""
+    each = [score_intervals(marginals[i], x, f"given[{names[i]!r}]") for i, x in values.items()]
+    return library_for(each).stack(each, axis=1)

@@ -67,10 +67,8 @@ class Pearson(Marginal):
     @property
     def kind(self) -> str:
         """The type: "I" (beta), "II", "III" (gamma), "IV", "V", "VI", "VII" (t) or "normal"."""
-        excess, symmetric = (
-            float(2 * self.kurt - 3 * self.skew**2 - 6),
-            abs(self.skew) < _ON_THE_LINE,
-        )
+        excess = float(2 * self.kurt - 3 * self.skew**2 - 6)
+        symmetric = abs(self.skew) < _ON_THE_LINE
         if abs(excess) < _ON_THE_LINE * self.kurt:
             return "normal" if symmetric else "III"
         if excess < 0 or symmetric:

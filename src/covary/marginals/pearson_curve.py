@@ -54,9 +54,8 @@ class Curve(eqx.Module):
     @property
     def mode(self) -> Array:
         beta = self.region < 2
-        return jnp.where(
-            beta, jnp.log(self.a / jnp.where(beta, self.b, 1)), jnp.arcsinh(self.b / self.a)
-        )
+        log_odds = jnp.log(self.a / jnp.where(beta, self.b, 1))
+        return jnp.where(beta, log_odds, jnp.arcsinh(self.b / self.a))
 
     def ends(self) -> tuple[Array, Array]:
         far = jnp.where(self.region == 0, self.loc + self.sign * self.scale, self.sign * jnp.inf)
@@ -64,9 +63,8 @@ class Curve(eqx.Module):
         return jnp.minimum(first, far), jnp.maximum(first, far)
 
     def value(self, y: Array) -> Array:
-        return self.loc + self.sign * self.scale * lax.switch(
-            self.region, (jax.nn.sigmoid, jnp.exp, sinh), y
-        )
+        standard = lax.switch(self.region, (jax.nn.sigmoid, jnp.exp, sinh), y)
+        return self.loc + self.sign * self.scale * standard
 
     def level(self, x: Array) -> Array:
         inverses = (lambda t: log(t) - log1p(-t), log, arcsinh)

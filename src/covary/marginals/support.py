@@ -1,17 +1,14 @@
 """What a formula gives at the ends of a support, and beyond them."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from covary.numerics import Array
+from covary.numerics import Array, Function
 from covary.numerics.backend import xp
 
 
-def within(
-    x: Array, low: Array, high: Array, safe: Array, function: Callable[[Array], Array], ends: Any
-) -> Array:
+def within(x: Array, low: Array, high: Array, safe: Array, function: Function, ends: Any) -> Array:
     """`function` of x strictly between `low` and `high`, and the two `ends` beyond. NaN stays NaN.
 
     Outside, `function` sees `safe`, so that it puts no NaN in a gradient.

@@ -71,10 +71,8 @@ class Tabulated(Marginal):
         yield len(sizes) == 1 and len(self.scores) > 1, "the tables must be of one length"
         yield len(self.bounded) == 2 and self.finite_moments in range(5), "it is incomplete"
         rising = [(table[1:] >= table[:-1]).all() for table in (self.scores, self.levels)]
-        yield (
-            rising[0] & rising[1] & (self.slopes > 0).all() & (self.scale > 0),
-            "the tables must increase",
-        )
+        positive = (self.slopes > 0).all() & (self.scale > 0)
+        yield rising[0] & rising[1] & positive, "the tables must increase"
 
     @property
     def _stretch(self) -> Stretch:

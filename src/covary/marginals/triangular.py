@@ -48,10 +48,8 @@ class Triangular(Marginal):
 
     def _to_normal(self, x: Array) -> Array:
         def tail(upper: bool, x: Array) -> Array:
-            depth, side = (
-                (self.high - x if upper else x - self.low) / self._width,
-                self._side(upper),
-            )
+            depth = (self.high - x if upper else x - self.low) / self._width
+            side = self._side(upper)
             near = depth < side
             top = xp.where(near, depth**2, depth * (2 - depth) - side)
             return top / xp.where(near, side, 1 - side)

@@ -46,6 +46,5 @@ class Weibull(Marginal):
         logs = np.log(ordered)  # a Gumbel variable
         shape = np.pi / (np.sqrt(6) * logs.std())
         top = logs[-1]  # the best scale for that shape, which no outlier can overflow
-        return cls._unchecked(
-            shape, np.exp(top + np.log(np.mean(np.exp(shape * (logs - top)))) / shape)
-        )
+        log_scale = top + np.log(np.mean(np.exp(shape * (logs - top)))) / shape
+        return cls._unchecked(shape, np.exp(log_scale))

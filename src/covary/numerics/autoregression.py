@@ -27,9 +27,8 @@ def coefficients_from_partials(partials: Array) -> Array:
     """α from κ."""
     if not partials.size:
         return partials
-    return lax.fori_loop(
-        0, len(partials), lambda m, row: _step_up(row, m, partials[m]), jnp.zeros_like(partials)
-    )
+    empty = jnp.zeros_like(partials)
+    return lax.fori_loop(0, len(partials), lambda m, row: _step_up(row, m, partials[m]), empty)
 
 
 @jax.jit

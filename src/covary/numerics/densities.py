@@ -1,20 +1,18 @@
 """The quantile function of a density that has no closed integral."""
 
-from collections.abc import Callable
-
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.scipy.special import logsumexp
 
-from covary.numerics import Array
+from covary.numerics import Array, Function
 from covary.numerics.intervals import score_of_tails
 from covary.numerics.quadrature import legendre
 from covary.numerics.splines import Spline
 
 
 def integrated(
-    log_density: Callable[[Array], Array], knots: Array, log_atom: Array | None = None
+    log_density: Function, knots: Array, log_atom: Array | None = None
 ) -> tuple[Spline, Array]:
     """The value at each score, and what must be added to `log_density` to normalise it.
 

@@ -31,9 +31,8 @@ def factor(covariance: Array) -> Array:
     spurious = jnp.sum(lower**2, axis=0) < jnp.minimum(100 * jitter, 1e-5) * unit[0, 0]
     lower = jnp.where(spurious[None], 0, lower)
     lengths = jnp.sum(lower**2, axis=1)
-    stretch = jnp.where(lengths > 0, jnp.diagonal(covariance), 1) / jnp.where(
-        lengths > 0, lengths, 1
-    )
+    divisor = jnp.where(lengths > 0, lengths, 1)
+    stretch = jnp.where(lengths > 0, jnp.diagonal(covariance), 1) / divisor
     return lower * jnp.sqrt(stretch)[:, None]
 
 

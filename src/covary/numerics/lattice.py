@@ -44,10 +44,8 @@ def _over(lower: Array, x: Array) -> Array:
 
 def stage(partial: Array, forward: Array, backward: Array) -> tuple[Array, Array]:
     """The next errors from fₕ₋₁(t) and bₕ₋₁(t − 1). All three are stacks of matrices."""
-    return (
-        _over(_complement(partial), forward - _times(partial, backward)),
-        _over(_complement(partial.mT), backward - _times(partial.mT, forward)),
-    )
+    onward = _over(_complement(partial), forward - _times(partial, backward))
+    return onward, _over(_complement(partial.mT), backward - _times(partial.mT, forward))
 
 
 def transitions(partials: Array) -> Array:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from covary.numerics import Array
+from covary.numerics import Array, Function
 
 #: Whether the code being traced is the engine's tile kernel, for a CPU. Hints apply only
 #: there, since a user's program may be differentiated, or compiled for another device.
@@ -30,7 +30,7 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
     return set_xla_metadata(jax.jit(lambda *own: function(*own))(*arguments), inlineable="false")
 
 
-def special(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+def special(function: Function) -> Function:
     """`jax.jit` for a long elementwise formula, which a large array passes through `apart`.
 
     XLA takes a polynomial to be cheap, and would work it out again for each use of the result.

@@ -1,13 +1,11 @@
 """The quantile of a smooth density, as a table over the normal score."""
 
-from collections.abc import Callable
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.numerics import Array, normal
+from covary.numerics import Array, Function, normal
 from covary.numerics.tables import Table
 
 _FARTHEST = 40.0  # Φ(−40) is zero in float64
@@ -21,9 +19,7 @@ class QuantileTable(eqx.Module):
     table: Table
 
     @classmethod
-    def of(
-        cls, quantile: Callable[[Array], Array], log_density: Callable[[Array], Array]
-    ) -> "QuantileTable":
+    def of(cls, quantile: Function, log_density: Function) -> "QuantileTable":
         """From the quantile at a score and the log density, for a law on the whole line."""
         s = np.linspace(-_REACH, _REACH, _PIECES + 1)
         z = s * np.sqrt((s * s + np.sqrt(s**4 + 4)) / 2)

@@ -1,19 +1,15 @@
 """Elementwise root finding, differentiated implicitly."""
 
-from collections.abc import Callable
-
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from covary.numerics import Array
+from covary.numerics import Array, Function
 
 _MOST_STEPS = 100
 
 
-def solve_increasing(
-    function: Callable[[Array], Array], low: Array, high: Array, guess: Array
-) -> Array:
+def solve_increasing(function: Function, low: Array, high: Array, guess: Array) -> Array:
     """The zero of an increasing, elementwise `function` between `low` and `high`.
 
     Newton's method, with a bisection whenever a step would leave the bracket or undo half of the
@@ -23,7 +19,7 @@ def solve_increasing(
     tolerance = float(jnp.finfo(guess.dtype).eps) ** 0.7
     low, high = (jnp.broadcast_to(lax.stop_gradient(end), guess.shape) for end in (low, high))
 
-    def solve(function: Callable[[Array], Array], start: Array) -> Array:
+    def solve(function: Function, start: Array) -> Array:
         def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
             x, below, above, active, count, last = state
             value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
@@ -39,13 +35,13 @@ def solve_increasing(
         state = (start, low, high, jnp.ones(start.shape, bool), 0, jnp.zeros_like(start))
         return lax.while_loop(lambda s: s[3].any() & (s[4] < _MOST_STEPS), step, state)[0]
 
-    def divide(linear: Callable[[Array], Array], y: Array) -> Array:
+    def divide(linear: Function, y: Array) -> Array:
         return y / linear(jnp.ones_like(y))
 
     return lax.custom_root(function, lax.stop_gradient(guess), solve, divide)
 
 
-def least_float(holds: Callable[[Array], Array], like: Array) -> Array:
+def least_float(holds: Function, like: Array) -> Array:
     """The least float at which an elementwise condition holds, if it holds at all those above.
 
     Bisection on the bits finds it exactly, even at a jump.
@@ -54,9 +50,8 @@ def least_float(holds: Callable[[Array], Array], like: Array) -> Array:
     whole = jnp.dtype(f"int{width}")
 
     def as_float(rank: Array) -> Array:
-        return jnp.sign(rank).astype(like.dtype) * lax.bitcast_convert_type(
-            jnp.abs(rank), like.dtype
-        )
+        size = lax.bitcast_convert_type(jnp.abs(rank), like.dtype)
+        return jnp.sign(rank).astype(like.dtype) * size
 
     def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (ends[0] >> 1) + (ends[1] >> 1) + (ends[0] & ends[1] & 1)

@@ -37,9 +37,8 @@ class Spline(eqx.Module):
         run, rise = jnp.diff(z), jnp.diff(x)
         curved = (run > limits.eps**0.6) & (rise > limits.tiny**0.4)
         log_chord = jnp.log(jnp.where(curved, rise, 1)) - jnp.log(jnp.where(curved, run, 1))
-        log_ratios = (
-            normal.log_density(jnp.stack([z[:-1], z[1:]])) - log_densities - log_chord[None]
-        )
+        of_normal = normal.log_density(jnp.stack([z[:-1], z[1:]]))
+        log_ratios = of_normal - log_densities - log_chord[None]
         return cls(z, x, *jnp.exp(jnp.where(curved[None], jnp.minimum(log_ratios, math.log(3)), 0)))
 
     def _piece(self, knots: Array, value: Array) -> tuple[Array, Array]:

@@ -35,13 +35,8 @@ class Table(eqx.Module):
         a = jnp.diff(value) - slope[:-1] - bend[:-1] / 2
         b = jnp.diff(slope) - bend[:-1]
         c = jnp.diff(bend)
-        powers = (
-            slope[:-1],
-            bend[:-1] / 2,
-            10 * a - 4 * b + c / 2,
-            -15 * a + 7 * b - c,
-            6 * a - 3 * b + c / 2,
-        )
+        higher = 10 * a - 4 * b + c / 2, -15 * a + 7 * b - c, 6 * a - 3 * b + c / 2
+        powers = slope[:-1], bend[:-1] / 2, *higher
         return cls._of(value[:-1], powers, reach, beyond)
 
     @staticmethod

@@ -54,17 +54,12 @@ class Replicas:
         # Runs of one start and about one length come from one call.
         groups: dict[Any, list[int]] = {}
         for i, (model, length) in enumerate(zip(starts, lengths, strict=True)):
-            groups.setdefault((getattr(model, "seasons", 0), int(length).bit_length()), []).append(
-                i
-            )
+            alike = getattr(model, "seasons", 0), int(length).bit_length()
+            groups.setdefault(alike, []).append(i)
         for source, members in enumerate(groups.values()):
-            numbers, n = (
-                range(first * len(members), (first + count) * len(members)),
-                lengths[members].max(),
-            )
-            paths = starts[members[0]].sample(
-                int(n), seed=self.seed, replications=numbers, source=f"{self.purpose} {source}"
-            )
+            numbers = range(first * len(members), (first + count) * len(members))
+            n, name = int(lengths[members].max()), f"{self.purpose} {source}"
+            paths = starts[members[0]].sample(n, seed=self.seed, replications=numbers, source=name)
             rows = np.flatnonzero(np.isin(run, members))
             paths = np.asarray(paths, float).reshape(count, len(members), n, -1)
             values[:, rows] = paths[:, np.searchsorted(members, run[rows]), data.position[rows]]

@@ -63,14 +63,9 @@ class ARTA(Labelled):
         self.marginal = as_marginal(marginal)
         target = _per_lag(autocorrelation, "autocorrelation")
         require_size(1, len(target))
-        base, self.repair = matched_base(
-            [self.marginal],
-            ["value"],
-            library_for(target).append(1.0, target)[:, None, None],
-            measure,
-            repair,
-            lambda lag, *_: f"autocorrelation[{lag - 1}]",
-        )
+        lags = library_for(target).append(1.0, target)[:, None, None]
+        problem = [self.marginal], ["value"], lags, measure, repair
+        base, self.repair = matched_base(*problem, lambda lag, *_: f"autocorrelation[{lag - 1}]")
         self.coefficients = compute(_yule_walker, base[1:, 0, 0])
 
     @classmethod

@@ -33,9 +33,8 @@ def binary_digits(lags: Array) -> Array:
 def matrices_by_lag(matrices: Any, names: tuple[str, ...], argument: str) -> Array:
     """A matrix for each lag, in the order of `names` where one is labelled."""
     size = len(names)
-    if isinstance(matrices, list | tuple) and any(
-        hasattr(in_memory(m), "columns") for m in matrices
-    ):
+    listed = matrices if isinstance(matrices, list | tuple) else ()
+    if any(hasattr(in_memory(m), "columns") for m in listed):
         matrices = [as_matrix(m, names, f"{argument}[{h}]") for h, m in enumerate(matrices)]
     values = as_real(matrices, argument)
     if values.size and values.shape[1:] != (size, size):

@@ -27,11 +27,8 @@ def sampled_correlation(model: Model, lags: Array, measure: str) -> Array:
     paths = model.sample(_STEPS + most, seed=0, source="correlation", replications=_REPLICATIONS)
     paths = np.moveaxis(np.atleast_3d(paths), -1, 0)
     statistic = scipy.stats.kendalltau if measure == "kendall" else scipy.stats.spearmanr
-    found = [
-        statistic(
-            later[:, max(lag, 0) :][:, :_STEPS].ravel(),
-            earlier[:, max(-lag, 0) :][:, :_STEPS].ravel(),
-        )[0]
-        for lag, later, earlier in product(lags.ravel(), paths, paths)
-    ]
+    found = []
+    for lag, later, earlier in product(lags.ravel(), paths, paths):
+        pair = later[:, max(lag, 0) :], earlier[:, max(-lag, 0) :]
+        found.append(statistic(*(own[:, :_STEPS].ravel() for own in pair))[0])
     return np.reshape(found, lags.shape + model._value_shape * 2)[()]

@@ -36,9 +36,8 @@ class _Stationary(Constraint):
     ndim = 1
 
     def holds(self, value: Array) -> Array:
-        convert = (
-            autoregression.partials_from_coefficients if is_traced(value) else partials_on_host
-        )
+        in_jax = autoregression.partials_from_coefficients
+        convert = in_jax if is_traced(value) else partials_on_host
         return (abs(convert(value)) < 1).all()
 
     def complaint(self, name: str, value: Array) -> str:

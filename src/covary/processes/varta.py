@@ -60,9 +60,8 @@ class VARTA(Multivariate):
         names: Sequence[str] | None = None,
     ) -> None:
         self.marginals = as_marginals(marginals)
-        labelled = (
-            correlations[0] if isinstance(correlations, list | tuple) and correlations else None
-        )
+        is_list = isinstance(correlations, list | tuple)
+        labelled = correlations[0] if is_list and correlations else None
         self.names = names_for(marginals, names, labelled)
         targets = matrices_by_lag(correlations, self.names, "correlations")
         if not len(targets):
@@ -70,9 +69,8 @@ class VARTA(Multivariate):
         require_size(len(self.names), len(targets) - 1)
         require_symmetric(targets[0], "correlations[0]", unit_diagonal=True)
         place = "correlations[{}][{}][{}]".format
-        base, self.repair = matched_base(
-            self.marginals, self.names, targets, measure, repair, place
-        )
+        problem = self.marginals, self.names, targets
+        base, self.repair = matched_base(*problem, measure, repair, place)
         self.coefficients, self.noise_covariance = compute(var.yule_walker, base)
 
     @classmethod
@@ -139,9 +137,8 @@ class VARTA(Multivariate):
         return self._base.sampler(Columns.of(self.marginals).samplers())
 
     def _resumed(self, sampler: Any, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
-        own = {
-            f"history's column {n!r}": m for n, m in zip(self.names, self.marginals, strict=True)
-        }
+        named = zip(self.names, self.marginals, strict=True)
+        own = {f"history's column {name!r}": marginal for name, marginal in named}
         atoms = any(marginal._support != "continuous" for marginal in self.marginals)
         return self._base.resumed(sampler, history, lambda _: own, atoms)
 

@@ -1,6 +1,5 @@
 """The results of many replications, and the uncertainty of their mean."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,7 +11,7 @@ import scipy
 
 from covary.engine.arrays import as_number, is_traced, library_for
 from covary.errors import CovaryError
-from covary.numerics import Array
+from covary.numerics import Array, Function
 
 _SHOWN = 8
 
@@ -91,10 +90,8 @@ class Replications:
             least = self.groups if self.design == "antithetic" else count
             low, high = _wilson(p, xp.where(known, worth, least), reach)
             # A fit may never show the event though its refits do.
-            shares = (
-                xp.where(known, low, xp.clip(usual[0], 0, low)),
-                xp.where(known, high, xp.clip(usual[1], high, 1)),
-            )
+            lower = xp.where(known, low, xp.clip(usual[0], 0, low))
+            shares = lower, xp.where(known, high, xp.clip(usual[1], high, 1))
         low, high = map(partial(xp.where, binary), shares, usual)
         return low[()], high[()]
 
@@ -119,10 +116,8 @@ class Replications:
 
     def _error(self, x: Array) -> Array:
         if self.models:  # without an origin, the mean is itself that of so many models
-            return (
-                x.mean(axis=1).std(axis=0, ddof=1)
-                * (1 + (self.origin is None) / self.models) ** 0.5
-            )
+            between = x.mean(axis=1).std(axis=0, ddof=1)
+            return between * (1 + (self.origin is None) / self.models) ** 0.5
         count, rest = len(x), x.shape[1:]
         if self.design == "antithetic":
             means = x.reshape(-1, 2, *rest).mean(axis=1)
@@ -169,7 +164,7 @@ def _wilson(p: Array, count: Array, reach: float) -> tuple[Array, Array]:
     return p * p / (p + pull + root), 1 - (1 - p) ** 2 / (1 - p + pull + root)
 
 
-def _in_float(function: Callable[[Array], Array], x: Array) -> Array:
+def _in_float(function: Function, x: Array) -> Array:
     if is_traced(x):
         return function(x.astype(float))
     with np.errstate(invalid="ignore", over="ignore"):  # `_failures` reports what is not finite

@@ -106,10 +106,8 @@ class BivariateBezier(Vector):
         values, names = complete_rows(data)
         if len(names) != 2:
             raise DataError(f"data must have 2 columns; found {brief(names)}.")
-        own = [
-            Bezier.from_data(c, degree=degree, bounds=b)
-            for c, b in zip(values.T, bounds_for(bounds, names), strict=True)
-        ]
+        columns = zip(values.T, bounds_for(bounds, names), strict=True)
+        own = [Bezier.from_data(column, degree=degree, bounds=ends) for column, ends in columns]
         # At a higher degree the curves are the same, and the cells can follow strong dependence.
         own = [Bezier(*(curve.elevated(c, max(2 * degree, 30)) for c in (m.x, m.p))) for m in own]
         return cls._of(own[0].x, own[1].x, bezier_weights.likeliest(own, values), names)
@@ -121,9 +119,8 @@ class BivariateBezier(Vector):
     @property
     def marginals(self) -> tuple[Bezier, Bezier]:
         """The distribution of each column."""
-        return _with_steps(self.x, self._masses.sum(axis=1)), _with_steps(
-            self.y, self._masses.sum(axis=0)
-        )
+        first = _with_steps(self.x, self._masses.sum(axis=1))
+        return first, _with_steps(self.y, self._masses.sum(axis=0))
 
     def conditional(self, given: Any) -> Bezier:
         """The distribution of one column, given the other as ``{column: value}``."""
@@ -171,9 +168,8 @@ class BivariateBezier(Vector):
         s = curve.inverse(self._masses.sum(axis=1), logit_of_score(noise[:, 0]))
         t = curve.inverse(_steps_at(self._masses, s), logit_of_score(noise[:, 1]))
         pairs = zip(self.marginals, (s, t), strict=True)
-        return state, jnp.stack(
-            [between(curve.logit_at(m._steps[0], own), m.x[0], m.x[-1]) for m, own in pairs], axis=1
-        )
+        columns = [between(curve.logit_at(m._steps[0], own), m.x[0], m.x[-1]) for m, own in pairs]
+        return state, jnp.stack(columns, axis=1)
 
     def _given(self, sampler: Any, given: Any) -> Sampler:
         if not given_values(given, self.names):
@@ -183,10 +179,8 @@ class BivariateBezier(Vector):
 
     def _to_noise(self, x: Array) -> Array:
         s, t = (m._along(own) for m, own in zip(self.marginals, x, strict=True))
-        logits = (
-            curve.logit_at(self._masses.sum(axis=1), s),
-            curve.logit_at(_steps_at(self._masses, s), t),
-        )
+        leading = curve.logit_at(self._masses.sum(axis=1), s)
+        logits = leading, curve.logit_at(_steps_at(self._masses, s), t)
         return score_of_logit(jnp.stack(logits))
 
     def _log_prob(self, x: Array) -> Array:
@@ -213,9 +207,8 @@ def _steps_at(masses: Array, s: Array) -> Array:
 
 @partial(jax.jit, static_argnames="column")
 def _steps_given(model: BivariateBezier, value: Array, column: int) -> Array:
-    return _steps_at(
-        model._masses.T if column else model._masses, model.marginals[column]._along(value)
-    )
+    masses = model._masses.T if column else model._masses
+    return _steps_at(masses, model.marginals[column]._along(value))
 
 
 def _cdf(model: BivariateBezier, x: Array) -> Array:
@@ -223,9 +216,8 @@ def _cdf(model: BivariateBezier, x: Array) -> Array:
         """For each cell, the chance that its beta variable is below the curve's parameter."""
 
         def inside(value: Array) -> Array:
-            return jnp.cumsum(
-                jnp.exp(curve.log_basis(len(marginal.x) - 1, marginal._along(value)))[:0:-1]
-            )[::-1]
+            basis = jnp.exp(curve.log_basis(len(marginal.x) - 1, marginal._along(value)))
+            return jnp.cumsum(basis[:0:-1])[::-1]
 
         return within(value, marginal.x[0], marginal.x[-1], marginal.x.mean(), inside, (0, 1))
 

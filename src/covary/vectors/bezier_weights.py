@@ -66,10 +66,8 @@ def matched(marginals: Sequence[Any], target: float, measure: str) -> tuple[Arra
     def masses(pull: float) -> Array:
         # Half of each row's and each column's total comes off first, so that nothing overflows.
         exponent = pull * np.outer(a, b)
-        exponent -= (
-            scipy.special.logsumexp(exponent, axis=1, keepdims=True) / 2
-            + scipy.special.logsumexp(exponent, axis=0) / 2
-        )
+        by_row = scipy.special.logsumexp(exponent, axis=1, keepdims=True)
+        exponent -= by_row / 2 + scipy.special.logsumexp(exponent, axis=0) / 2
         return _scaled(np.exp(exponent), np.diff(p), np.diff(q))
 
     reach = np.copysign(1, target)
@@ -101,10 +99,8 @@ def _extreme(a: Array, p: Array, b: Array, q: Array) -> float:
 
 def likeliest(marginals: Sequence[Bezier], values: Array) -> Array:
     """By expectation and maximisation, in which the second step is a scaling to the marginals."""
-    first, second = (
-        _basis(len(m.x) - 2, scipy.special.expit(np.nan_to_num(compute(_along, m, column))))
-        for m, column in zip(marginals, values.T, strict=True)
-    )
+    logits = [np.nan_to_num(compute(_along, m, values[:, i])) for i, m in enumerate(marginals)]
+    first, second = map(_basis, [len(m.x) - 2 for m in marginals], scipy.special.expit(logits))
     rows, columns = (np.diff(m.p) for m in marginals)
     masses = np.outer(rows, columns)
     for _ in range(_ROUNDS):

@@ -41,10 +41,8 @@ class Conditionals(Vector):
             )
         self.names = names_for(conditionals, names, None)
         self.functions = tuple(own if callable(own) else None for own in listed)
-        self.fixed = tuple(
-            None if callable(own) else as_marginal(own, f"conditionals[{name!r}]")
-            for name, own in zip(self.names, listed, strict=True)
-        )
+        laws = zip(listed, (f"conditionals[{name!r}]" for name in self.names), strict=True)
+        self.fixed = tuple(None if callable(law) else as_marginal(law, name) for law, name in laws)
 
     @abstractmethod
     def _visible(self, column: int) -> Sequence[int]:
@@ -57,10 +55,8 @@ class Conditionals(Vector):
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         check_names(self.names, len(self.fixed))
         pairs = zip(self.fixed, self.functions, strict=True)
-        yield (
-            all(isinstance(m, Marginal) != callable(f) for m, f in pairs),
-            "each column needs one law",
-        )
+        one_each = all(isinstance(m, Marginal) != callable(f) for m, f in pairs)
+        yield one_each, "each column needs one law"
         for column, function in enumerate(self.functions):
             if function is not None:
                 self._arguments(column, function)
@@ -108,10 +104,8 @@ class Conditionals(Vector):
         return tuple(marginal and marginal._sampler() for marginal in self.fixed)
 
     def __repr__(self) -> str:
-        shown = (
-            f"{name}: {law or 'a function'}"
-            for name, law in zip(self.names, self.fixed, strict=True)
-        )
+        laws = zip(self.names, self.fixed, strict=True)
+        shown = (f"{name}: {law or 'a function'}" for name, law in laws)
         return f"{type(self).__name__}({', '.join(shown)})"
 
 

@@ -50,9 +50,8 @@ class Conditional(eqx.Module):
         ordered, points = covariance[np.ix_(order, order)], len(known) - sum(atoms)
         block = ordered[: len(known), : len(known)] + 1e-10 * np.eye(len(known))
         precision = library_for(block).linalg.inv(block)
-        sweeps = (
-            _sweeps(precision[points:, points:], ends[..., turns[points:]]) if sum(atoms) > 1 else 0
-        )
+        of_atoms = precision[points:, points:], ends[..., turns[points:]]
+        sweeps = _sweeps(*of_atoms) if sum(atoms) > 1 else 0
         lower = compute(factor, ordered)
         return cls(lower, precision, tuple(order.tolist()), tuple(known), points, sweeps)
 
@@ -74,9 +73,8 @@ class Conditional(eqx.Module):
         def update(scores: Array, i: Array, weights: Array, sd: Array, noise: Array) -> Array:
             mean = -jnp.sum(weights * scores.at[i].set(0)) / weights[i]
             ends = ((jnp.where(jnp.isinf(e), mean, e) - mean) / sd for e in (low[i], high[i]))
-            bounds = (
-                jnp.where(jnp.isinf(e), e, b) for e, b in zip((low[i], high[i]), ends, strict=True)
-            )
+            sides = zip((low[i], high[i]), ends, strict=True)
+            bounds = (jnp.where(jnp.isinf(e), e, b) for e, b in sides)
             return scores.at[i].set(mean + sd * into_interval(noise, *bounds))
 
         def turn(scores: Array, i: Array) -> tuple[Array, None]:
@@ -84,9 +82,8 @@ class Conditional(eqx.Module):
 
         def gibbs(scores: Array, inputs: tuple[Array, Array]) -> tuple[Array, None]:
             i, noise = inputs
-            return update(
-                scores, i, self.precision[i], lax.rsqrt(self.precision[i, i]), noise
-            ), None
+            spread = lax.rsqrt(self.precision[i, i])
+            return update(scores, i, self.precision[i], spread, noise), None
 
         if (loose := np.arange(self.points, count)).size:
             scores = lax.scan(turn, scores, loose)[0]

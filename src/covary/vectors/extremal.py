@@ -65,20 +65,12 @@ class ExtremalMixture(Vector):
         rule: str = "independence",
         names: Sequence[str] | None = None,
     ) -> None:
-        self.marginals, self.names = (
-            as_marginals(marginals),
-            names_for(marginals, names, correlation),
-        )
-        require_at_most(
-            size := len(self.names),
-            _MOST_COLUMNS,
-            "The number of columns, which doubles the extremal laws,",
-        )
-        require_symmetric(
-            target := as_matrix(correlation, self.names, "correlation"),
-            "correlation",
-            unit_diagonal=True,
-        )
+        self.marginals = as_marginals(marginals)
+        self.names = names_for(marginals, names, correlation)
+        size, what = len(self.names), "The number of columns, which doubles the extremal laws,"
+        require_at_most(size, _MOST_COLUMNS, what)
+        target = as_matrix(correlation, self.names, "correlation")
+        require_symmetric(target, "correlation", unit_diagonal=True)
         if is_traced(self.marginals, target):
             raise CovaryError(
                 "ExtremalMixture cannot be built from traced values; use unconstrained."
@@ -132,10 +124,8 @@ class ExtremalMixture(Vector):
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         check_columns(self.marginals, self.names)
         rows = all(len(own) == len(self.names) and {*own} <= {1, -1} for own in self.signs)
-        yield (
-            rows and len(self.weights) == 1 + len(self.signs),
-            "each law needs its signs and a weight",
-        )
+        weighted = len(self.weights) == 1 + len(self.signs)
+        yield rows and weighted, "each law needs its signs and a weight"
 
     def _sampler(self) -> Sampler:
         totals = jnp.cumsum(self.weights)

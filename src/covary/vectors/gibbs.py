@@ -67,29 +67,23 @@ class Gibbs(Conditionals):
         initial = list(initial) if np.ndim(initial) == 1 else initial
         if isinstance(initial, Mapping) and (missing := set(self.names) - set(map(str, initial))):
             raise CovaryError(f"initial needs a number or a marginal for {min(missing)!r}.")
+        starts = zip(self.names, per_column(initial, None, self.names, "initial"), strict=True)
         self.initial = tuple(
             Discrete([own], [1])
             if isinstance(own, int | float | np.number | jax.Array)
             else as_marginal(own, f"initial[{name!r}]")
-            for name, own in zip(
-                self.names, per_column(initial, None, self.names, "initial"), strict=True
-            )
+            for name, own in starts
         )
 
     def r_hat(self, n: int = 1000, *, seed: Seed, replications: int = 16, **options: Any) -> Array:
         """`split_r_hat` of a sample, with a `FitWarning` if a column's is over 1.05."""
         found = split_r_hat(self.sample(n, seed=seed, replications=replications, **options))
         given = () if (own := options.get("given")) is None else given_values(own, self.names)
-        if stuck := [
-            f"{name!r} ({found[i]:.3g})"
-            for i, name in enumerate(self.names)
-            if not found[i] <= _MIXED and i not in given
-        ]:
-            warn(
-                f"The chains have not mixed: R-hat is over {_MIXED} for {', '.join(stuck)}. Raise "
-                "burn_in and thin, or look for modes that a chain cannot leave.",
-                FitWarning,
-            )
+        unmixed = [i for i in range(len(self.names)) if not found[i] <= _MIXED and i not in given]
+        if stuck := [f"{self.names[i]!r} ({found[i]:.3g})" for i in unmixed]:
+            advice = "Raise burn_in and thin, or look for modes that a chain cannot leave."
+            fault = f"The chains have not mixed: R-hat is over {_MIXED} for {', '.join(stuck)}."
+            warn(f"{fault} {advice}", FitWarning)
         return found
 
     def _visible(self, column: int) -> Sequence[int]:
@@ -113,9 +107,8 @@ class Gibbs(Conditionals):
 
     def _given(self, sampler: Any, given: Any) -> Sampler:
         values = given_values(given, self.names)
-        return _Sweeps(
-            self, *(with_given(own, values, self.names) for own in (sampler.tables, sampler.starts))
-        )
+        tables = with_given(sampler.tables, values, self.names)
+        return _Sweeps(self, tables, with_given(sampler.starts, values, self.names))
 
     def _resumed(self, sampler: Any, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
         if history.shape[1] and not is_traced(history) and not np.isfinite(history[:, -1]).all():
@@ -155,7 +148,6 @@ class _Sweeps(KeyedSampler):
         return self._swept(state, keys, self.model.burn_in)
 
     def _from_keys(self, state: Any, keys: Words) -> tuple[Any, Array]:
-        state, values = lax.scan(
-            lambda state, keys: (self._swept(state, keys, self.model.thin),) * 2, state, keys
-        )
+        thin = self.model.thin
+        state, values = lax.scan(lambda own, keys: (self._swept(own, keys, thin),) * 2, state, keys)
         return state, jnp.stack(values, axis=2).swapaxes(0, 1)

@@ -72,10 +72,8 @@ class KernelDensity(Vector):
         names: Sequence[str] | None = None,
     ) -> None:
         values, own = complete_rows(data, fewest=1)
-        self.names, (size, count) = (
-            names_for(own, own if names is None else names, None),
-            values.shape,
-        )
+        self.names = names_for(own, own if names is None else names, None)
+        size, count = values.shape
         if bandwidth is None or (isinstance(bandwidth, str) and bandwidth == "auto"):
             bandwidth = (4 / ((count + 2) * size)) ** (1 / (count + 4))
         self.data, self.bandwidth, self.kernel, self.correct = values, bandwidth, kernel, correct
@@ -84,9 +82,8 @@ class KernelDensity(Vector):
             for low, high in bounds_for(bounds, self.names)
         )
         for name, column, (low, high) in zip(self.names, values.T, self.bounds, strict=True):
-            if (low is not None and column.min() < low) or (
-                high is not None and column.max() > high
-            ):
+            below = low is not None and column.min() < low
+            if below or (high is not None and column.max() > high):
                 raise DataError(
                     f"column {name!r} runs from {column.min():g} to {column.max():g}, beyond its "
                     f"bounds of {(low, high)}."
@@ -123,9 +120,8 @@ class KernelDensity(Vector):
     def _admit(self, call: str) -> None:
         if call == "log_prob":
             images = math.prod((1, 2, 6)[sum(ends)] for ends in self._bounded)
-            require_at_most(
-                images, _MOST_IMAGES, "The number of reflections that log_prob sums over"
-            )
+            what = "The number of reflections that log_prob sums over"
+            require_at_most(images, _MOST_IMAGES, what)
             if not is_traced(self) and not is_regular(np.atleast_2d(np.corrcoef(self.data.T))):
                 raise CovaryError("log_prob is undefined: some columns determine another.")
             if not is_traced(self):
@@ -148,10 +144,8 @@ class KernelDensity(Vector):
         return jax.vmap(self._sampler().log_prob)(x.reshape(-1, 1)).reshape(x.shape)
 
     def __repr__(self) -> str:
-        return (
-            f"KernelDensity({len(self.data):,} observations of {brief(list(self.names))}, "
-            f"bandwidth={show(self.bandwidth)}, kernel={self.kernel!r})"
-        )
+        data = f"{len(self.data):,} observations of {brief(list(self.names))}"
+        return f"KernelDensity({data}, bandwidth={show(self.bandwidth)}, kernel={self.kernel!r})"
 
 
 @final
@@ -169,21 +163,18 @@ class _Smoothed(Wide):
 
     def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
         rows = (normal.cdf(noise[:, 0]) * len(self.centres)).astype(jnp.int32)
-        x = take(self.centres, rows) + product(
-            KERNELS[self.kernel].from_normal(noise[:, 1:]), self.lower.T
-        )
+        offsets = KERNELS[self.kernel].from_normal(noise[:, 1:])
+        x = take(self.centres, rows) + product(offsets, self.lower.T)
         if any(end is not None for ends in self.bounds for end in ends):
-            x = jnp.stack(
-                [_reflected(own, *ends) for own, ends in zip(x.T, self.bounds, strict=True)], axis=1
-            )
+            columns = [_reflected(own, *ends) for own, ends in zip(x.T, self.bounds, strict=True)]
+            x = jnp.stack(columns, axis=1)
         return state, x if self._value_shape else x[:, 0]
 
     def log_prob(self, x: Array) -> Array:
         """Of one vector: a sum over the observations, and over the points that reflect to it."""
         inverse = solve_triangular(self.lower, jnp.eye(len(self.lower)), lower=True)
-        images = jnp.array(
-            list(every(*(_images(own, *ends) for own, ends in zip(x, self.bounds, strict=True))))
-        )
+        of_columns = (_images(own, *ends) for own, ends in zip(x, self.bounds, strict=True))
+        images = jnp.array(list(every(*of_columns)))
 
         def add(total: Array, centre: Array) -> tuple[Array, None]:
             noise = product(images - centre[None], inverse.T)
@@ -192,11 +183,8 @@ class _Smoothed(Wide):
         total = logsumexp(lax.scan(add, jnp.full(len(images), -jnp.inf), self.centres)[0])
         ends = np.array(self.bounds, float)  # no bound is NaN, which nothing passes
         outside = ((x < ends[:, 0]) | (x > ends[:, 1])).any()
-        return jnp.where(
-            outside,
-            -jnp.inf,
-            total - jnp.log(jnp.diagonal(self.lower)).sum() - math.log(len(self.centres)),
-        )
+        log_volume = jnp.log(jnp.diagonal(self.lower)).sum()
+        return jnp.where(outside, -jnp.inf, total - log_volume - math.log(len(self.centres)))
 
 
 def _reflected(x: Array, low: float | None, high: float | None) -> Array:

@@ -1,25 +1,22 @@
 """The kernels of `KernelDensity`."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from covary.numerics import Array, normal
+from covary.numerics import Array, Function, normal
 from covary.numerics.elementary import log
 
 
 class _Kernel(NamedTuple):
     """A symmetric law of unit variance."""
 
-    from_normal: Callable[[Array], Array]
-    log_density: Callable[[Array], Array]
+    from_normal: Function
+    log_density: Function
 
 
-def _compact(
-    reach: float, quantile: Callable[[Array], Array], density: Callable[[Array], Array]
-) -> _Kernel:
+def _compact(reach: float, quantile: Function, density: Function) -> _Kernel:
     """From the size at each two-sided tail probability, and the density, on (−1, 1)."""
 
     def from_normal(z: Array) -> Array:
@@ -27,9 +24,8 @@ def _compact(
 
     def log_density(x: Array) -> Array:
         inside = jnp.abs(x) < reach
-        return jnp.where(
-            inside, log(density(jnp.where(inside, jnp.abs(x), 0) / reach) / reach), -jnp.inf
-        )
+        height = density(jnp.where(inside, jnp.abs(x), 0) / reach) / reach
+        return jnp.where(inside, log(height), -jnp.inf)
 
     return _Kernel(from_normal, log_density)
 

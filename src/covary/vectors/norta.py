@@ -21,7 +21,7 @@ from covary.errors import CovaryError
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns
 from covary.marginals.foreign import as_marginals
-from covary.marginals.known import score_intervals
+from covary.marginals.known import given_intervals
 from covary.numerics import Array
 from covary.numerics.factors import factor, is_regular, product
 from covary.vectors.conditioning import Conditional
@@ -66,14 +66,8 @@ class NORTA(Multivariate):
         self.names = names_for(marginals, names, correlation)
         target = as_matrix(correlation, self.names, "correlation")
         require_symmetric(target, "correlation", unit_diagonal=True)
-        base, self.repair = matched_base(
-            self.marginals,
-            self.names,
-            target[None],
-            measure,
-            repair,
-            lambda _, i, j: f"correlation[{i}][{j}]",
-        )
+        problem = self.marginals, self.names, target[None]
+        base, self.repair = matched_base(*problem, measure, repair, "correlation[{1}][{2}]".format)
         self.base_correlation = base[0]
 
     def correlation(self, *, measure: str = "pearson") -> Array:
@@ -101,15 +95,10 @@ class NORTA(Multivariate):
                 f"Of the given columns {[self.names[i] for i in known]}, some determine another. "
                 "Leave that one out."
             )
-        ends = [
-            score_intervals(self.marginals[i], values[i], f"given[{self.names[i]!r}]")
-            for i in known
-        ]
+        ends = given_intervals(self.marginals, self.names, values)
         atoms = [self.marginals[i]._support != "continuous" for i in known]
-        xp = library_for(ends)
-        stacked = xp.stack(ends, axis=1)
-        law = Conditional.of(base, known, atoms, stacked)
-        return _Given(sampler.columns, law, stacked, xp.stack(list(values.values())))
+        fixed = library_for(ends).stack(list(values.values()))
+        return _Given(sampler.columns, Conditional.of(base, known, atoms, ends), ends, fixed)
 
     def _admit(self, call: str) -> None:
         self._require_inverse(call, self.base_correlation)

@@ -1,7 +1,7 @@
 """Acceptance and rejection (von Neumann 1951)."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, final
 
 import equinox as eqx
@@ -23,7 +23,7 @@ from covary.engine.parameters.identity import show
 from covary.engine.run.callbacks import user_function
 from covary.errors import CovaryError
 from covary.marginals.foreign import as_marginal, as_marginals
-from covary.numerics import Array
+from covary.numerics import Array, Function
 from covary.numerics.lookups import take
 from covary.numerics.passes import apart, settled
 from covary.vectors.base import Vector, estimated_correlation
@@ -55,13 +55,13 @@ class Rejection(Vector):
     """
 
     proposal: Model
-    log_density: Callable[[Array], Array] = eqx.field(static=True)
+    log_density: Function = eqx.field(static=True)
     names: tuple[str, ...] = eqx.field(static=True)
     log_bound: Array = parameter(FIXED)
 
     def __init__(
         self,
-        log_density: Callable[[Array], Array],
+        log_density: Function,
         proposal: Any,
         bound: Any = None,
         *,
@@ -72,14 +72,11 @@ class Rejection(Vector):
             raise CovaryError(f"log_density must be a function; found {brief(log_density)}.")
         if isinstance(proposal, list | tuple | dict):
             proposal = Sequential(as_marginals(proposal), names=names_for(proposal, None, None))
-        self.proposal = (
-            proposal if isinstance(proposal, Model) else as_marginal(proposal, "proposal")
-        )
+        is_model = isinstance(proposal, Model)
+        self.proposal = proposal if is_model else as_marginal(proposal, "proposal")
         own = self.proposal._column_names
-        self.log_density, self.names = (
-            log_density,
-            names_for(own, own if names is None else names, None),
-        )
+        self.log_density = log_density
+        self.names = names_for(own, own if names is None else names, None)
         if (bound is None) == (log_bound is None):
             raise CovaryError("Give one of bound and log_bound.")
         if bound is not None:
@@ -190,11 +187,8 @@ class _Attempts(KeyedSampler):
         return self.proposal._value_shape
 
     def _from_keys(self, state: Any, keys: Words) -> tuple[Any, Array]:
-        (steps, lanes), own, flat = (
-            keys[0].shape,
-            lax.stop_gradient(self),
-            [word.ravel() for word in keys],
-        )
+        steps, lanes = keys[0].shape
+        own, flat = lax.stop_gradient(self), [word.ravel() for word in keys]
         count, shape = steps * lanes, self.proposal._row_shape
         size = min(_WINDOW, max(count // 8, 1))
 
@@ -211,12 +205,8 @@ class _Attempts(KeyedSampler):
             out = out.at[jnp.where(done, draws, count)].set(x, mode="drop")
             order = jnp.cumsum(done, dtype=jnp.int32)
             draws = jnp.where(done, jnp.minimum(following + order - 1, count), draws)
-            return (
-                out,
-                draws,
-                jnp.where(done, 0, attempts + 1),
-                jnp.minimum(following + order[-1], count),
-            )
+            attempts = jnp.where(done, 0, attempts + 1)
+            return out, draws, attempts, jnp.minimum(following + order[-1], count)
 
         def unfinished(carry: tuple[Array, ...]) -> Array:
             waiting = carry[1] < count
@@ -224,11 +214,7 @@ class _Attempts(KeyedSampler):
 
         out = jnp.full((count, *self._value_shape), jnp.nan)
         if count:
-            carry = (
-                out,
-                jnp.arange(size, dtype=jnp.int32),
-                jnp.zeros(size, jnp.uint32),
-                jnp.int32(size),
-            )
+            untried = jnp.zeros(size, jnp.uint32)
+            carry = out, jnp.arange(size, dtype=jnp.int32), untried, jnp.int32(size)
             out = lax.while_loop(unfinished, attempt, carry)[0]
         return state, out.reshape(steps, lanes, *self._value_shape).swapaxes(0, 1)

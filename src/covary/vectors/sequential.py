@@ -55,9 +55,8 @@ class Sequential(Conditionals):
         laws = [self._law(i, list(x)) for i in range(len(x))]
         for law in laws:
             law._require_density("to_noise")
-        return jnp.stack(
-            [law._to_normal(own) * validity(law) for law, own in zip(laws, x, strict=True)]
-        )
+        pairs = zip(laws, x, strict=True)
+        return jnp.stack([law._to_normal(own) * validity(law) for law, own in pairs])
 
     def _log_prob(self, x: Array) -> Array:
         total = jnp.zeros(())

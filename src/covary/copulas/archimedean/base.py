@@ -78,10 +78,8 @@ class Archimedean(Family):
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         require_at_most(self.dimension, _MOST_COLUMNS, f"The dimension of {type(self).__name__}")
         allowed = tuple(_SIGNS) if self.dimension == 2 else (0, 180)
-        yield (
-            self.rotation in allowed,
-            f"with {self.dimension} columns, rotation must be in {allowed}",
-        )
+        complaint = f"with {self.dimension} columns, rotation must be in {allowed}"
+        yield self.rotation in allowed, complaint
 
     def _upright(self) -> tuple[Self, tuple[int, ...]]:
         first, rest = _SIGNS[self.rotation]
@@ -93,9 +91,8 @@ class Archimedean(Family):
 
     def _chain(self, order: Order) -> Chain:
         generator = self._generator()
-        return ArchimedeanChain(
-            generator, self._signs()[np.array(order)], *generator.terms(len(order))
-        )
+        signs = self._signs()[np.array(order)]
+        return ArchimedeanChain(generator, signs, *generator.terms(len(order)))
 
     def _pair(self, i: int, j: int) -> Self:
         return replace(self, names=default_names(2))
@@ -109,9 +106,8 @@ class Archimedean(Family):
 
     def __repr__(self) -> str:
         turned = f", rotation={self.rotation}" * bool(self.rotation)
-        return (
-            f"{type(self).__name__}(theta={show(self.theta)}, dimension={self.dimension}{turned})"
-        )
+        arguments = f"theta={show(self.theta)}, dimension={self.dimension}{turned}"
+        return f"{type(self).__name__}({arguments})"
 
     def _cdf(self, u: Array) -> Array:
         """The generator's copula gives a box its mass, by a signed sum over the corners."""

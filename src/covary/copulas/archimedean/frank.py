@@ -88,9 +88,8 @@ class _Frank(Generator):
     def score(self, lift: Array) -> Array:
         theta = self.theta
         larger = lift > -theta
-        total = jnp.where(larger, lift, -theta) + softplus(
-            jnp.where(larger, -1, 1) * (lift + theta)
-        )
+        correction = softplus(jnp.where(larger, -1, 1) * (lift + theta))
+        total = jnp.where(larger, lift, -theta) + correction
         below = softplus(log(-expm1(-theta)) - total)
         above = softplus(log_expm1(theta) - softplus(-lift))
         return normal.quantile_of_sides(below / theta, above / theta)

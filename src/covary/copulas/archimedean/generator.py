@@ -108,9 +108,8 @@ class ArchimedeanChain(Chain):
             if len(rates) > 1:
                 change = jnp.sum(exp(shares) * expm1(drops), axis=0)
                 near = change > -0.5
-                total = -jnp.where(
-                    near, log1p(jnp.where(near, change, 0)), _log_sum(shares + drops)
-                )
+                close = log1p(jnp.where(near, change, 0))
+                total = -jnp.where(near, close, _log_sum(shares + drops))
             return total + decay * expm1(power * rise) if self.generator.decays else total
 
         return fall, power * decay + jnp.sum(exp(shares) * rates[:, None], axis=0)
@@ -119,9 +118,8 @@ class ArchimedeanChain(Chain):
         """The first row, and `step` of each other as the level rises."""
         signed, count = self.signs[:, None] * rows, len(rows) - 1
         inputs = signed[1:], self.logs[:count, :count], self.rates[:count, :count]
-        later = lax.scan(
-            lambda level, own: step(level, *own), self.generator.first(signed[0]), inputs
-        )
+        start = self.generator.first(signed[0])
+        later = lax.scan(lambda level, own: step(level, *own), start, inputs)
         return jnp.concatenate([rows[:1], self.signs[1:, None] * later[1]])
 
     def colour(self, noise: Array) -> Array:
@@ -132,11 +130,8 @@ class ArchimedeanChain(Chain):
                 rise = jnp.minimum(rise, theta * softplus(log(depth) - level / theta))
             if self.generator.decays or len(rates) > 1:
                 guess = log(rise)
-                rise = exp(
-                    solve_increasing(
-                        lambda s: log(fall(exp(s)) / depth), guess - 1, guess + 40, guess
-                    )
-                )
+                bracket = guess - 1, guess + 40
+                rise = exp(solve_increasing(lambda s: log(fall(exp(s)) / depth), *bracket, guess))
             lift = self.generator.anchor(level) + log_expm1(rise)
             return level + rise, self.generator.score(lift)
 

@@ -138,9 +138,8 @@ def _conditional(copula: Cells, known: Array, ends: Array) -> Sampler:
     taken = (overlap > rounding) & (boxes.width > 0)
     logs = jnp.log(jnp.where(taken, overlap, 1) / jnp.where(taken, boxes.width, 1)).sum(axis=1)
     logs = jnp.where(taken.all(axis=1), logs, -jnp.inf)
-    return copula._picked(
-        copula.weights * jnp.exp(logs - lax.stop_gradient(logs.max())), scores=True
-    )
+    likelihoods = jnp.exp(logs - lax.stop_gradient(logs.max()))
+    return copula._picked(copula.weights * likelihoods, scores=True)
 
 
 @final

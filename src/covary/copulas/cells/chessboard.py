@@ -80,10 +80,8 @@ class Chessboard(Cells):
         return self.bins
 
     def __repr__(self) -> str:
-        return (
-            f"Chessboard({self.dimension} columns, cells={self.bins}, "
-            f"{len(self.weights):,} with mass)"
-        )
+        cells = f"cells={self.bins}, {len(self.weights):,} with mass"
+        return f"Chessboard({self.dimension} columns, {cells})"
 
 
 def _most_a_side(columns: int) -> int:

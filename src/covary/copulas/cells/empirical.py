@@ -53,7 +53,5 @@ class EmpiricalCopula(Cells):
         return float(shares[shares * self.observations < 1.5].sum())
 
     def __repr__(self) -> str:
-        return (
-            f"EmpiricalCopula({self.dimension} columns, bins={self.bins}, "
-            f"{len(self.weights):,} cells from {self.observations:,} observations)"
-        )
+        cells = f"{len(self.weights):,} cells from {self.observations:,} observations"
+        return f"EmpiricalCopula({self.dimension} columns, bins={self.bins}, {cells})"

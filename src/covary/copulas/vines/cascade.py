@@ -4,7 +4,7 @@ A step reads two rows of a workspace and writes one. A row holds the scores of a
 others, and is used again once no later step needs it.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, final
 
@@ -20,7 +20,7 @@ from covary.copulas.vines.structure import Edge, Turn, partner
 from covary.engine.interop.names import default_names
 from covary.engine.parameters.fields import replace
 from covary.marginals.columns import Columns
-from covary.numerics import Array
+from covary.numerics import Array, Function
 from covary.numerics.lookups import part
 
 
@@ -118,7 +118,7 @@ class Cascade(Chain):
 
 
 def _apply(chains: Chain, method: str, place: Array, pair: Array) -> tuple[Array, Array]:
-    function: Callable[[Array], Array] = getattr(part(chains, place), method)
+    function: Function = getattr(part(chains, place), method)
     nothing = jnp.zeros_like(pair[0])
     if method == "log_density":
         return nothing, function(pair)

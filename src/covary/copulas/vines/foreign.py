@@ -26,16 +26,13 @@ def edges_in(fitted: Any) -> list[tuple[int, int, list[int], Family | None]]:
     if not (hasattr(fitted, "get_pair_copula") and hasattr(fitted, "matrix")):
         raise CovaryError(f"fitted must be a Vinecop of pyvinecopulib; found {brief(fitted)}.")
     size, matrix = fitted.dim, fitted.matrix.astype(int) - 1
-    return [
-        (
-            int(matrix[size - 1 - edge, edge]),
-            int(matrix[tree, edge]),
-            matrix[:tree, edge].tolist(),
-            _pair(fitted.get_pair_copula(tree, edge)),
-        )
-        for tree in range(min(fitted.trunc_lvl, size - 1))
-        for edge in range(size - 1 - tree)
-    ]
+    edges = []
+    for tree in range(min(fitted.trunc_lvl, size - 1)):
+        for edge in range(size - 1 - tree):
+            ends = int(matrix[size - 1 - edge, edge]), int(matrix[tree, edge])
+            pair = _pair(fitted.get_pair_copula(tree, edge))
+            edges.append((*ends, matrix[:tree, edge].tolist(), pair))
+    return edges
 
 
 def _pair(foreign: Any) -> Family | None:
@@ -47,6 +44,5 @@ def _pair(foreign: Any) -> Family | None:
             f"The vine has a pair of the family {name!r}. Fit it again with a family_set among "
             f"indep, {', '.join(FAMILIES)}."
         )
-    return FAMILIES[name](
-        *parameters, **({"rotation": foreign.rotation} if foreign.rotation else {})
-    )
+    rotation = {"rotation": foreign.rotation} if foreign.rotation else {}
+    return FAMILIES[name](*parameters, **rotation)

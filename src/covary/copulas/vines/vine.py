@@ -79,9 +79,8 @@ class Vine(Chained):
 
         def build(rhos: Array) -> Vine:
             pairs = zip(*np.triu_indices(len(own), 1), strict=True)
-            return cls(
-                [(j, k, range(j), EllipticalCopula(rhos[k, j])) for j, k in pairs], names=own
-            )
+            edges = [(j, k, range(j), EllipticalCopula(rhos[k, j])) for j, k in pairs]
+            return cls(edges, names=own)
 
         rhos, error = matched(target, build)
         if error > _NOTICED:
@@ -135,9 +134,7 @@ class Vine(Chained):
         return measures.by_sampling(self, profiles, measure)
 
     def __repr__(self) -> str:
-        kinds = Counter(
-            "independent" if pair is None else type(pair).__name__.removesuffix("Copula")
-            for pair in self.pairs
-        )
+        families = ("independent" if pair is None else type(pair).__name__ for pair in self.pairs)
+        kinds = Counter(family.removesuffix("Copula") for family in families)
         listed = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
         return f"Vine({self.dimension} columns; pairs: {listed or 'none'})"

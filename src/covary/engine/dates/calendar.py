@@ -33,13 +33,9 @@ class Calendar(ABC):
     zone: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        valid = (
-            type(self.step) is int
-            and 0 < self.step < 1 << 40
-            and isinstance(self.zone, str | None)
-            and ISO_DATE.fullmatch(self.start)
-            and self._is_valid()
-        )
+        typed = type(self.step) is int and isinstance(self.zone, str | None)
+        plain = typed and 0 < self.step < 1 << 40 and ISO_DATE.fullmatch(self.start)
+        valid = plain and self._is_valid()
         if not valid or self.dates(np.zeros(1, int))[0] != np.datetime64(self.start):
             raise CovaryError(f"{self} is not a valid calendar.")
 

@@ -77,9 +77,8 @@ def evenly_spaced(dates: Array) -> bool:
     steps, months = np.diff(dates), np.diff(dates.astype("datetime64[M]")).astype(int)
     if len(steps) < 2:
         return False
-    monthly = (
-        (months == months[0]).all() and months[0] > 0 and np.ptp(steps) <= np.timedelta64(3, "D")
-    )
+    even = (months == months[0]).all() and months[0] > 0
+    monthly = even and np.ptp(steps) <= np.timedelta64(3, "D")
     return bool(monthly or (steps == steps[0]).all())
 
 

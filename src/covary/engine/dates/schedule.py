@@ -68,11 +68,8 @@ class Schedule(InSeconds):
         return cls(str(first), step, name, times, weekmask, holidays)
 
     def _is_valid(self) -> bool:
-        return bool(
-            _RULES.fullmatch(self.days)
-            and 0 < len(self.times) <= _MOST_TIMES
-            and all(type(time) is int and 0 <= time < 2 * DAY for time in self.times)
-        )
+        in_range = all(type(time) is int and 0 <= time < 2 * DAY for time in self.times)
+        return bool(_RULES.fullmatch(self.days) and 0 < len(self.times) <= _MOST_TIMES and in_range)
 
     @property
     def by_month(self) -> bool:
@@ -139,11 +136,8 @@ def _moments(
     else:
         import pandas
 
-        days = (
-            pandas.date_range(str(first), str(last), freq=offset_named(rule))
-            .to_numpy()
-            .astype("M8[D]")
-        )
+        index = pandas.date_range(str(first), str(last), freq=offset_named(rule))
+        days = index.to_numpy().astype("M8[D]")
         days = days[days < last]
     period = int(seconds(last - first).astype(int))
     moments = np.add.outer(seconds(days - first).astype(int), times).ravel()

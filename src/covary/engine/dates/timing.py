@@ -117,10 +117,8 @@ def _calendar(dates: Dates, standard: Array | None) -> tuple[Calendar | None, Ar
 
 def _clock_notes(dates: Dates, on_clock: Array, calendar: Calendar) -> tuple[str, ...]:
     if not np.array_equal(on_clock, dates.local):
-        return (
-            "The clocks change within the record, so its times and the model's are all in "
-            f"standard time, {calendar.zone}.",
-        )
+        times = f"its times and the model's are all in standard time, {calendar.zone}"
+        return (f"The clocks change within the record, so {times}.",)
     fixed = dates.zone not in (None, "UTC") and calendar.zone not in (None, dates.zone)
     return (f"The times are at {calendar.zone}, which a fit keeps when the clocks change.",) * fixed
 

@@ -42,11 +42,8 @@ class _Spread(Noise):
     def _points(self, of_lanes: Array, lanes: Lanes, step: Array, count: int) -> Words:
         """Each point's group, and its index there."""
         ndim = lanes.keys[0].ndim
-        points = (
-            steps_from(step, count, ndim)[1]
-            if self.over_draws
-            else of_lanes.reshape(*[1] * ndim, -1)
-        )
+        of_lanes = of_lanes.reshape(*[1] * ndim, -1)
+        points = steps_from(step, count, ndim)[1] if self.over_draws else of_lanes
         if self.groups == 1:
             return jnp.zeros([1] * points.ndim, jnp.uint32), points
         return points % self.groups, points // self.groups
@@ -153,9 +150,8 @@ class Design(NamedTuple):
             return Noise(key, progression(numbers))
         table = _table(1 if self.over_draws else rows, width) if self.name == "sobol" else None
         size = np.uint32(max(self.size, 1))
-        return _SPREAD[self.name](
-            key, progression(numbers), size, table, self.over_draws, self.groups
-        )
+        spread = _SPREAD[self.name]
+        return spread(key, progression(numbers), size, table, self.over_draws, self.groups)
 
 
 def _table(rows: int, width: int) -> Array:

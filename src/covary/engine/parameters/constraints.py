@@ -11,7 +11,7 @@ import numpy as np
 
 from covary.engine.arrays import brief
 from covary.errors import CovaryError
-from covary.numerics import Array
+from covary.numerics import Array, Function
 from covary.numerics.backend import xp
 
 
@@ -54,8 +54,8 @@ class Set(Constraint):
     """One given by its three functions. Without the two maps, an optimiser leaves it as it is."""
 
     description: str
-    test: Callable[[Array], Array]
-    out: Callable[[Array], Array] = lambda value: np.zeros(0)
+    test: Function
+    out: Function = lambda value: np.zeros(0)
     back: Callable[[Array, Array], Array] = lambda free, anchor: anchor
     ndim: int = 0
 
@@ -73,7 +73,7 @@ def _is_finite(value: Array) -> Array:
     return abs(value) < np.inf
 
 
-def _by_logarithm(description: str, test: Callable[[Array], Array], *reach: float) -> Set:
+def _by_logarithm(description: str, test: Function, *reach: float) -> Set:
     def back(free: Array, anchor: Array) -> Array:
         # A plain exponential would overflow, or reach zero, for a wild optimiser step.
         return anchor * xp.exp(soft_limit(free - xp.log(xp.abs(anchor)), *reach))

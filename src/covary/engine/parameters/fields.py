@@ -56,11 +56,9 @@ def parameter(constraint: Constraint = REAL, *, default: Any = dataclasses.MISSI
 
 def constraints_of(model: Any) -> dict[str, Constraint]:
     """The declared parameters of a model or a model class, less any that are None by default."""
-    return {
-        f.name: f.metadata["constraint"]
-        for f in dataclasses.fields(model)
-        if "constraint" in f.metadata and not (f.default is None is getattr(model, f.name, None))
-    }
+    fields = [f for f in dataclasses.fields(model) if "constraint" in f.metadata]
+    filled = (f for f in fields if not (f.default is None is getattr(model, f.name, None)))
+    return {f.name: f.metadata["constraint"] for f in filled}
 
 
 @lru_cache(maxsize=256)
@@ -99,11 +97,8 @@ def conditions_on(model: Any) -> Iterator[tuple[Array, Callable[[], str], type[C
                 f"{type(model).__name__}: {name} must {wanted}; found shape {value.shape}. "
                 "For a batch of models, index the fit or use jax.vmap."
             )
-        yield (
-            constraint.holds(value),
-            partial(constraint.complaint, name, value),
-            constraint.error,
-        )
+        complaint = partial(constraint.complaint, name, value)
+        yield constraint.holds(value), complaint, constraint.error
     for holds, demand in model._requirements():
         yield holds, partial("{}; found {!r}".format, demand, model), CovaryError
 

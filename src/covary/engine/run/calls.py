@@ -69,9 +69,8 @@ def apply(
     elif path and hasattr(given, "columns"):
         if result.shape != x.shape:  # it has no row for each of the table's
             return result[()]
-        result = rows_in(
-            replications_in(given, model._column_names), result, values_per_step(model)
-        )
+        count = replications_in(given, model._column_names)
+        result = rows_in(count, result, values_per_step(model))
     columns = labels_in(given, _names_in(model, given)) if model._value_shape or path else None
     return like(guarded(result, model), given, columns)
 
@@ -105,9 +104,8 @@ def values_in(given: Any, model: Definition, name: str, *, path: bool) -> Array:
 def _names_in(model: Definition, table: Any) -> tuple[str, ...]:
     """Those of its columns; or for one series, the name that it had, if the table uses that."""
     own, present = getattr(model, "column", None), set(map(str, getattr(table, "columns", ())))
-    known = (
-        own in present and len(model._column_names) == 1 and model._column_names[0] not in present
-    )
+    names = model._column_names
+    known = own in present and len(names) == 1 and names[0] not in present
     return (str(own),) if known else model._column_names
 
 

@@ -25,9 +25,8 @@ class Conditions(NamedTuple):
 
     @property
     def is_traced(self) -> bool:
-        return is_traced(
-            self.history, [*self.given.values()] if isinstance(self.given, dict) else ()
-        )
+        known = [*self.given.values()] if isinstance(self.given, dict) else ()
+        return is_traced(self.history, known)
 
     def placed(self, model: M) -> M:
         """The model at its first step: `start`, or else the one after a dated history."""

@@ -48,6 +48,5 @@ def on_each(
 
     split = PartitionSpec(mesh.axis_names)
     specs = PartitionSpec(), split
-    return jax.shard_map(here, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)(
-        shared, own
-    )
+    sharded = jax.shard_map(here, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
+    return sharded(shared, own)

@@ -46,17 +46,10 @@ class Request:
     ) -> "Request":
         n, traced = as_count(n, "n"), is_traced(model, seed, like) or conditions.is_traced
         numbers, batched = replication_numbers(replications), replications is not None
-        return cls(
-            n,
-            size or max(n, 1),
-            numbers,
-            batched,
-            traced,
-            Design.of(design, n, numbers if batched else None),
-            Output.of(seed, traced, dtype, like),
-            as_mesh(mesh),
-            conditions._replace(history=in_memory(conditions.history)),
-        )
+        spread = Design.of(design, n, numbers if batched else None)
+        output, mesh = Output.of(seed, traced, dtype, like), as_mesh(mesh)
+        conditions = conditions._replace(history=in_memory(conditions.history))
+        return cls(n, size or max(n, 1), numbers, batched, traced, spread, output, mesh, conditions)
 
 
 def replication_numbers(replications: int | range | None) -> range:

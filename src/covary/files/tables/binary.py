@@ -35,9 +35,8 @@ def workbook_rows(raw: bytes, reading: Reading) -> list[Row]:
         import openpyxl  # type: ignore[import-untyped, unused-ignore]
 
         def opened(values: bool) -> Any:
-            return closing(
-                openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=values)
-            )
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=values)
+            return closing(book)
 
         with opened(values=True) as book:
             title, rows = _chosen_sheet(book, reading)
@@ -71,10 +70,8 @@ def _chosen_sheet(book: Any, reading: Reading) -> tuple[str, list[Row]]:
         title, rows = others[0] if others else (title, rows)
     if len(choices) > 1:
         other = next(other for other in titles if other != title)
-        reading.note(
-            f"Read sheet {quoted(title)} of {listed(titles)}. Choose another as in "
-            f"{flag('sheet', titles.index(other) + 1)}."
-        )
+        hint = f"Choose another as in {flag('sheet', titles.index(other) + 1)}."
+        reading.note(f"Read sheet {quoted(title)} of {listed(titles)}. {hint}")
     return title, rows
 
 

@@ -139,10 +139,8 @@ def _settle(
     }
     for reason, test in tests.items():
         if len(orders := [order for order, dates in valid.items() if test(dates)]) == 1:
-            reading.note(
-                f"Read the dates in {quoted(name)} as {_ORDERS[orders[0]]}, "
-                f"the only order that {reason}."
-            )
+            read = f"Read the dates in {quoted(name)} as {_ORDERS[orders[0]]}"
+            reading.note(f"{read}, the only order that {reason}.")
             return orders[0]
     row = differ[0]
     days = " or ".join(f"{d[row].astype('datetime64[D]')} ({o})" for o, d in valid.items())

@@ -75,10 +75,8 @@ def _decoded(raw: bytes, reading: Reading) -> str:
         return raw.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding is None and (guess := _code_page(raw)):
-            reading.note(
-                f"The file is not UTF-8, and was read as {guess}. "
-                "If names look wrong, give --encoding (in Python, encoding=)."
-            )
+            hint = "If names look wrong, give --encoding (in Python, encoding=)."
+            reading.note(f"The file is not UTF-8, and was read as {guess}. {hint}")
             return raw.decode(guess)
         raise reading.error(
             f"byte {raw[min(error.start, len(raw) - 1)]:#04x} is not {encoding or 'UTF-8'}. Save "

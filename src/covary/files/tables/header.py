@@ -115,10 +115,8 @@ def _is_names(top: Top, row: Row) -> bool:
         return True
     # Beside a word, a missing value marks a row of data; so does a text cell seen again below.
     marked = sum(cell in MISSING for cell in row if cell) >= words
-    repeated = any(
-        cell and i not in top.valued and sum(other[i : i + 1] == (cell,) for other in top.rows) > 1
-        for i, cell in enumerate(row[:_SAMPLE_CELLS])
-    )
+    texts = [(i, c) for i, c in enumerate(row[:_SAMPLE_CELLS]) if c and i not in top.valued]
+    repeated = any(sum(r[i : i + 1] == (cell,) for r in top.rows) > 1 for i, cell in texts)
     first = row is top.rows[0]
     return words > values and (first or not (marked or (repeated and words == 1)))
 

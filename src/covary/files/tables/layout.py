@@ -133,10 +133,8 @@ def _gaps(
     )
     missing = (np.isin(blank, celled) | (not several)) & (not labelled)
     if (layout := blank[~missing]).size:
-        reading.note(
-            f"Skipped {counted(layout.size, 'blank row')}, from {reading.unit} {layout[0]}. "
-            "A row of missing values needs its date, or NA in a cell."
-        )
+        skipped = f"Skipped {counted(layout.size, 'blank row')}, from {reading.unit} {layout[0]}."
+        reading.note(f"{skipped} A row of missing values needs its date, or NA in a cell.")
     if missing.any() and len(lines) > 2 and not ((lines - top_line) % 2).any():
         reading.note("The file is double-spaced, so every second line was skipped.")
         missing &= (blank - lines[0]) % 2 == 0
@@ -152,9 +150,8 @@ def _with_gaps(
 ) -> tuple[dict[str, Cells], Column]:
     if not gaps.size:
         return columns, lines
-    reading.note(
-        f"Read {counted(gaps.size, 'blank row')} as missing, from {reading.unit} {gaps[0]}."
-    )
+    blank = counted(gaps.size, "blank row")
+    reading.note(f"Read {blank} as missing, from {reading.unit} {gaps[0]}.")
     lines = np.concatenate([lines, gaps])
     order, empty = np.argsort(lines), [""] * gaps.size
     padded = ((name, cells + empty) for name, cells in columns.items())

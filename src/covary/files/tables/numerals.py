@@ -60,25 +60,22 @@ class Numerals:
         if number(cell if mark == "." else cell.translate(SWAP_MARKS)) is not None:
             cause = "which is not finite. Correct it, or write NA if it is missing"
         elif is_number(cell):
-            cause = f"but its decimal mark is taken to be {mark!r}. Correct it, or give " + flag(
-                "decimal", _OTHER[mark]
-            )
+            option = flag("decimal", _OTHER[mark])
+            cause = f"but its decimal mark is taken to be {mark!r}. Correct it, or give {option}"
         elif self.reading.headless and rows[0] < 10:
             header = flag("header", int(self.lines[rows[0]]))
             cause = f"which is not a number. Correct it or, if that is the header, give {header}"
         else:
             cause = "which is not a number. Correct it, or write NA if it is missing"
         more = f" ({counted(len(rows), 'such cell')} in all)" if len(rows) > 1 else ""
-        return self.reading.error(
-            f"column {quoted(name)} holds {quoted(cell)}{more}, {cause}.", self.lines[rows[0]]
-        )
+        message = f"column {quoted(name)} holds {quoted(cell)}{more}, {cause}."
+        return self.reading.error(message, self.lines[rows[0]])
 
     def _text(self, name: str) -> Column:
         cells = self.columns[name]
         sample = sample_of(cells)
-        if 4 * sum(is_number(c) or bool(_DECORATED.fullmatch(c[:60])) for c in sample) > len(
-            sample
-        ):
+        numeric = sum(is_number(c) or bool(_DECORATED.fullmatch(c[:60])) for c in sample)
+        if 4 * numeric > len(sample):
             word = next((cell for cell in sample if not is_number(cell)), sample[0])
             self.reading.note(f"Column {quoted(name)} is text, for cells such as {quoted(word)}.")
         # One label must be one string, however its accents are stored.
@@ -119,10 +116,8 @@ class Numerals:
             )
         if mark != seen or (not self._file_mark and (whole or reading.separator == ";")):
             value = cell.replace(seen, "." if mark == seen else "")
-            reading.note(
-                f"In column {quoted(name)}, read {quoted(cell)} as {value}. "
-                f"If that is wrong, give {flag('decimal', _OTHER[mark])}."
-            )
+            hint = f"If that is wrong, give {flag('decimal', _OTHER[mark])}."
+            reading.note(f"In column {quoted(name)}, read {quoted(cell)} as {value}. {hint}")
         return mark
 
 

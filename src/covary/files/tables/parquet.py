@@ -39,11 +39,8 @@ def parquet_columns(raw: bytes, reading: Reading) -> tuple[dict[str, Cells], Col
                     reading.note("Left out the row numbers that pandas saved.")
                     continue
                 dated = str(values.type).startswith(("date", "timestamp"))
-                name = (
-                    "date"
-                    if dated and "date" not in (*columns, *table.column_names)
-                    else f"Unnamed: {len(columns)}"
-                )
+                is_date = dated and "date" not in (*columns, *table.column_names)
+                name = "date" if is_date else f"Unnamed: {len(columns)}"
             reading.indexes += [name] * (name != field.name or name in stored)
             add_column(columns, name, _cells(values, reading), reading)
     if not columns or not table.num_rows:

@@ -82,9 +82,8 @@ def _with_clock(
                 seconds = seconds - np.nan_to_num(offsets)
         elif name.lower() in ("hour", "hr") and (hours := _counts(cells, 24)) is not None:
             seconds = 3600 * hours
-            if (minute := named(columns, "minute")) is not None and (
-                minutes := _counts(columns[minute], 59)
-            ) is not None:
+            minute = named(columns, "minute")
+            if minute is not None and (minutes := _counts(columns[minute], 59)) is not None:
                 seconds += 60 * minutes
         else:
             continue

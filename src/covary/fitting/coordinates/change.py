@@ -88,11 +88,8 @@ class Change:
         fields = {"model": self.mapped(fit.model), "observed": observed, "notes": tuple(notes)}
         if any(isinstance(m, Turn) or getattr(m, "high", None) is not None for m in self.maps):
             fields |= {"log_likelihood": None, "bic": None}  # they are not the columns' own
-        fields |= {
-            "refit": fit.refit._replace(then=self.mapped),
-            "_base": None,
-            "_summary": _summary,
-        }
+        refit = fit.refit._replace(then=self.mapped)
+        fields |= {"refit": refit, "_base": None, "_summary": _summary}
         inner = dataclasses.replace(fit, observed=counted[0] if single else counted)
         return dataclasses.replace(fit, **fields, inner=inner)
 
@@ -114,7 +111,5 @@ def _described(own: Map, data: Observations) -> str:
         low, high = own.cut, own.cut + own.period
         how = f"as {coordinate}" if own.reads else "on the opened circle"
         return f"The angle in {subject} is fitted {how}, from {low:.4g} to {high:.4g}."
-    return (
-        f"The angle in {subject} goes all the way round, so its turns are fitted, and it keeps the "
-        "data's share of each direction."
-    )
+    effect = "its turns are fitted, and it keeps the data's share of each direction"
+    return f"The angle in {subject} goes all the way round, so {effect}."

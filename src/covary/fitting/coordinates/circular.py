@@ -57,10 +57,8 @@ def angles_for(
                 "direction. If one of them stands for a calm, make it NaN."
             )
         leaders = (own.column for own in maps if isinstance(own, Turn) and own.period == period)
-        leader = next(
-            (j for j in leaders if _length(x - data.values[:, j], period) > thresholds.FOLLOWS),
-            None,
-        )
+        closeness = {j: _length(x - data.values[:, j], period) for j in leaders}
+        leader = next((j for j in leaders if closeness[j] > thresholds.FOLLOWS), None)
         opened = _cut(circle, data, () if leader is None else (leader,))
         goes_round = in_time and leader is None and _goes_round(opened, data)
         maps.append(_turn(circle, data) if goes_round else opened)
@@ -126,9 +124,8 @@ def _turn(circle: dict[str, Any], data: Observations) -> Turn:
         step, offset = circle["grid"]
         steps, origin = round(period / step), offset - step / 2
         sizes = [n for n in range(12, _MOST_SECTORS + 1) if steps % n == 0]
-        count = (
-            steps if steps <= _MOST_SECTORS else min(sizes or [count], key=lambda n: abs(n - count))
-        )
+        nearest = min(sizes or [count], key=lambda n: abs(n - count))
+        count = steps if steps <= _MOST_SECTORS else nearest
     sectors = ((values - origin) / period % 1 * count).astype(int) % count
     shares = (np.bincount(sectors, minlength=count) + 0.5) / (len(values) + count / 2)
     turn = Turn(**circle, origin=origin, shares=tuple(shares.tolist()))

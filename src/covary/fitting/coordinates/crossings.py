@@ -28,9 +28,8 @@ def with_crossings(fit: Fit[Any], data: Observations, season: Array | None = Non
     shares = {}
     for i, j in pairs:
         count = np.count_nonzero(draws[i] > draws[j])
-        if count >= max(
-            thresholds.FEWEST_CROSSINGS, thresholds.ROWS_CROSSED * len(draws[i]) / len(data)
-        ):
+        in_rows = thresholds.ROWS_CROSSED * len(draws[i]) / len(data)
+        if count >= max(thresholds.FEWEST_CROSSINGS, in_rows):
             shares[data.names[i], data.names[j]] = count / len(draws[i])
     if not shares:
         return fit

@@ -1,7 +1,5 @@
 """Fitting a copula to independent observations."""
 
-import math
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -20,11 +18,9 @@ from covary.engine.progress import progress
 from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.fitting import thresholds
 from covary.fitting.bare_marginals import listed, marginals_for
-from covary.fitting.candidates import Candidate
 from covary.fitting.coordinates.crossings import with_crossings
 from covary.fitting.copulas import summary
-from covary.fitting.copulas.likelihood import Trial, maximised, starts
-from covary.fitting.copulas.vine import fitted_vine
+from covary.fitting.copulas.likelihood import Trial, fitted_vine, maximised, starts
 from covary.fitting.marginal.choice import MarginalChoices, columns_named
 from covary.fitting.results.fit import Fit
 from covary.numerics import Array
@@ -84,14 +80,10 @@ def fit_copula(
         _warn_of_ties(record, rows)
         trials = _trials(name, scipy.stats.rankdata(rows, axis=0) / (len(rows) + 1), record.names)
         copula, method, fields = trials[0].copula, "mle", _evidence(trials, len(rows))
-        parts = [
-            summary.edges(copula) if name == "vine" else summary.parameters(copula),
-            summary.comparison(trials),
-        ]
-    title = (
-        f"{type(copula).__name__} of {copula.dimension} columns, fitted to {len(rows):,} "
-        f"observations{' by the likelihood of their ranks' * (method == 'mle')}."
-    )
+        estimates = summary.edges(copula) if name == "vine" else summary.parameters(copula)
+        parts = [estimates, summary.comparison(trials)]
+    by = f"{len(rows):,} observations{' by the likelihood of their ranks' * (method == 'mle')}"
+    title = f"{type(copula).__name__} of {copula.dimension} columns, fitted to {by}."
     model = copula if marginals is None else Joint(copula, marginals)
     parts.append(listed(record, marginals) if marginals else _BARE)
     again = partial(fit_copula, family=type(copula), marginal=marginal, bins=bins, bounds=bounds)
@@ -150,22 +142,7 @@ def _trials(name: str, u: Array, names: tuple[str, ...]) -> list[Trial]:
     return trials
 
 
-def _evidence(trials: Sequence[Trial], size: int) -> dict[str, Any]:
-    candidates = tuple(
-        Candidate(
-            t.family,
-            0,
-            t.log_likelihood,
-            t.size * math.log(size) - 2 * t.log_likelihood,
-            t.aic,
-            None if t.converged else "the search did not converge",
-        )
-        for t in trials
-    )
-    return {
-        "converged": trials[0].converged,
-        "log_likelihood": trials[0].log_likelihood,
-        "aic": trials[0].aic,
-        "bic": candidates[0].bic,
-        "candidates": candidates if len(trials) > 1 else None,
-    }
+def _evidence(trials: list[Trial], count: int) -> dict[str, Any]:
+    candidates = tuple(trial.candidate(count) for trial in trials)
+    own = {name: getattr(trials[0], name) for name in ("converged", "log_likelihood", "aic")}
+    return own | {"bic": candidates[0].bic, "candidates": candidates if trials[1:] else None}

@@ -1,5 +1,6 @@
 """Maximum pseudo-likelihood: the copula's, at the data's ranks (Genest, Ghoudi and Rivest 1995)."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -14,9 +15,14 @@ from covary.copulas.base import Copula
 from covary.copulas.family import Family
 from covary.copulas.gaussian import GaussianCopula
 from covary.copulas.student import StudentCopula
+from covary.copulas.vines.foreign import FAMILIES
+from covary.copulas.vines.vine import Vine
 from covary.engine.arrays import compute, in_float64
 from covary.engine.parameters.fields import replace
+from covary.engine.run.threads import core_count
+from covary.errors import CovaryError
 from covary.fitting import thresholds
+from covary.fitting.candidates import Candidate
 from covary.numerics import Array
 from covary.studies.unconstrained import unconstrained
 
@@ -40,6 +46,11 @@ class Trial(NamedTuple):
     def family(self) -> str:
         rotation = getattr(self.copula, "rotation", 0)
         return type(self.copula).__name__ + f", rotated {rotation}°" * bool(rotation)
+
+    def candidate(self, count: int) -> Candidate:
+        bic = self.size * math.log(count) - 2 * self.log_likelihood
+        trouble = None if self.converged else "the search did not converge"
+        return Candidate(self.family, 0, self.log_likelihood, bic, self.aic, trouble)
 
 
 def starts(family: Any, scores: Array, names: tuple[str, ...]) -> Iterator[Family]:
@@ -72,17 +83,15 @@ def maximised(start: Family, scores: Array) -> Trial:
         return value, np.hstack([leaf.ravel() for leaf in jax.tree.leaves(slopes)])
 
     options = {"ftol": 1e-14, "gtol": 1e-8, "maxiter": 2000}
-    found = scipy.optimize.minimize(
-        objective, np.array(flat), jac=True, method="L-BFGS-B", bounds=limits, options=options
-    )
+    search = {"jac": True, "method": "L-BFGS-B", "bounds": limits, "options": options}
+    found = scipy.optimize.minimize(objective, np.array(flat), **search)
     copula = build(compute(rebuild, found.x))
     pairs = start.dimension * (start.dimension - 1) // 2
     size = {GaussianCopula: pairs, StudentCopula: pairs + 1}.get(type(start), 1)
     if isinstance(start, Archimedean):
         copula = replace(copula, rotation=start.rotation)
-    converged = bool(
-        np.isfinite(found.fun) and (found.success or abs(found.jac).max() < thresholds.FLAT_SLOPE)
-    )
+    at_rest = found.success or abs(found.jac).max() < thresholds.FLAT_SLOPE
+    converged = bool(np.isfinite(found.fun) and at_rest)
     return Trial(copula, -float(found.fun) * len(scores), size, converged)
 
 
@@ -90,3 +99,19 @@ def maximised(start: Family, scores: Array) -> Trial:
 @jax.value_and_grad
 def _value_and_slopes(params: Any, anchor: Family, scores: Array) -> Array:
     return -jax.vmap(anchor._from_free(params)._log_density)(scores).mean()
+
+
+def fitted_vine(u: Array, names: tuple[str, ...]) -> Trial:
+    """pyvinecopulib chooses its structure (Dißmann and others 2013), and each pair by AIC."""
+    try:
+        import pyvinecopulib as pv
+    except ImportError:
+        raise CovaryError("Fitting a vine needs pyvinecopulib: pip install pyvinecopulib") from None
+    controls = pv.FitControlsVinecop(
+        family_set=[getattr(pv.BicopFamily, name) for name in ("indep", *FAMILIES)],
+        selection_criterion="aic",
+        num_threads=core_count(),
+    )
+    found = pv.Vinecop.from_data(np.asfortranarray(u), controls=controls)
+    vine = Vine.from_pyvinecopulib(found, names=names)
+    return Trial(vine, found.loglik(), round(found.npars), True)

@@ -38,10 +38,8 @@ class Choice(NamedTuple):
     @classmethod
     def of(cls, marginal: Any, bounds: Bounds, series: Series, dense: str | None) -> "Choice":
         """`dense` names a method that needs a density, and does without the screening."""
-        families, limits = (
-            families_for(marginal),
-            Traits.bounded(series.ordered, bounds, series.name),
-        )
+        families = families_for(marginal)
+        limits = Traits.bounded(series.ordered, bounds, series.name)
         if dense:
             require_density(families, dense)
             return cls(families or JOHNSON, bounds, limits, False)
@@ -57,9 +55,8 @@ class Choice(NamedTuple):
         """The choice that a fit made."""
         if column.traits:
             return self._replace(former=column)
-        chosen = tuple(
-            {type(getattr(m, "marginal", m)) for m in column.marginals} & {*self.families}
-        )
+        fitted = {type(getattr(m, "marginal", m)) for m in column.marginals}
+        chosen = tuple(fitted & {*self.families})
         return self._replace(families=chosen) if len(chosen) == 1 else self
 
     @property

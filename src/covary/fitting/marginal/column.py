@@ -93,9 +93,8 @@ def score_intervals(marginal: Marginal, x: Array) -> Array:
         with on_host():
             return np.array(marginal._score_interval(x))
     chunks = np.resize(x, (-(-len(x) // _CHUNK), _CHUNK))
-    return np.hstack([np.array(compute_hook("_score_interval", marginal, c)) for c in chunks])[
-        :, : len(x)
-    ]
+    ends = [np.array(compute_hook("_score_interval", marginal, chunk)) for chunk in chunks]
+    return np.hstack(ends)[:, : len(x)]
 
 
 def cdf_of(marginal: Marginal, x: Array) -> Array:

@@ -33,9 +33,8 @@ class Entry(NamedTuple):
         law = self.trials[0].law if self.trials else None
         if not law or law.family not in COUNTS:
             return self.criterion
-        return self.criterion - (
-            thresholds.PREFERENCE if law.traits.step else -thresholds.PREFERENCE
-        )
+        side = 1 if law.traits.step else -1
+        return self.criterion - side * thresholds.PREFERENCE
 
     @property
     def is_usable(self) -> bool:
@@ -134,10 +133,6 @@ class Contest:
             if len(trials) > 1 and misfit.size <= 1:
                 models = [trial.histogram for trial in trials]
                 misfit = Misfit.over_seasons(self.samples, models, tied=family is Poisson)
-        return Entry(
-            family.__name__ + " with zeros" * searches[0].inflated,
-            trials,
-            int(sizes.sum()) + shared,
-            float(criterion),
-            misfit.complaint if self.strict and misfit.size > 1 else None,
-        )
+        name = family.__name__ + " with zeros" * searches[0].inflated
+        rejection = misfit.complaint if self.strict and misfit.size > 1 else None
+        return Entry(name, trials, int(sizes.sum()) + shared, float(criterion), rejection)

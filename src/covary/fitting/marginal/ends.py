@@ -34,9 +34,8 @@ def shows_ends(
     expected, count = beyond @ [data.total for data in samples] / memory, len(set(ends))
     # The number expected beyond the outermost value of a sample is exponential, with mean 1.
     empty = expected > scipy.special.gammainccinv(2 * count, thresholds.EMPTY_BY_CHANCE)
-    return bool(
-        gain > thresholds.STRONG * count or empty or beyond.max() < thresholds.HARMLESS_TAIL
-    )
+    harmless = beyond.max() < thresholds.HARMLESS_TAIL
+    return bool(gain > thresholds.STRONG * count or empty or harmless)
 
 
 def _beyond(law: Law, ends: tuple[float, float]) -> float:
@@ -52,7 +51,6 @@ def with_unseen(shares: Array, counts: Array) -> Array:
     pooled = counts @ shares / counts.sum()
     lacking = (shares == 0) @ pooled
     sets = scipy.special.comb(len(pooled), np.count_nonzero(shares, axis=1))  # of as many values
-    weights = ((lacking > 0) & (sets * (1 - lacking) ** counts > thresholds.ABSENT_BY_CHANCE)) / (
-        counts + 1
-    )
+    by_chance = sets * (1 - lacking) ** counts > thresholds.ABSENT_BY_CHANCE
+    weights = ((lacking > 0) & by_chance) / (counts + 1)
     return shares + weights[:, None] * (pooled - shares)

@@ -46,7 +46,5 @@ def splines_for(samples: list[Histogram], traits: Traits) -> list[EmpiricalSplin
     def padded(knots: Array) -> Array:
         return np.pad(knots, (0, length - len(knots)), "edge")
 
-    return [
-        EmpiricalSpline(padded(z), padded(x), tails, low=traits.low, high=traits.high)
-        for z, x, tails in found
-    ]
+    ends = {"low": traits.low, "high": traits.high}
+    return [EmpiricalSpline(padded(z), padded(x), tails, **ends) for z, x, tails in found]

@@ -38,9 +38,8 @@ def fit_column(
     # Only the screening fits a season of very few values, or of one.
     scant = min(sample.total for sample in samples) < FEWEST_OBSERVATIONS or any(constant)
     if choice.screened or (scant and may_screen and {*choice.families} <= SCREENED):
-        data = Histogram.pooled(
-            [s for s, fixed in zip(samples, constant, strict=True) if not fixed]
-        )
+        varying = [s for s, fixed in zip(samples, constant, strict=True) if not fixed]
+        data = Histogram.pooled(varying)
         families = [family for family in choice.families if isinstance(family, type)]
         traits = _traits(data, families, choice.bounds, series.name)
         column = choose(samples, constant, traits, memories, families, series.name)
@@ -53,12 +52,10 @@ def fit_column(
         name = f"a season of {series.name}"
         parts = (Series.of(np.repeat(data.values, data.weights), name=name) for data in samples)
         found = list(map(search, parts if len(samples) > 1 else [series]))
-        column = Column(
-            tuple(within(own.marginals[0], choice.limits) for own in found),
-            sum(own.size for own in found),
-            rivals=found[0].rivals * (len(found) == 1),
-            trouble=next((own.trouble for own in found if own.trouble), None),
-        )
+        marginals = tuple(within(own.marginals[0], choice.limits) for own in found)
+        size, rivals = sum(own.size for own in found), found[0].rivals * (len(found) == 1)
+        trouble = next((own.trouble for own in found if own.trouble), None)
+        column = Column(marginals, size, rivals=rivals, trouble=trouble)
     total = sum(map(_likelihood, column.marginals, samples))
     return dataclasses.replace(column, log_likelihood=total).tabulated(samples)
 

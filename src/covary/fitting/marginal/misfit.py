@@ -24,11 +24,8 @@ class Chance(NamedTuple):
     @property
     def errors(self) -> float:
         """In standard errors."""
-        level = (
-            thresholds.FALSE_ALARM_IN_SEASONS / self.seasons
-            if self.seasons > 1
-            else thresholds.FALSE_ALARM
-        )
+        each = thresholds.FALSE_ALARM_IN_SEASONS / self.seasons
+        level = each if self.seasons > 1 else thresholds.FALSE_ALARM
         return -float(scipy.special.ndtri(level / 2)) * (self.tied or self.seasons > 1)
 
     def in_spread(self, count: float) -> float:
@@ -72,14 +69,9 @@ class Misfit(NamedTuple):
         stretch = model.sd / (data.sd or 1e-300)
         doubt = _doubt(model, thresholds.STUDY * data.total / memory)
         spread = cls._in_spread(stretch, doubt, chance.in_spread(data.total))
-        return [
-            cls(
-                abs(shift) / thresholds.MEAN_ERROR,
-                f"its mean is off by {shift:.2f} standard deviations",
-            ),
-            spread,
-            cls._in_zeros(zeros, data.zeros, chance.in_zeros(zeros, data.total)),
-        ]
+        complaint = f"its mean is off by {shift:.2f} standard deviations"
+        mean = cls(abs(shift) / thresholds.MEAN_ERROR, complaint)
+        return [mean, spread, cls._in_zeros(zeros, data.zeros, chance.in_zeros(zeros, data.total))]
 
     @classmethod
     def over_seasons(

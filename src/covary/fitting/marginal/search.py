@@ -126,9 +126,8 @@ class Search:
         if not math.isfinite(ceiling):
             return start
         options = {"ftol": min(1e-5 / self.data.total, 1e-9), "gtol": 1e-7, "eps": 1e-7}
-        return scipy.optimize.minimize(
-            bounded, start, method="L-BFGS-B", bounds=self.limits, options=options
-        ).x
+        search = {"method": "L-BFGS-B", "bounds": self.limits, "options": options}
+        return scipy.optimize.minimize(bounded, start, **search).x
 
     def _binomial(self, law: Law, n: float) -> Law:
         """The likeliest with this whole n. Its p gives the data's mean, unless bounds cut it."""
@@ -144,9 +143,8 @@ class Search:
     def _trial(self, point: Array, memory: float, size: float | None = None) -> Trial:
         law = self.law(point)
         if self.family is Binomial:
-            law = self._binomial(
-                law, size or max(round(float(law.standard._limits[1])), self.span.high)
-            )
+            size = size or max(round(float(law.standard._limits[1])), self.span.high)
+            law = self._binomial(law, size)
         model = self.data.like(law.cdf, law.grid)
         misfit = Misfit.of(self.data, law.cdf, model, memory, self.chance)
         trouble = None
@@ -166,11 +164,8 @@ class Search:
         """The maximum. With `pull`, a point near it that has the data's moments, if it has not."""
         with np.errstate(all="ignore"):
             found = self._trial(self._maximum, memory)
-            if not (
-                pull
-                and 1 < found.misfit.size < thresholds.PULLED_FROM
-                and self._excess(found.law, memory)
-            ):
+            narrowly = pull and 1 < found.misfit.size < thresholds.PULLED_FROM
+            if not (narrowly and self._excess(found.law, memory)):
                 return found
             weight = 200 * thresholds.MOST_SACRIFICED * memory / self.data.total
             point = self._minimum(
@@ -184,9 +179,8 @@ class Search:
         """The squared amount by which the moments and the zeros are too far from the data's."""
         model = self.data.like(law.cdf, law.grid)
         found = Misfit.in_moments(self.data, law.cdf, model, memory, self.chance)
-        return float(
-            np.sum(np.log(np.maximum([own.size / thresholds.PULLED_TO for own in found], 1)) ** 2)
-        )
+        excess = np.maximum([own.size / thresholds.PULLED_TO for own in found], 1)
+        return float(np.sum(np.log(excess) ** 2))
 
 
 def with_common_size(searches: list[Search], memory: float) -> list[Trial]:
@@ -198,9 +192,8 @@ def with_common_size(searches: list[Search], memory: float) -> list[Trial]:
         return sum(s.data.total * s._loss(law) for s, law in zip(searches, laws, strict=True))
 
     with np.errstate(all="ignore"):
-        found = scipy.optimize.minimize_scalar(
-            lambda excess: loss(least * np.exp(excess)), bounds=(0, 8), options={"xatol": 1e-3}
-        )
+        minimise = partial(scipy.optimize.minimize_scalar, bounds=(0, 8), options={"xatol": 1e-3})
+        found = minimise(lambda excess: loss(least * np.exp(excess)))
         exact = least * np.exp(found.x)
         n = min(np.floor(exact), np.ceil(exact), key=loss)
         return [search._trial(search.start, memory, n) for search in searches]

@@ -35,9 +35,8 @@ def constant_seasons(samples: list[Histogram], families: Sequence[object]) -> li
             return len(data) == 1
         if families:
             return families[0] not in COUNTS
-        return bool(
-            data.total >= thresholds.FEWEST_CONSTANT or data.values[0] < 0 or data.values[0] % 1
-        )
+        is_count = data.values[0] >= 0 and data.values[0] % 1 == 0
+        return bool(data.total >= thresholds.FEWEST_CONSTANT or not is_count)
 
     found = list(map(is_constant, samples))
     return [False] * len(found) if all(found) else found
@@ -75,10 +74,8 @@ def choose(
     notes = [f"The values are {traits}."] * bool(str(traits) and (traits.grid or not families))
     chosen = entries[0] if entries and entries[0].is_usable else None
     if doubted := [e for e in entries if e.doubted and (not chosen or e.score < chosen.score)]:
-        notes.append(
-            f"{doubted[0].name} fits too, but would end the support where the data do not show "
-            "that it ends. If you know the ends, pass bounds=."
-        )
+        doubt = "but would end the support where the data do not show that it ends"
+        notes.append(f"{doubted[0].name} fits too, {doubt}. If you know the ends, pass bounds=.")
     rivals = tuple(entry.rival(sum(d.total for d in varying), not chosen) for entry in entries)
     if not chosen:
         notes.append("No family represents them, so the marginal is a smooth empirical one.")
@@ -110,9 +107,8 @@ def _compared(contest: Contest) -> list[Entry]:
 
     entries = contest.ranked([*contest.entries(COUNTS if counted else ()), contest.listed()])
     # A list of values ends at the last one seen, so where they thin out a curve has its say.
-    ends = (pooled.weights[[0, -1]] < thresholds.HEAP) & (
-        pooled.values[[0, -1]] != (traits.low, traits.high)
-    )
+    at_bound = pooled.values[[0, -1]] == (traits.low, traits.high)
+    ends = (pooled.weights[[0, -1]] < thresholds.HEAP) & ~at_bound
     settled = entries[0].trials and entries[0].is_usable
     if settled or not (traits.step and ends.any() and len(pooled) >= thresholds.FEWEST_FOR_SHAPE):
         return entries
@@ -136,10 +132,8 @@ def _refusal(
             f"A {family.__name__} fit needs at least 3 different values{where}, and a finite "
             f"likelihood, and {name} does not give them. Use marginal='auto' instead."
         )
-    return DataError(
-        f"A {family.__name__} fit needs {needed}, and {name} holds {others[0]:g}. "
-        + advice_for(family)
-    )
+    fault = f"A {family.__name__} fit needs {needed}, and {name} holds {others[0]:g}."
+    return DataError(f"{fault} {advice_for(family)}")
 
 
 def fit_again(

@@ -24,13 +24,11 @@ def discrete(samples: list[Histogram], others: Array = (), *, smoothed: bool = F
     note = "A season that lacks a value by chance gives it now and then."
     binary = values.tolist() == [0, 1]
     pairs = zip(samples, shares, strict=True)
-    return Column(
-        tuple(Bernoulli(p[1]) if binary else Discrete(values, p) for p in shares),
-        sum(len(data) - 1 for data in samples),
-        float(sum(d.weights @ np.log(p[np.searchsorted(values, d.values)]) for d, p in pairs)),
-        tuple(Histogram(values, p)[p > 0] for p in shares),
-        notes=(note,) * bool(np.any(shares != seen)),
-    )
+    marginals = tuple(Bernoulli(p[1]) if binary else Discrete(values, p) for p in shares)
+    likelihood = sum(d.weights @ np.log(p[np.searchsorted(values, d.values)]) for d, p in pairs)
+    histograms = tuple(Histogram(values, p)[p > 0] for p in shares)
+    size, notes = sum(len(data) - 1 for data in samples), (note,) * bool(np.any(shares != seen))
+    return Column(marginals, size, float(likelihood), histograms, notes=notes)
 
 
 def empirical(samples: list[Histogram], traits: Traits) -> Column:
@@ -45,9 +43,8 @@ def parametric(samples: list[Histogram], constant: list[bool], trials: list[Tria
     """The laws of the `trials`, in each season that is not `constant`."""
     truncated, notes = any(trial.law.is_truncated for trial in trials), []
     if pulled := any(trial.pulled for trial in trials):
-        notes.append(
-            "Its parameters were moved, within chance, to keep the data's mean, spread and zeros."
-        )
+        kept = "the data's mean, spread and zeros"
+        notes.append(f"Its parameters were moved, within chance, to keep {kept}.")
     if count := sum(constant):
         seasons = "One season has" if count == 1 else f"{count} seasons each have"
         notes.append(f"{seasons} a single value, and will give no other.")

@@ -11,6 +11,8 @@ from covary.numerics import Array
 from covary.numerics.lookups import stacked
 from covary.processes.arta import ARTA
 
+_STACKED = "model", "converged", "log_likelihood", "bic", "objective", "base_held", "observed"
+
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Fits(Fit[ARTA]):
@@ -27,16 +29,7 @@ class Fits(Fit[ARTA]):
 
     @classmethod
     def stack(cls, rows: Sequence[Fit[ARTA]]) -> "Fits":
-        names = (
-            "model",
-            "converged",
-            "log_likelihood",
-            "bic",
-            "objective",
-            "base_held",
-            "observed",
-        )
-        fields = {name: stacked([getattr(row, name) for row in rows]) for name in names}
+        fields = {name: stacked([getattr(row, name) for row in rows]) for name in _STACKED}
         if known := [row.standard_errors for row in rows if row.standard_errors is not None]:
             missing = {name: np.full_like(error, np.nan) for name, error in known[0].items()}
             fields["standard_errors"] = stacked([row.standard_errors or missing for row in rows])

@@ -67,10 +67,8 @@ class Refit(NamedTuple):
         if is_traced(seed):
             raise CovaryError("bootstrap cannot be traced; call it outside jit and grad.")
         replicas, fits = Replicas(self.model, self.data, root_key(seed), "bootstrap"), []
-        with (
-            progress("Refitting", as_count(count, "count", 1)) as advance,
-            warnings.catch_warnings(),
-        ):
+        count = as_count(count, "count", 1)
+        with progress("Refitting", count) as advance, warnings.catch_warnings():
             for category in (FitWarning, RepairWarning):
                 warnings.simplefilter("ignore", category)
             for i in range(count):
@@ -80,13 +78,10 @@ class Refit(NamedTuple):
                 except CovaryError as error:
                     raise DataError(f"Replication {i} cannot be refitted. {error}") from None
                 advance(1)
-        if troubled := sum(
-            not own.converged or bool(getattr(own.model, "repair", 0)) for own in fits
-        ):
-            warn(
-                f"{troubled} of {count} refits did not converge or were repaired; all are kept.",
-                FitWarning,
-            )
+        troubled = sum(not own.converged or bool(getattr(own.model, "repair", 0)) for own in fits)
+        if troubled:
+            fault = f"{troubled} of {count} refits did not converge or were repaired"
+            warn(f"{fault}; all are kept.", FitWarning)
         return _alike(fits) if self.then is None else list(map(self.then, _alike(fits)))
 
 

@@ -22,19 +22,15 @@ def describe_panel(how: str, fit: Any) -> str:
     what += f" with {seasons} seasons" * (seasons > 1)
     parts = [heading(fit, what, how, fit.observed), *map(_column, names, fit.columns)]
     if seasons == 1:
-        rows = [
-            (n, *_moments(*c.samples, *c.histograms))
-            for n, c in zip(names, fit.columns, strict=True)
-        ]
+        named = zip(names, fit.columns, strict=True)
+        rows = [(name, *_moments(*own.samples, *own.histograms)) for name, own in named]
         parts += [table(("", *_MOMENTS), rows), _correlations(fit)]
     elif seasons <= _MOST_SEASONS_SHOWN:
         parts += (_seasons(fit, i) for i in range(len(names)))
     orders = [c for c in fit.candidates or () if c.family == fit.candidates[0].family]
     rows = [(str(c.order), f"{c.bic - orders[0].bic:+.1f}") for c in orders[:_ORDERS_SHOWN]]
-    parts += [
-        parameters(fit, []),
-        table(("Order", "BIC beside the chosen"), rows) * (len(rows) > 1),
-    ]
+    compared = table(("Order", "BIC beside the chosen"), rows) if len(rows) > 1 else ""
+    parts += [parameters(fit, []), compared]
     return "\n\n".join(filter(None, parts))
 
 

@@ -27,10 +27,8 @@ def describe(how: str, fit: Any) -> str:
         what = f"{name_of(fit.model)} with {'an' if what[0] == 'E' else 'a'} {what} marginal"
     title = heading(fit, what, how, [fit.observed])
     if fit.base_held:
-        title += (
-            "\nThe objective led to a base that contradicts the data, so the base is the normal "
-            "scores' estimate."
-        )
+        cause = "The objective led to a base that contradicts the data"
+        title += f"\n{cause}, so the base is the normal scores' estimate."
     notes = list(column.notes)
     if len(_layers(marginal)) > 1 or isinstance(marginal, Discrete | EmpiricalSpline):
         notes.append(f"In full, it is {marginal!r}.")
@@ -53,11 +51,9 @@ def name_of(model: Any) -> str:
 def heading(fit: Any, what: str, how: str, observed: Sequence[Any]) -> str:
     """What was fitted to what, how, and how well."""
     size, runs = max(own.size for own in observed), observed[0].runs
-    lines = [
-        f"{what}, fitted to {size:,} observations{f' in {runs:,} runs' * (runs > 1)} by "
-        f"{how}{', in stages' * (not fit.joint)}.",
-        "Converged." if fit.converged else "NOT CONVERGED.",
-    ]
+    data = f"{size:,} observations{f' in {runs:,} runs' * (runs > 1)}"
+    status = "Converged." if fit.converged else "NOT CONVERGED."
+    lines = [f"{what}, fitted to {data} by {how}{', in stages' * (not fit.joint)}.", status]
     if fit.objective is not None:
         lines[1] += f" Objective {fit.objective:.4g}."
     if fit.bic is not None:
@@ -66,9 +62,8 @@ def heading(fit: Any, what: str, how: str, observed: Sequence[Any]) -> str:
         pairs = zip(getattr(fit.model, "names", ()), observed, strict=False)
         where = ", ".join(f"{own.missing:,} in {name!r}" for name, own in pairs if own.missing)
         count = f"{fit.missing:,} missing value{'s' * (fit.missing > 1)}"
-        lines.append(
-            paragraph([f"Treated as gaps in time: {count}{f' ({where})' * (len(observed) > 1)}."])
-        )
+        place = f" ({where})" if len(observed) > 1 else ""
+        lines.append(paragraph([f"Treated as gaps in time: {count}{place}."]))
     return "\n".join([*lines, *(paragraph([note]) for note in fit.notes)])
 
 
@@ -106,10 +101,8 @@ def parameters(fit: Any, rows: list[tuple[str, float, float | None]]) -> str:
 def _comparison(fit: Any, marginal: Marginal) -> str:
     data, own = fit.observed, next(iter(fit.columns[0].histograms), None)
     mean, sd = (own.mean, own.sd) if own else (marginal.mean(), math.sqrt(marginal.var()))
-    rows = [
-        ("Mean", number(data.mean, data.sd, 4), number(mean, data.sd, 4)),
-        ("Standard deviation", number(data.sd, None, 4), number(sd, None, 4)),
-    ]
+    rows = [("Mean", number(data.mean, data.sd, 4), number(mean, data.sd, 4))]
+    rows.append(("Standard deviation", number(data.sd, None, 4), number(sd, None, 4)))
     if fit._base:
         try:
             if own:

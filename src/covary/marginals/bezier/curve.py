@@ -4,14 +4,13 @@ Its `steps` are the differences of its control values. They are not negative, an
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.numerics import Array
+from covary.numerics import Array, Function
 from covary.numerics.elementary import log, softplus
 from covary.numerics.roots import solve_increasing
 
@@ -33,7 +32,7 @@ def _log_sum(coefficients: Array, logs: Array) -> Array:
     return top + log(jnp.sum(terms, axis=0))
 
 
-def _polynomial(steps: Array) -> Callable[[Array], Array]:
+def _polynomial(steps: Array) -> Function:
     """The odds are eˢ times a ratio of polynomials in e^−|s|, whose terms are all positive."""
     ways = np.array([float(math.comb(len(steps), k)) for k in range(len(steps) + 1)])
     ways = ways.reshape(-1, *[1] * (steps.ndim - 1))
@@ -44,9 +43,8 @@ def _polynomial(steps: Array) -> Callable[[Array], Array]:
         ratio = jnp.exp(jnp.where(s < 0, s, -s))
 
         def horner(totals: Any, own: Any) -> tuple[Any, None]:
-            return [
-                t * ratio + jnp.where(s < 0, a, b) for t, a, b in zip(totals, *own, strict=True)
-            ], None
+            each = zip(totals, *own, strict=True)
+            return [t * ratio + jnp.where(s < 0, a, b) for t, a, b in each], None
 
         start, inputs = [jnp.zeros_like(s)] * 2, ([own[::-1] for own in terms], terms)
         sums = lax.scan(horner, start, inputs, unroll=min(len(steps), _UNROLLED))[0]

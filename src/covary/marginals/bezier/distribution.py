@@ -41,9 +41,9 @@ class _Cumulative(_Rising):
     description = "never falling, from 0 to 1"
 
     def holds(self, value: Array) -> Array:
-        return len(value) > 1 and super().holds(value) & (value[0] == 0) & (
-            abs(value[-1] - 1) < 1e-6
-        )
+        if len(value) < 2:
+            return False
+        return super().holds(value) & (value[0] == 0) & (abs(value[-1] - 1) < 1e-6)
 
     def to_free(self, value: Array) -> Array:
         return super().to_free(value)[1:]
@@ -127,9 +127,8 @@ class Bezier(Marginal):
     def _log_prob(self, x: Array) -> Array:
         def inside(x: Array) -> Array:
             s, (run, rise) = self._along(x), self._steps
-            return (
-                curve.log_slope(rise, s) - curve.log_slope(run, s) - jnp.log(self.x[-1] - self.x[0])
-            )
+            log_width = jnp.log(self.x[-1] - self.x[0])
+            return curve.log_slope(rise, s) - curve.log_slope(run, s) - log_width
 
         return within(x, self.x[0], self.x[-1], self.x.mean(), inside, NO_DENSITY)
 

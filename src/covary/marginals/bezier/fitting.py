@@ -5,6 +5,7 @@ their roughness chooses among curves that fit alike.
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import jax
@@ -29,9 +30,8 @@ def through_quantiles(x: Any, p: Any, degree: int | None) -> tuple[Array, Array]
     """See `Bezier.from_quantiles`."""
     x, p = as_real(x, "x"), as_real(p, "p")
     listed = not is_traced(x, p) and x.ndim == 1 and x.shape == p.shape and 1 < len(x) <= _POINTS
-    if not (
-        listed and np.isfinite(x).all() and (np.diff([x, p]) > 0).all() and (p[0], p[-1]) == (0, 1)
-    ):
+    rising = listed and np.isfinite(x).all() and (np.diff([x, p]) > 0).all()
+    if not (rising and (p[0], p[-1]) == (0, 1)):
         raise CovaryError(
             "x and p must both rise, from the least possible value with a p of 0 to the greatest "
             f"with a p of 1; found {brief(x)} and {brief(p)}."
@@ -84,16 +84,11 @@ def _nearest(
     along = np.interp(np.linspace(0, 2, degree + 1), share + p, np.arange(len(x)))
     start = np.log([np.diff(np.interp(along, np.arange(len(x)), own)) for own in (share, p)])
     spare = 0, _POINTS - len(weights)  # one length, so that a degree compiles once
-    arguments = (
-        *(np.pad(a, spare) for a in (scipy.special.logit(share[1:-1]), p[1:-1], weights)),
-        np.float64(penalty),
-    )
-    found = scipy.optimize.least_squares(
-        lambda free: compute(_residuals, free, *arguments),
-        start.ravel(),
-        lambda free: compute(_jacobian, free, *arguments),
-        max_nfev=400,
-    )
+    points = scipy.special.logit(share[1:-1]), p[1:-1], weights
+    arguments = *(np.pad(a, spare) for a in points), np.float64(penalty)
+    residuals, jacobian = partial(compute, _residuals), partial(compute, _jacobian)
+    search = {"args": arguments, "max_nfev": 400}
+    found = scipy.optimize.least_squares(residuals, start.ravel(), jacobian, **search)
     totals = np.cumsum(scipy.special.softmax(found.x.reshape(2, -1), axis=1), axis=1)
     across, up = np.pad(totals / totals[:, -1:], [(0, 0), (1, 0)])
     controls = np.append(np.minimum(x[0] + (x[-1] - x[0]) * across[:-1], x[-1]), x[-1])

@@ -98,11 +98,8 @@ class Mixture(WithAtoms):
         """Values that follow every component's shape."""
         z = np.sinh(np.linspace(-1, 1, count) * math.asinh(_REACH))
         values = [marginal._corners(window) for marginal in self.marginals]
-        values += [
-            m._from_normal(jnp.asarray(z, float))
-            for m in self.marginals
-            if m._support != "discrete"
-        ]
+        continuous = (m for m in self.marginals if m._support != "discrete")
+        values += [m._from_normal(jnp.asarray(z, float)) for m in continuous]
         return jnp.concatenate(values)
 
     def _corners(self, window: int) -> Array:

@@ -76,9 +76,8 @@ class Count(WithAtoms):
         own = jnp.clip(z, -_REACH, _REACH)
         lean = jnp.clip((normal.log_cdf(own) - normal.log_cdf(-own)) / 2, -30, 30)
         low = jnp.maximum(jnp.floor(mean - jnp.sqrt(var) * jnp.exp(-lean)) - 1, -1)
-        high = jnp.minimum(
-            jnp.ceil(mean + jnp.sqrt(var) * jnp.exp(lean) + jnp.maximum(own - 9, 0) ** 2), most
-        )
+        reach = mean + jnp.sqrt(var) * jnp.exp(lean) + jnp.maximum(own - 9, 0) ** 2
+        high = jnp.minimum(jnp.ceil(reach), most)
 
         def middle_of(ends: tuple[Array, Array]) -> tuple[Array, Array]:
             middle = jnp.floor((ends[0] + ends[1]) / 2)
@@ -87,9 +86,8 @@ class Count(WithAtoms):
         def halve(ends: tuple[Array, Array]) -> tuple[Array, Array]:
             middle, between = middle_of(ends)
             short = self._score_below(jnp.maximum(middle, 0) + 1) < own
-            return jnp.where(between & short, middle, ends[0]), jnp.where(
-                between & ~short, middle, ends[1]
-            )
+            lower = jnp.where(between & short, middle, ends[0])
+            return lower, jnp.where(between & ~short, middle, ends[1])
 
         found = lax.while_loop(lambda ends: middle_of(ends)[1].any(), halve, (low, high))[1]
         return jnp.where(z == jnp.inf, most, jnp.where(z == -jnp.inf, 0, found))

@@ -45,9 +45,8 @@ class Finite(WithAtoms):
         totals = jnp.zeros_like(probabilities).at[first].add(probabilities)
         place = count_below(values, x)
         found = take(values, place) == x
-        return with_nan(
-            jnp.where(found, jnp.log(jnp.where(found, take(totals, place), 1)), -jnp.inf), x
-        )
+        mass = jnp.where(found, take(totals, place), 1)
+        return with_nan(jnp.where(found, jnp.log(mass), -jnp.inf), x)
 
     def _corners(self, window: int) -> Array:
         return self._table()[0]

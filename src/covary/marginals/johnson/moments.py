@@ -54,10 +54,8 @@ def johnson_from_moments(mean: float, sd: float, skewness: float, kurtosis: floa
     with in_float64():
         unit = _unit_curve(abs(skewness), kurtosis)
         found = Moments(*map(float, all_moments(unit)))
-    errors = (
-        abs(found.skewness - abs(skewness)) / (1 + abs(skewness)),
-        found.kurtosis / kurtosis - 1,
-    )
+    in_skewness = abs(found.skewness - abs(skewness)) / (1 + abs(skewness))
+    errors = in_skewness, found.kurtosis / kurtosis - 1
     if not (np.all(np.abs(errors) < _TOLERANCE) and 0 < found.var < math.inf):
         raise InfeasibleError(
             f"skewness {skewness:g} and kurtosis {kurtosis:g} are too extreme for a Johnson curve "

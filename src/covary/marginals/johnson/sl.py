@@ -46,9 +46,8 @@ class JohnsonSL(Johnson):
 
     def _moments(self) -> Moments:
         mean, var, skewness, kurtosis = lognormal_moments(-self.gamma / self.delta, 1 / self.delta)
-        return Moments(
-            self.xi + self.lam * mean, self.lam**2 * var, self._direction * skewness, kurtosis
-        )
+        skewness *= self._direction
+        return Moments(self.xi + self.lam * mean, self.lam**2 * var, skewness, kurtosis)
 
     def _moved(self, shift: Array, scale: Array) -> Self:
         return replace(self, xi=shift + scale * self.xi, lam=scale * self.lam)

@@ -63,9 +63,8 @@ class _Filter(Transposed):
 
     def _state_after(self, recent: Array) -> Any:
         lags = np.add.outer(np.arange(len(recent)), np.arange(len(recent)))
-        return self._as_state(
-            jnp.sum(jnp.pad(self.coefficients, (0, len(recent)))[lags] * recent[None], axis=1)
-        )
+        weights = jnp.pad(self.coefficients, (0, len(recent)))[lags]
+        return self._as_state(jnp.sum(weights * recent[None], axis=1))
 
     def _as_state(self, state: Array) -> Any:
         return tuple(state) if len(state) <= _MOST_UNROLLED else state

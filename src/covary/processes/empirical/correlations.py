@@ -13,10 +13,8 @@ def exact(means: Array, states: States, following: Array, lags: Array) -> Array:
     """A matrix for each lag, from each place's standardised means, carried a step at a time."""
     require_at_most(most := int(np.abs(lags).max(initial=0)), _MOST_LAG, "The largest lag")
     starts, sizes = np.unique(states.first, return_counts=True)
-    found, wanted = (
-        {0: np.where(np.eye(means.shape[1]), 1, means.T @ means / len(means))},
-        {*abs(lags)},
-    )
+    found = {0: np.where(np.eye(means.shape[1]), 1, means.T @ means / len(means))}
+    wanted = {*abs(lags)}
     ahead = means.copy()
     for lag in range(1, most + 1):
         totals = np.add.reduceat(ahead[following[states.places]], starts)

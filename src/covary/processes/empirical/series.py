@@ -172,17 +172,14 @@ class EmpiricalSeries(Named, Labelled):
         x = x.reshape(len(x), len(self.names))
         path, widths = _cells_of(self, x), jnp.diff(_edges(self), axis=1)
         chance = log_chance(self.boxes, self.following, self.window, path)
-        within = Columns.of(self.marginals).log_prob(x) - jnp.log(
-            widths[np.arange(x.shape[1])[None], path]
-        )
+        own_widths = widths[np.arange(x.shape[1])[None], path]
+        within = Columns.of(self.marginals).log_prob(x) - jnp.log(own_widths)
         return chance + within.sum()
 
     def __repr__(self) -> str:
         columns = f"{len(self.names)} columns, " * (len(self.names) > 1)
-        return (
-            f"EmpiricalSeries({columns}window={self.window}, bins={self.bins}, "
-            f"from {len(self.following):,} observations)"
-        )
+        origin = f"from {len(self.following):,} observations"
+        return f"EmpiricalSeries({columns}window={self.window}, bins={self.bins}, {origin})"
 
 
 def _require_size(window: int, columns: int) -> None:

@@ -56,10 +56,8 @@ def closed(ranks: Array, starts: Array, order: int) -> tuple[Array, Array]:
     kept = rows[rows - np.maximum.accumulate(np.where(starts, rows, 0)) >= order]
     heads = np.flatnonzero(np.diff(kept, prepend=-2) > 1)
     ends, following = np.append(heads[1:], len(kept)) - 1, np.arange(1, len(kept) + 1)
-    states = (
-        ranks[last[:, None] - np.arange(order)].reshape(len(last), -1)
-        for last in (kept[ends], kept[heads] - 1)
-    )
+    lasts = kept[ends], kept[heads] - 1
+    states = (ranks[last[:, None] - np.arange(order)].reshape(len(last), -1) for last in lasts)
     first, second = map(_in_halves, states)
     following[ends[first]] = heads[second]
     return kept, following

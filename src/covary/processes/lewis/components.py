@@ -34,17 +34,12 @@ def components_for(shapes: Array, targets: Array) -> tuple[Delays, Array, Array]
     delays, rhos = np.repeat(patterns, len(choices), axis=0), np.tile(choices, len(patterns))
     member, sd = delays >= 0, np.sqrt(shapes)
     entries = [(h, i, j) for h, i, j in np.ndindex(targets.shape) if h or i < j]
-    rows = list(member.T / shapes[:, None]) + [
-        member[:, i]
-        * member[:, j]
-        * rhos ** np.abs(h - delays[:, i] + delays[:, j])
-        / (sd[i] * sd[j])
-        for h, i, j in entries
-    ]
-    matrix, wanted = (
-        scipy.sparse.csr_array(rows),
-        np.append(np.ones(size), [targets[e] for e in entries]),
-    )
+    rows = list(member.T / shapes[:, None])
+    for h, i, j in entries:
+        decay = rhos ** np.abs(h - delays[:, i] + delays[:, j])
+        rows.append(member[:, i] * member[:, j] * decay / (sd[i] * sd[j]))
+    matrix = scipy.sparse.csr_array(rows)
+    wanted = np.append(np.ones(size), [targets[e] for e in entries])
     costs = np.sum(member * (rhos[:, None] - own) ** 2 + 0.01 * (delays > 0), axis=1)
     found = programmes.cheapest(costs, matrix, wanted)
     if not found.success:

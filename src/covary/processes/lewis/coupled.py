@@ -53,30 +53,23 @@ class CoupledGamma(Linear, Named):
         self, marginals: Any, correlations: Any, *, names: Sequence[str] | None = None
     ) -> None:
         listed = list(marginals.values()) if hasattr(marginals, "values") else marginals
-        if not (
-            isinstance(listed, list | tuple)
-            and listed
-            and all(isinstance(m, Gamma | Exponential) for m in listed)
-        ):
+        is_list = isinstance(listed, list | tuple) and listed
+        if not (is_list and all(isinstance(m, Gamma | Exponential) for m in listed)):
             raise CovaryError(
                 f"marginals must be a list of Gamma and Exponential; found {brief(marginals)}. For "
                 "others, use VARTA."
             )
         if is_traced(listed, correlations):
             raise CovaryError("CoupledGamma cannot be built from traced values; use unconstrained.")
-        if not (
-            isinstance(correlations, list | tuple | np.ndarray)
-            and np.ndim(correlations[:1]) == 3
-            and len(correlations) <= 2
-        ):
+        by_lag = isinstance(correlations, list | tuple | np.ndarray)
+        if not (by_lag and np.ndim(correlations[:1]) == 3 and len(correlations) <= 2):
             raise CovaryError(
                 "correlations must be a list of the matrix at lag 0 and, if wanted, that at lag 1; "
                 f"found {brief(correlations)}."
             )
         self.names = names_for(marginals, names, correlations[0])
-        targets = [
-            as_matrix(m, self.names, f"correlations[{h}]") for h, m in enumerate(correlations)
-        ]
+        labelled = {f"correlations[{h}]": matrix for h, matrix in enumerate(correlations)}
+        targets = [as_matrix(matrix, self.names, label) for label, matrix in labelled.items()]
         require_symmetric(targets[0], "correlations[0]", unit_diagonal=True)
         own = np.array([getattr(m, "shape", 1.0) for m in listed])
         self.delays, self.shapes, self.rhos = components_for(own, np.array(targets))
@@ -94,15 +87,11 @@ class CoupledGamma(Linear, Named):
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         check_names(self.names, len(self.scales))
-        yield (
-            len(self.delays) == len(self.shapes) == len(self.rhos) > 0,
-            "each component needs a shape",
-        )
+        alike = len(self.delays) == len(self.shapes) == len(self.rhos) > 0
+        yield alike, "each component needs a shape"
         rows = all(len(own) == len(self.names) and {*own} <= {0, 1, None} for own in self.delays)
-        yield (
-            rows and (self._late(0) + self._late(1)).any(axis=0).all(),
-            "each series needs a delay",
-        )
+        used = rows and (self._late(0) + self._late(1)).any(axis=0).all()
+        yield used, "each series needs a delay"
 
     def _pearson(self, lags: Array) -> Array:
         member, delay = self._late(0) + self._late(1), self._late(1)

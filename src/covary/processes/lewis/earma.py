@@ -86,10 +86,8 @@ class EARMA(WithExponential):
 
     def __init__(self, mean: Any, phi: Any, beta: Any) -> None:
         self.average = mean
-        self.phi, self.beta = (
-            own[None] if own.ndim == 0 else own
-            for own in (as_real(phi, "phi"), as_real(beta, "beta"))
-        )
+        both = as_real(phi, "phi"), as_real(beta, "beta")
+        self.phi, self.beta = (own[None] if own.ndim == 0 else own for own in both)
 
     def __check_init__(self) -> None:
         self._check()
@@ -115,9 +113,8 @@ class EARMA(WithExponential):
         response = _powers(step, jnp.eye(len(phi))[0], h + i[None] - q) * (h + i[None] >= q)
         among = (c[:, None] * c[None])[None] * ((i[:, None] - i[None])[None] == h[..., None])
         crossed = last * (1 - phi.sum()) * jnp.sum(c[None] * response, axis=1)
-        return jnp.where(
-            lags == 0, 1, among.sum(axis=(1, 2)) + crossed + last**2 * _powers(step, own, h[:, 0])
-        )
+        carried = last**2 * _powers(step, own, h[:, 0])
+        return jnp.where(lags == 0, 1, among.sum(axis=(1, 2)) + crossed + carried)
 
     def _sampler(self) -> Sampler:
         return _Nested(self.average, self.phi, self.beta)
@@ -174,9 +171,8 @@ class _Nested(UniformSampler):
             lags = count_below(jnp.cumsum(self.phi)[:-1], rho * below[:, -1])
 
             def step(recent: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
-                value = (
-                    rho * sum(jnp.where(inputs[0] == r, recent[r], 0) for r in range(p)) + inputs[1]
-                )
+                picked = sum(jnp.where(inputs[0] == r, recent[r], 0) for r in range(p))
+                value = rho * picked + inputs[1]
                 return jnp.append(value, recent[:-1]), value
 
             own = tight_scan(step, inner[::-1][:p], (lags, jnp.where(below[:, 2] > rho, new, 0)))[1]

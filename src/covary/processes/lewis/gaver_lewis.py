@@ -73,12 +73,8 @@ class _Shrinking(Sampler):
         return self.marginal._from_normal(noise[0])
 
     def _advance(self, state: Any, noise: Array) -> tuple[Any, Array]:
-        fresh = lax.cond(
-            self.independent,
-            self.marginal._from_normal,
-            lambda z: self.scale * self.innovation(z),
-            noise,
-        )
+        branches = self.marginal._from_normal, lambda z: self.scale * self.innovation(z)
+        fresh = lax.cond(self.independent, *branches, noise)
         return recurrence(state, jnp.broadcast_to(self.rho, fresh.shape), fresh)
 
 
@@ -89,12 +85,8 @@ def _log_density(shape: Array, rho: Array, x: Array) -> Array:
     stride = jnp.maximum(jnp.floor(jnp.sqrt(peak) / 2), 1)
     first = jnp.maximum(jnp.floor(peak) - stride * (_TERMS // 2), 1)
     n = first[None] + jnp.tensordot(np.arange(_TERMS), stride, 0)
-    counts = (
-        shape * jnp.log(rho)
-        + n * jnp.log1p(-rho)
-        - jnp.log(n)
-        - log_beta(n, jnp.full_like(n, shape))
-    )
+    log_powers = shape * jnp.log(rho) + n * jnp.log1p(-rho)
+    counts = log_powers - jnp.log(n) - log_beta(n, jnp.full_like(n, shape))
     terms = counts + log_density_of_log(n, jnp.log(x / rho)[None])
     return logsumexp(terms, axis=0) + jnp.log(stride / x)
 

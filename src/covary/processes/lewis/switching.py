@@ -153,18 +153,15 @@ def _innovation(scales: Array, weights: Array, alpha: Array, beta: Array) -> tup
     xp = library_for(scales, weights, alpha, beta)
     v = xp.sqrt(weights * scales)
     zeros, vectors = xp.linalg.eigh(xp.diag(scales) - alpha * xp.outer(v, v))
-    zeros, pulls = (
-        beta * xp.maximum(zeros, 0),
-        alpha * beta * (vectors * v[:, None]).sum(axis=0) ** 2,
-    )
+    zeros = beta * xp.maximum(zeros, 0)
+    pulls = alpha * beta * (vectors * v[:, None]).sum(axis=0) ** 2
     gaps = scales[:, None] - zeros[None]
     least, sizes = 8 * np.finfo(gaps.dtype).eps * scales.max(), weights[:, None] * pulls[None]
     # With β of 1, a zero meets a scale only as its pull vanishes. Otherwise that is a double pole,
     # which no mixture has, and which the huge weights here show.
     apart = abs(gaps) > least
-    moved = xp.where(
-        apart | ((beta < 1) & (sizes > least)), sizes / xp.where(apart, gaps, least), 0
-    )
+    moves = apart | ((beta < 1) & (sizes > least))
+    moved = xp.where(moves, sizes / xp.where(apart, gaps, least), 0)
     return xp.append(zeros, scales), xp.append(moved.sum(axis=0), weights - moved.sum(axis=1))
 
 
@@ -188,7 +185,6 @@ class _Switched(UniformSampler):
     def _from_uniforms(self, state: Any, below: Array, above: Array) -> tuple[Any, Array]:
         outcome, count = count_below(self.totals, below[:, 1]), len(self.scales)
         kept = outcome >= count
-        fresh = take(self.scales, outcome - count * kept) * unit_exponential(
-            below[:, 0], above[:, 0]
-        )
+        unit = unit_exponential(below[:, 0], above[:, 0])
+        fresh = take(self.scales, outcome - count * kept) * unit
         return recurrence(state, jnp.where(kept, self.beta, 0), fresh)

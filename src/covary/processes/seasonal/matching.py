@@ -28,10 +28,8 @@ class Layout(NamedTuple):
     def targets(self, correlations: Any, several: bool) -> Array:
         """The constructor's `correlations`, with shape (seasons, p + 1, k, k)."""
         if several and isinstance(correlations, list | tuple):
-            correlations = [
-                matrices_by_lag(own, self.names, f"correlations[{s}]")
-                for s, own in enumerate(correlations)
-            ]
+            labelled = {f"correlations[{s}]": own for s, own in enumerate(correlations)}
+            correlations = [matrices_by_lag(v, self.names, name) for name, v in labelled.items()]
         targets = as_real(correlations, "correlations")
         count, size = len(self.marginals), len(self.names)
         if not several and targets.ndim in (1, 2) and len(targets) == count:

@@ -83,14 +83,12 @@ class SeasonalVARTA(Named, Labelled):
         columns = marginals[0] if several else marginals[:1]
         self.names = names_for(columns, names, None) if several or names else ("value",)
         self.marginals = tuple(_of_season(own, self.names) for own in marginals)
-        self.seasons = Seasons(
-            season or len(marginals), None if dates is None else calendar_after(dates)
-        )
+        after = None if dates is None else calendar_after(dates)
+        self.seasons = Seasons(season or len(marginals), after)
         self._check_layout()
         layout = Layout(self.marginals, self.names, self.seasons)
-        self.lag_zero, self.partials = layout.base_for(
-            layout.targets(correlations, several), measure
-        )
+        targets = layout.targets(correlations, several)
+        self.lag_zero, self.partials = layout.base_for(targets, measure)
 
     @property
     def order(self) -> int:

@@ -31,9 +31,8 @@ class Circle(UniformSampler):
         height = normal.cdf(into_interval(noise[0], *known[0]) if known else noise[0])
         # Without a history the height is uniform, and so then is the point.
         rising, falling = self._points(height)
-        seen = (
-            jnp.where(normal.cdf(noise[1]) < self.stitching, rising, falling) if known else height
-        )
+        unfolded = jnp.where(normal.cdf(noise[1]) < self.stitching, rising, falling)
+        seen = unfolded if known else height
         reflected = (noise[2] > 0) & self.alternates
         return jnp.where(reflected, 1 - seen, seen), reflected
 
@@ -43,9 +42,8 @@ class Circle(UniformSampler):
 
     def _from_uniforms(self, state: Any, below: Array, above: Array) -> tuple[Any, Array]:
         piece = count_below(self.totals[1:-1], below)
-        slopes = jnp.diff(self.edges) / jnp.where(
-            jnp.diff(self.totals) > 0, jnp.diff(self.totals), 1
-        )
+        masses = jnp.diff(self.totals)
+        slopes = jnp.diff(self.edges) / jnp.where(masses > 0, masses, 1)
         moves = take(self.edges, piece) + take(slopes, piece) * (below - take(self.totals, piece))
 
         def step(point: Array, move: Array) -> tuple[Array, Array]:
@@ -55,18 +53,13 @@ class Circle(UniformSampler):
         if self.alternates:
             u = jnp.where((np.arange(len(u)) % 2 == 0) ^ state[1], 1 - u, u)
         end, rising = jnp.minimum(u, 1 - jnp.finfo(u.dtype).epsneg), u < self.stitching
-        width = jnp.maximum(
-            jnp.where(rising, self.stitching, 1 - self.stitching), jnp.finfo(u.dtype).eps
-        )
+        eps = jnp.finfo(u.dtype).eps
+        width = jnp.maximum(jnp.where(rising, self.stitching, 1 - self.stitching), eps)
         sides = jnp.where(rising, u, 1 - u), jnp.abs(end - self.stitching)
         # A point that rounding puts on the fold stays a step from it, where the value is finite.
-        z = normal.quantile_of_sides(
-            *(jnp.maximum(s, jnp.finfo(u.dtype).eps / 4) / width for s in sides)
-        )
-        return (
-            point,
-            state[1] ^ (self.alternates & (len(u) % 2 == 1)),
-        ), self.marginal._from_normal(z)
+        z = normal.quantile_of_sides(*(jnp.maximum(s, eps / 4) / width for s in sides))
+        mirrored = state[1] ^ (self.alternates & (len(u) % 2 == 1))
+        return (point, mirrored), self.marginal._from_normal(z)
 
 
 def log_density(circle: Circle, heights: Array) -> Array:
@@ -77,9 +70,8 @@ def log_density(circle: Circle, heights: Array) -> Array:
 
     def step(chances: Array, points: Array) -> tuple[Array, Array]:
         moves = circle.edges[0] + (points[1][None] - points[0][:, None] - circle.edges[0]) % 1
-        chances = (chances[:, None] * take(densities, count_below(circle.edges[1:], moves))).sum(
-            0
-        ) * sides
+        of_moves = take(densities, count_below(circle.edges[1:], moves))
+        chances = (chances[:, None] * of_moves).sum(0) * sides
         return chances / jnp.where(chances.sum() > 0, chances.sum(), 1), jnp.log(chances.sum())
 
     def path(points: Array) -> Array:

@@ -44,9 +44,8 @@ class _Edges(Constraint):
     ndim = 1
 
     def holds(self, value: Array) -> Array:
-        return len(value) > 1 and (value[1:] > value[:-1]).all() & (
-            value[-1] <= value[0] + 1 + 1e-6
-        )
+        rising = (value[1:] > value[:-1]).all()
+        return len(value) > 1 and rising & (value[-1] <= value[0] + 1 + 1e-6)
 
     def to_free(self, value: Array) -> Array:
         return np.append(value[0], np.log(np.diff(value) / max(1 - np.ptp(value), 1e-14)))
@@ -124,13 +123,8 @@ class TES(Labelled):
             raise CovaryError(f"smoothing must be above 0; found {smoothing:g}.")
         require_at_most(target.size, _MOST_LAGS, "The number of lags")
         target, same = target.ravel(), np.zeros(target.size, int)
-        match(
-            pairs_of([marginal], ["value"], measure),
-            same,
-            same,
-            target,
-            "autocorrelation[{}]".format,
-        )
+        pairs = pairs_of([marginal], ["value"], measure)
+        match(pairs, same, same, target, "autocorrelation[{}]".format)
         if measure == "kendall":
             raise CovaryError("TES matches measure='pearson' or 'spearman', and not 'kendall'.")
         integral = compute(partial(spectrum.integral_of, ranked=measure != "pearson"), marginal)
@@ -161,9 +155,8 @@ class TES(Labelled):
 
     def _sampler(self) -> Circle:
         totals = jnp.append(0, jnp.cumsum(self.weights))
-        return Circle(
-            self.marginal._sampler(), self.edges, totals / totals[-1], self.stitching, self.sign < 0
-        )
+        marginal = self.marginal._sampler()
+        return Circle(marginal, self.edges, totals / totals[-1], self.stitching, self.sign < 0)
 
     def _resumed(self, sampler: Any, history: Array) -> tuple[Sampler, tuple[Array, ...]]:
         if not history.shape[1]:
@@ -175,14 +168,12 @@ class TES(Labelled):
             self.marginal._require_density(call)
 
     def _log_prob(self, x: Array) -> Array:
-        return (
-            log_density(self._sampler(), self.marginal._cdf(x)) + self.marginal._log_prob(x).sum()
-        )
+        of_ranks = log_density(self._sampler(), self.marginal._cdf(x))
+        return of_ranks + self.marginal._log_prob(x).sum()
 
 
 @partial(jax.jit, static_argnames="ranked")
 def _autocorrelation(model: TES, lags: Array, ranked: bool) -> Array:
     parts = model.edges, model.weights, model.stitching, model.sign < 0
-    return spectrum.autocorrelation(
-        spectrum.integral_of(model.marginal, ranked), *parts, lags, spectrum.TERMS
-    )
+    integral = spectrum.integral_of(model.marginal, ranked)
+    return spectrum.autocorrelation(integral, *parts, lags, spectrum.TERMS)

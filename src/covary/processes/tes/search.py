@@ -38,9 +38,8 @@ def nearest(integral: Integral, target: Array, smoothing: float) -> Found:
     """
     centres = np.append(np.linspace(0, 0.5, 21), np.array([1, 2, 4, 8, 16, 32]) / 400 - 1e-3)
     options = product((1, -1), (0.5, 0.8, 1.0), centres, np.geomspace(0.01, 0.9, 10))
-    signs, starts = map(
-        np.array, zip(*((sign, _start(*own)) for sign, *own in options), strict=True)
-    )
+    signs = np.array([sign for sign, *_ in options])
+    starts = np.array([_start(*own) for _, *own in options])
     losses = compute(_losses, starts, signs < 0, integral, target)
     # The best for each sign, stitching and centre, so that the starts differ.
     best = np.argmin(losses.reshape(-1, 10), axis=1) + np.arange(0, len(losses), 10)
@@ -55,14 +54,8 @@ def nearest(integral: Integral, target: Array, smoothing: float) -> Found:
 
         limits = [(0, 1), (None, None)] + [(-_LOGITS, _LOGITS)] * (len(x) - 2)
         settings = {"maxiter": steps, "ftol": 1e-4 * smoothing, "gtol": 1e-10, "maxcor": 30}
-        found = scipy.optimize.minimize(
-            objective,
-            x,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=limits,
-            options=settings,
-        )
+        search = {"jac": True, "method": "L-BFGS-B", "bounds": limits, "options": settings}
+        found = scipy.optimize.minimize(objective, x, **search)
         return float(found.fun), found.x, sign
 
     trials = []
@@ -107,6 +100,5 @@ def _loss_and_slopes(
 
 @jax.jit
 def _losses(starts: Array, reflected: Array, integral: Integral, target: Array) -> Array:
-    return lax.map(
-        lambda own: _loss(own[0], own[1], integral, target, _COARSE), (starts, reflected)
-    )
+    each = starts, reflected
+    return lax.map(lambda own: _loss(own[0], own[1], integral, target, _COARSE), each)

@@ -74,8 +74,7 @@ def autocorrelation(
 
     def at(lag: Array) -> Array:
         power = d.real**2 + jnp.where(reflected & (lag % 2 == 1), -1, 1) * d.imag**2
-        return jnp.where(
-            lag == 0, 1, 2 * jnp.sum(power * jnp.exp(lag * decay) * jnp.cos(lag * turn))
-        )
+        waves = power * jnp.exp(lag * decay) * jnp.cos(lag * turn)
+        return jnp.where(lag == 0, 1, 2 * jnp.sum(waves))
 
     return lax.map(at, lags, batch_size=64)

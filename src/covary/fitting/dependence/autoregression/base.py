@@ -96,19 +96,16 @@ class Lattice(Base):
             return self.arta(marginals[0][0])
         own: dict[str, Any] = {"names": request.data.names, "repair": self.repair}
         if request.seasons:
-            own |= {"lag_zero": self.lag_zero, "partials": self.partials}
-            return assemble(
-                SeasonalVARTA, own | {"marginals": marginals, "seasons": request.seasons}
-            )
+            own |= {"marginals": marginals, "lag_zero": self.lag_zero, "partials": self.partials}
+            return assemble(SeasonalVARTA, own | {"seasons": request.seasons})
         own["marginals"], (coefficients, noise) = marginals[0], self.autoregression()
         if request.order == 0:
             return assemble(NORTA, own | {"base_correlation": noise})
         return assemble(VARTA, own | {"coefficients": coefficients, "noise_covariance": noise})
 
     def estimates(self, errors: Mapping[str, Any]) -> Iterator[tuple[str, float, float | None]]:
-        for h, value in enumerate(
-            self.autoregression()[0].ravel() if self.lag_zero.size == 1 else ()
-        ):
+        coefficients = self.autoregression()[0].ravel() if self.lag_zero.size == 1 else ()
+        for h, value in enumerate(coefficients):
             yield f"alpha {h + 1}", value, errors["coefficients"][h] if errors else None
 
     def compared(self, family: str, count: int) -> list[Candidate]:
@@ -141,10 +138,8 @@ class Lattice(Base):
             first = lattice.partials_from(lags, self.previous)
             if lattice.largest_singular_value(first) < 0.9999:
                 note = f"The most likely base gave {targets.complaint(missed[0], before[0])}."
-                return dataclasses.replace(
-                    self,
-                    lag_zero=lags[:, 0],
-                    partials=np.concatenate([first, self.partials[:, 1:]], axis=1),
-                    notes=(*self.notes, note + " It was moved toward the data's."),
-                )
+                partials = np.concatenate([first, self.partials[:, 1:]], axis=1)
+                notes = (*self.notes, note + " It was moved toward the data's.")
+                moved_to: Any = {"lag_zero": lags[:, 0], "partials": partials, "notes": notes}
+                return dataclasses.replace(self, **moved_to)
         return self

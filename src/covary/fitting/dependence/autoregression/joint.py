@@ -39,10 +39,8 @@ def _loss(problems: Sequence[Problem], heads: Array, free: Array) -> tuple[Array
     values = jnp.stack([problem.values for problem in problems], axis=1)
     signs = jnp.sign(jnp.stack([problem.scale for problem in problems]))  # of reflected columns
     flips = jnp.outer(signs, signs)
-    columns, flipped = (
-        Columns.of(marginals),
-        var.standardised(coefficients * flips[None], noise * flips),
-    )
+    columns = Columns.of(marginals)
+    flipped = var.standardised(coefficients * flips[None], noise * flips)
     whiten = partial(var.whiten, base=flipped, heads=heads)
     terms = log_densities(columns.to_normal(values), columns.log_prob(values), whiten)
     loss = -jnp.sum(jnp.where(problems[0].position[:, None] >= 0, terms, 0)) / problems[0].count
@@ -57,16 +55,12 @@ _evaluate = kernel()(jax.value_and_grad(_loss, 2, has_aux=True))
 def maximise_together(request: Request, members: Sequence[Marginal], base: Lattice) -> Estimate:
     """The maximum, from these marginals and this base."""
     data, (first, covariance) = request.data, base.autoregression()
-    problems = [
-        Problem.of(data.series[i], m if request.columns[i].known else type(m), request.limits_of(i))
-        for i, m in enumerate(members)
-    ]
+    families = [m if request.columns[i].known else type(m) for i, m in enumerate(members)]
+    problems = [Problem.of(data.series[i], f, request.limits_of(i)) for i, f in enumerate(families)]
     lower = np.linalg.cholesky(covariance)
     sd, steps = np.diagonal(lower), np.arange(base.order)
-    free = (
-        (first * np.outer(1 / sd, sd)).ravel(),
-        (lower / sd[:, None])[np.tril_indices(len(sd), -1)],
-    )
+    below = np.tril_indices(len(sd), -1)
+    free = (first * np.outer(1 / sd, sd)).ravel(), (lower / sd[:, None])[below]
     start = np.hstack([*map(Problem.coordinates_of, problems, members), *free])[None]
     heads = np.flatnonzero(data.position == 0)[:, None] + steps  # each run's first p steps
     heads = np.where(steps < data.lengths[:, None], heads, len(problems[0].values))

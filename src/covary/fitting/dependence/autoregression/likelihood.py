@@ -125,9 +125,8 @@ def _search(problems: list[Problem], starts: list[Array], slots: int, rows: int)
 def climb(objective: Objective, points: Array, moves: Array, counts: Array) -> Minimum:
     """Minimise each row's loss, which is a mean over so many observations."""
     with np.errstate(all="ignore"):  # a trial point may overflow; the search then rejects it
-        return minimise(
-            objective, points, moves, np.maximum(thresholds.SOUGHT_GAIN / counts, 1e-14)
-        )
+        tolerance = np.maximum(thresholds.SOUGHT_GAIN / counts, 1e-14)
+        return minimise(objective, points, moves, tolerance)
 
 
 def maximum(problems: Sequence[Problem], found: Minimum, order: int, used: int) -> Estimate:

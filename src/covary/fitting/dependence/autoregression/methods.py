@@ -104,9 +104,8 @@ class Matching(Search):
             targets = np.zeros((len(rows), base.order + 1, *base.lag_zero.shape[1:]))
             for s, lag, i, j in np.ndindex(targets.shape):
                 later = rows[s][data.position[rows[s]] >= lag]
-                targets[s, lag, i, j] = correlation(
-                    data.values[later, i], data.values[later - lag, j]
-                )
+                pair = data.values[later, i], data.values[later - lag, j]
+                targets[s, lag, i, j] = correlation(*pair)
             layout = Layout(marginals, data.names, request.seasons)
             base = Lattice(*layout.base_for(targets, "pearson"), base.previous, base.criteria)
         elif not request.is_single:

@@ -16,9 +16,8 @@ _LEAST = 1e-13  # a smaller probability is lost in the differences that give it
 def pairwise_correlation(a: Scores, rows_a: Array, b: Scores, rows_b: Array) -> float:
     """The base correlation that makes these pairs of rows most likely."""
     both = ~(np.isnan(a.points[rows_a]) | np.isnan(b.points[rows_b]))
-    (x, i), (y, j) = (
-        (s.points[r[both]], s.interval[r[both]]) for s, r in ((a, rows_a), (b, rows_b))
-    )
+    x, i = a.points[rows_a[both]], a.interval[rows_a[both]]
+    y, j = b.points[rows_b[both]], b.interval[rows_b[both]]
     if not (plain := correlation(x, y)) or (np.all(i < 0) and np.all(j < 0)):
         return plain
     ends_a, ends_b = np.clip(a.ends, -_FAR, _FAR), np.clip(b.ends, -_FAR, _FAR)
@@ -36,9 +35,8 @@ def pairwise_correlation(a: Scores, rows_a: Array, b: Scores, rows_b: Array) -> 
         corners = bivariate_cdf(h, k, rho)
         boxes = corners[1, 1] - corners[0, 1] - corners[1, 0] + corners[0, 0]
         side = np.where(low + high > 2 * rho * z, -1, 1) / s
-        lengths = np.abs(
-            scipy.special.ndtr(side * (high - rho * z)) - scipy.special.ndtr(side * (low - rho * z))
-        )
+        upper, lower = (scipy.special.ndtr(side * (end - rho * z)) for end in (high, low))
+        lengths = np.abs(upper - lower)
         total = box_counts @ np.log(np.maximum(boxes, _LEAST))
         total += strip_counts @ np.log(np.maximum(lengths, _LEAST))
         total += 2 * np.log(s)  # a weak prior, or rare events that never coincide would give −1
@@ -47,9 +45,8 @@ def pairwise_correlation(a: Scores, rows_a: Array, b: Scores, rows_b: Array) -> 
     # Ties only weaken a correlation, so the maximum is near the plain one or beyond it.
     centre = np.arctanh(np.clip(plain, -0.9999, 0.9999))
     reach = np.sort([centre - 0.3 * np.sign(plain), np.sign(plain) * min(abs(centre) + 2, 5)])
-    return float(
-        np.tanh(scipy.optimize.minimize_scalar(loss, bounds=reach, options={"xatol": 1e-4}).x)
-    )
+    best = scipy.optimize.minimize_scalar(loss, bounds=reach, options={"xatol": 1e-4})
+    return float(np.tanh(best.x))
 
 
 def _merged(first: Array, second: Array) -> tuple[Array, Array, Array]:
@@ -62,7 +59,6 @@ def _merged(first: Array, second: Array) -> tuple[Array, Array, Array]:
 def _strips(points: Array, own: Array, other: Array, ends: Array) -> Array:
     """Rows of a point, the ends of the interval that it is paired with, and a count."""
     chosen = (own < 0) & (other >= 0)
-    levels, which, counts = _merged(
-        np.round(points[chosen] / _RESOLUTION).astype(int), other[chosen]
-    )
+    rounded = np.round(points[chosen] / _RESOLUTION).astype(int)
+    levels, which, counts = _merged(rounded, other[chosen])
     return np.array([levels * _RESOLUTION, *ends[which].T, counts])

@@ -60,17 +60,10 @@ class Problem:
             template = family._guess(ordered)
             size = len(template._coordinates(span))
         spare = padded_length(length or len(series)) - len(series)
-        return cls(
-            template,
-            np.concatenate([values, np.full(spare, ordered[len(ordered) // 2])]),
-            np.concatenate([series.position, np.full(spare, -1, np.int32)]),
-            np.float64(len(series)),
-            span,
-            margins,
-            np.float64(shift),
-            np.float64(scale),
-            size,
-        )
+        padded = np.concatenate([values, np.full(spare, ordered[len(ordered) // 2])])
+        position = np.concatenate([series.position, np.full(spare, -1, np.int32)])
+        count, shift, scale = np.array([len(series), shift, scale], float)
+        return cls(template, padded, position, count, span, margins, shift, scale, size)
 
     def start(self) -> Array:
         """The coordinates of the starting guess."""
@@ -115,11 +108,8 @@ class Problem:
 
     def touches_data(self, free: Array) -> bool:
         """Whether an end of the support has closed on an observation, where likelihood spikes."""
-        gaps = (
-            np.exp(free[list(self.template._gaps * self.template._spikes)])
-            if self.size
-            else np.zeros(0)
-        )
+        places = list(self.template._gaps * self.template._spikes) if self.size else []
+        gaps = np.exp(free[places])
         return bool(np.any(gaps < self.margins[: len(gaps)]))
 
 
@@ -139,9 +129,8 @@ def _units(series: Series, family: Family, limits: Traits) -> tuple[float, float
     low, high = (0, np.inf) if family._closed_under == "scale" else limits.support_of(family)
     if ordered[0] <= low or ordered[-1] >= high:
         index = int(np.argmax((series.values <= low) | (series.values >= high)))
-        needed = (
-            "positive values" if (low, high) == (0, np.inf) else f"values in ({low:g}, {high:g})"
-        )
+        positive = (low, high) == (0, np.inf)
+        needed = "positive values" if positive else f"values in ({low:g}, {high:g})"
         raise DataError(
             f"A {family.__name__} fit needs {needed}; observation {index + 1} of {series.name} is "
             f"{series.values[index]:g}. {advice_for(family)}"

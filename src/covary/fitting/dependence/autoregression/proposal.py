@@ -103,9 +103,8 @@ class Evidence:
         stages = [(p, worth / apart if i else worth) for i, p in enumerate(partials.swapaxes(0, 1))]
         found = self._chosen(lag_zero, stages, order)
         if size > 1 or order != 0:
-            cause = (
-                "A tied value stands for an interval of the base" if any(tied) else "Gaps are many"
-            )
+            ties = "A tied value stands for an interval of the base"
+            cause = ties if any(tied) else "Gaps are many"
             notes += (f"{cause}, so the base was fitted by the likelihood of pairs.",)
         return dataclasses.replace(found, notes=notes + found.notes)
 
@@ -134,9 +133,8 @@ class Evidence:
             forward[:, rows] = np.linalg.solve(self._factor(found[-1]), own)
         yield np.array(found), np.zeros(0)
 
-        for lag, (partial, counts) in zip(
-            range(1, most + 1), lattice.burg(forward, seasons, since), strict=False
-        ):
+        stages = lattice.burg(forward, seasons, since)
+        for lag, (partial, counts) in zip(range(1, most + 1), stages, strict=False):
             if counts.min() <= size * (lag + 1):
                 return
             yield partial, counts
@@ -216,9 +214,8 @@ class Evidence:
             chosen = self._lowest_faithful_order(lag_zero, every, [n[0] for _, n in stages], best)
         note = f"Order {best} has the lowest BIC, but misses the data's later correlations."
         raised = chosen > best
-        return Lattice(
-            lag_zero, every[:, :chosen], self.previous, criteria, raised, (note,) * raised
-        )
+        notes = (note,) if raised else ()
+        return Lattice(lag_zero, every[:, :chosen], self.previous, criteria, raised, notes)
 
     def _lowest_faithful_order(
         self, lag_zero: Array, every: Array, rows: list[float], order: int
@@ -237,9 +234,8 @@ class Evidence:
         while order < count - 1:
             model = own(order)
             chance = np.sqrt((2 * np.sum(model**2, axis=0) - 1) / sizes)  # Bartlett's
-            if np.all(
-                np.abs(model - data) <= np.maximum(thresholds.LAG_ERROR, thresholds.CHANCE * chance)
-            ):
+            allowed = np.maximum(thresholds.LAG_ERROR, thresholds.CHANCE * chance)
+            if np.all(np.abs(model - data) <= allowed):
                 break
             order += 1
         return order
