@@ -16,8 +16,7 @@ from covary.engine.model import Model
 from covary.engine.parameters.fields import replace
 from covary.engine.run.conditions import at_first_step
 from covary.errors import CovaryError, DataError
-from covary.numerics import Array, normal
-from covary.numerics.passes import tight_scan
+from covary.numerics import Array, normal, tight_scan
 
 _SHARED = ("order", "calendar", "seasons", "repair", "column")
 

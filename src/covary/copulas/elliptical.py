@@ -14,8 +14,7 @@ from covary.engine.arrays import is_traced, library_for
 from covary.engine.parameters.constraints import SIGNED
 from covary.engine.parameters.fields import parameter
 from covary.errors import CovaryError
-from covary.numerics import Array, normal
-from covary.numerics.elementary import log
+from covary.numerics import Array, log, normal
 
 
 @final

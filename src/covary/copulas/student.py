@@ -14,10 +14,8 @@ from covary.correlation.constraints import CORRELATION
 from covary.engine.parameters.constraints import at_least
 from covary.engine.parameters.fields import parameter
 from covary.errors import CovaryError
-from covary.numerics import Array, normal, student
-from covary.numerics.elementary import arcsinh, exp, log1p
+from covary.numerics import Array, arcsinh, exp, log1p, normal, part, student
 from covary.numerics.incomplete_beta import log_beta
-from covary.numerics.lookups import part
 from covary.numerics.quantile_tables import QuantileTable
 
 

@@ -37,6 +37,8 @@ _RECORDS: dict[str, type] = {
     "cut": Cut,
     "turn": Turn,
 }
+# What decoding raises on a file that was damaged or edited.
+_FAULTS = ValueError, TypeError, AttributeError, LookupError, OverflowError, RecursionError
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
@@ -110,14 +112,7 @@ def load(path: str | os.PathLike[str]) -> Model:
             raise CovaryError('It has no "model" with a "type".')
         with np.errstate(all="ignore"):
             model._check()
-    except (
-        ValueError,
-        TypeError,
-        AttributeError,
-        LookupError,
-        OverflowError,
-        RecursionError,
-    ) as error:
+    except _FAULTS as error:
         raise CovaryError(f"{path} does not hold a usable model. {error}") from None
     return model
 

@@ -15,9 +15,7 @@ from covary.errors import CovaryError
 from covary.marginals.base import LOGIT_KNOTS, Marginal, ScoreMap, is_few
 from covary.marginals.moments import Moments
 from covary.marginals.support import SCORE_ENDS, density_at_zero, within
-from covary.numerics import Array, incomplete_beta, normal
-from covary.numerics.backend import xp
-from covary.numerics.elementary import log, log1p
+from covary.numerics import Array, incomplete_beta, log, log1p, normal, xp
 from covary.numerics.quantile_tables import QuantileTable
 from covary.numerics.roots import solve_increasing
 

@@ -15,9 +15,8 @@ from covary.marginals.atoms import WithAtoms, with_nan
 from covary.marginals.base import ScoreMap, Support
 from covary.marginals.moments import Moments, moments_of
 from covary.marginals.support import NO_DENSITY, within
-from covary.numerics import Array, normal
+from covary.numerics import Array, normal, take
 from covary.numerics.intervals import score_of_tails
-from covary.numerics.lookups import take
 from covary.numerics.quadrature import legendre
 from covary.numerics.splines import LinearBeyond
 

@@ -13,9 +13,8 @@ from covary.engine.parameters.constraints import BOUND, TABLE
 from covary.engine.parameters.fields import parameter
 from covary.marginals.atoms import WithAtoms, with_nan
 from covary.marginals.base import ScoreMap, Support
-from covary.numerics import Array, normal
+from covary.numerics import Array, normal, take
 from covary.numerics.intervals import log_mass
-from covary.numerics.lookups import take
 from covary.numerics.splines import Spline
 
 

@@ -12,9 +12,7 @@ from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal
 from covary.marginals.moments import Moments
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
-from covary.numerics import Array, normal
-from covary.numerics.backend import xp
-from covary.numerics.elementary import arcsinh, log
+from covary.numerics import Array, arcsinh, log, normal, xp
 from covary.numerics.quadrature import normal_rule
 from covary.numerics.roots import solve_increasing
 

@@ -10,9 +10,7 @@ from covary.engine.parameters.fields import parameter
 from covary.marginals.base import Marginal, ScoreMap, is_few
 from covary.marginals.moments import Moments
 from covary.marginals.support import SCORE_ENDS, density_at_zero, within
-from covary.numerics import Array, incomplete_gamma, normal
-from covary.numerics.backend import xp
-from covary.numerics.elementary import exp, log
+from covary.numerics import Array, exp, incomplete_gamma, log, normal, xp
 from covary.numerics.tables import Table
 
 _REACH = 40.0  # Φ(−40) is zero in float64

@@ -6,8 +6,7 @@ from covary.engine.parameters.constraints import POSITIVE
 from covary.engine.parameters.fields import parameter
 from covary.marginals.base import Marginal
 from covary.marginals.moments import Moments
-from covary.numerics import Array, normal
-from covary.numerics.backend import xp
+from covary.numerics import Array, normal, xp
 
 
 @final

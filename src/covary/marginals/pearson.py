@@ -15,9 +15,7 @@ from covary.marginals.base import Marginal, ScoreMap
 from covary.marginals.moments import Moments, require_kurtosis
 from covary.marginals.pearson_curve import Curve, tabulated
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
-from covary.numerics import Array
-from covary.numerics.backend import xp
-from covary.numerics.elementary import log
+from covary.numerics import Array, log, xp
 from covary.numerics.quantile_tables import QuantileTable
 
 _ON_THE_LINE = 1e-9

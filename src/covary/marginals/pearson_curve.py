@@ -8,9 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.numerics import Array, student
+from covary.numerics import Array, arcsinh, log, log1p, sinh, softplus, student
 from covary.numerics.densities import integrated
-from covary.numerics.elementary import arcsinh, log, log1p, sinh, softplus
 from covary.numerics.splines import Spline
 
 _KNOTS = 1024  # on each side of the mode

@@ -9,9 +9,7 @@ from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal, ScoreMap, is_few
 from covary.marginals.moments import Moments
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
-from covary.numerics import Array, student
-from covary.numerics.backend import xp
-from covary.numerics.elementary import arcsinh, sinh
+from covary.numerics import Array, arcsinh, sinh, student, xp
 from covary.numerics.quantile_tables import QuantileTable
 
 

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from covary.numerics import Array, Function
-from covary.numerics.backend import xp
+from covary.numerics import Array, Function, xp
 
 
 def within(x: Array, low: Array, high: Array, safe: Array, function: Function, ends: Any) -> Array:

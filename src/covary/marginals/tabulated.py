@@ -11,8 +11,8 @@ from covary.engine.parameters.fields import parameter
 from covary.marginals.base import Marginal
 from covary.marginals.moments import Moments
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
-from covary.numerics import Array, normal
-from covary.numerics.elementary import arcsinh, hypotenuse, log, sinh
+from covary.numerics import Array, arcsinh, log, normal, sinh
+from covary.numerics.elementary import hypotenuse
 from covary.numerics.intervals import between
 from covary.numerics.splines import LinearBeyond
 

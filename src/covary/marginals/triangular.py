@@ -10,9 +10,7 @@ from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal, Span
 from covary.marginals.moments import Moments
 from covary.marginals.support import SCORE_ENDS, within
-from covary.numerics import Array, normal
-from covary.numerics.backend import xp
-from covary.numerics.elementary import log, sigmoid
+from covary.numerics import Array, log, normal, sigmoid, xp
 
 
 @final

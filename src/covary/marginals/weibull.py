@@ -8,9 +8,7 @@ from covary.engine.parameters.constraints import POSITIVE
 from covary.engine.parameters.fields import parameter
 from covary.marginals.base import Marginal
 from covary.marginals.support import SCORE_ENDS, density_at_zero, within
-from covary.numerics import Array, normal
-from covary.numerics.backend import xp
-from covary.numerics.elementary import log
+from covary.numerics import Array, log, normal, xp
 
 
 @final

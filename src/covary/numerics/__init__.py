@@ -1,8 +1,9 @@
-"""Special functions, quadrature, tables and solvers. Nothing here knows about models."""
+"""Special functions, quadrature, tables and solvers. Nothing here knows about models.
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+The words in which formulas are written are imported from here, and the rest from their modules.
+"""
 
-#: A NumPy array, a JAX array or a tracer. The three share no static type.
-Array: TypeAlias = Any
-Function: TypeAlias = Callable[[Array], Array]
+from covary.numerics.backend import Array, Function, library_of, on_host, xp
+from covary.numerics.elementary import arcsinh, exp, expm1, log, log1p, sigmoid, sinh, softplus
+from covary.numerics.lookups import count_below, part, stacked, take
+from covary.numerics.passes import apart, own_pass, settled, special, tight_scan

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from covary.numerics import Array
+from covary.numerics.backend import Array
 from covary.numerics.factors import product
 
 

@@ -8,15 +8,16 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy
 
-from covary.numerics import Array
-
+#: A NumPy array, a JAX array or a tracer. The three share no static type.
+Array: TypeAlias = Any
+Function: TypeAlias = Callable[[Array], Array]
 Formula = Callable[..., Array]
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from covary.numerics import Array
+from covary.numerics.backend import Array
 
 
 def deviation(base: float) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from jax import lax
 from jax.scipy.special import logsumexp
 
-from covary.numerics import Array, Function
+from covary.numerics.backend import Array, Function
 from covary.numerics.intervals import score_of_tails
 from covary.numerics.quadrature import legendre
 from covary.numerics.splines import Spline

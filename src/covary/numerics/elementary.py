@@ -14,8 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.numerics import Array
-from covary.numerics.backend import primitive
+from covary.numerics.backend import Array, primitive
 from covary.numerics.coefficients import LOG
 from covary.numerics.passes import special
 

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.numerics import Array
+from covary.numerics.backend import Array
 
 #: An eigenvalue this far below zero, for a unit diagonal, is taken for rounding.
 ROUNDING = 1e-9

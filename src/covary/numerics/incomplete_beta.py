@@ -12,8 +12,8 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import betaln
 
-from covary.numerics import Array, normal
-from covary.numerics.backend import primitive
+from covary.numerics import normal
+from covary.numerics.backend import Array, primitive
 from covary.numerics.elementary import log, sigmoid, softplus
 
 

@@ -12,8 +12,8 @@ import numpy as np
 import scipy
 from jax import lax
 
-from covary.numerics import Array, backend, normal
-from covary.numerics.backend import primitive, xp
+from covary.numerics import backend, normal
+from covary.numerics.backend import Array, primitive, xp
 from covary.numerics.elementary import log, log_gamma, polynomial
 from covary.numerics.quadrature import legendre
 from covary.numerics.roots import solve_increasing

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import logsumexp
 
-from covary.numerics import Array, normal
-from covary.numerics.backend import xp
+from covary.numerics import normal
+from covary.numerics.backend import Array, xp
 from covary.numerics.elementary import log
 
 _FAR = 200.0  # stands for an infinite score, and keeps gradients finite

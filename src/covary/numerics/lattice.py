@@ -21,8 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.numerics import Array
-from covary.numerics.backend import library_of
+from covary.numerics.backend import Array, library_of
 from covary.numerics.factors import product
 
 STRONGEST = 0.99999  # of the partials that are estimated

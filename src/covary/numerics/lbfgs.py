@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from covary.numerics import Array
+from covary.numerics.backend import Array
 
 #: (points, which rows to evaluate) → values, gradients and by-products, with a row for each.
 Objective = Callable[[Array, Array], tuple[Array, Array, Array]]

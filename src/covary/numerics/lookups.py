@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.numerics import Array
+from covary.numerics.backend import Array
 
 
 def take(array: Array, index: Array) -> Array:

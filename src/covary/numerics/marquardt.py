@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from covary.numerics import Array
+from covary.numerics.backend import Array
 
 _MOST_SWEEPS = 300
 _LONGEST_STEP = 1.0

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.numerics import Array, coefficients
-from covary.numerics.backend import primitive, xp
+from covary.numerics import coefficients
+from covary.numerics.backend import Array, primitive, xp
 from covary.numerics.elementary import exp, expm1, log, log1p, polynomial
 from covary.numerics.passes import special
 

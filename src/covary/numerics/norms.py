@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from covary.numerics import Array
+from covary.numerics.backend import Array
 
 _MOST_STEPS = 200
 _SMALLEST_RADIUS = 1e-7

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from covary.numerics import Array, Function
+from covary.numerics.backend import Array, Function
 
 #: Whether the code being traced is the engine's tile kernel, for a CPU. Hints apply only
 #: there, since a user's program may be differentiated, or compiled for another device.

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from covary.errors import CovaryError
-from covary.numerics import Array
+from covary.numerics.backend import Array
 
 
 def cheapest(costs: Array, matrix: Any, wanted: Array) -> Any:

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.numerics import Array, normal
+from covary.numerics import normal
+from covary.numerics.backend import Array
 
 _gauss = cache(np.polynomial.legendre.leggauss)
 

@@ -5,7 +5,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from covary.numerics import Array, Function, normal
+from covary.numerics import normal
+from covary.numerics.backend import Array, Function
 from covary.numerics.tables import Table
 
 _FARTHEST = 40.0  # Φ(−40) is zero in float64

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from covary.numerics import Array, Function
+from covary.numerics.backend import Array, Function
 
 _MOST_STEPS = 100
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.numerics import Array
+from covary.numerics.backend import Array
 
 
 @final

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from covary.numerics import Array, normal
+from covary.numerics import normal
+from covary.numerics.backend import Array
 from covary.numerics.lookups import count_below, take
 from covary.numerics.roots import solve_increasing
 

@@ -12,8 +12,8 @@ import numpy as np
 import scipy
 from jax import lax
 
-from covary.numerics import Array, incomplete_beta, normal
-from covary.numerics.backend import primitive, xp
+from covary.numerics import incomplete_beta, normal
+from covary.numerics.backend import Array, primitive, xp
 from covary.numerics.elementary import arcsinh, log, log1p, sinh, softplus
 from covary.numerics.quantile_tables import QuantileTable
 from covary.numerics.roots import solve_increasing

@@ -4,7 +4,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from covary.numerics import Array
+from covary.numerics.backend import Array
 from covary.numerics.elementary import polynomial
 from covary.numerics.factors import product
 from covary.numerics.lookups import take

@@ -13,8 +13,7 @@ import numpy as np
 from jax import lax
 from jax.scipy.linalg import solve_triangular
 
-from covary.numerics import Array
-from covary.numerics.backend import library_of
+from covary.numerics.backend import Array, library_of
 from covary.numerics.factors import factor, product
 
 _DOUBLINGS = 32

@@ -28,8 +28,7 @@ from covary.engine.run.memory import require_memory
 from covary.engine.run.request import Request, replication_numbers
 from covary.engine.run.threads import map_on_cores
 from covary.errors import CovaryError, NumericalWarning, warn
-from covary.numerics import Array
-from covary.numerics.passes import settled
+from covary.numerics import Array, settled
 from covary.studies.replications import Replications
 from covary.types import Data, DesignName, Given, Start
 

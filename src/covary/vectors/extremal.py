@@ -23,8 +23,7 @@ from covary.errors import CovaryError, InfeasibleError
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns, check_columns
 from covary.marginals.foreign import as_marginals
-from covary.numerics import Array, normal, programmes
-from covary.numerics.lookups import count_below, take
+from covary.numerics import Array, count_below, normal, programmes, take
 from covary.vectors.base import Vector, estimated_correlation
 
 _MOST_COLUMNS = 14

@@ -24,9 +24,8 @@ from covary.engine.parameters.constraints import ROWS, SHAPE
 from covary.engine.parameters.fields import parameter
 from covary.engine.parameters.identity import show
 from covary.errors import CovaryError, DataError
-from covary.numerics import Array, normal
+from covary.numerics import Array, normal, take
 from covary.numerics.factors import factor, is_regular, product
-from covary.numerics.lookups import take
 from covary.vectors.base import Vector, estimated_correlation
 from covary.vectors.kernels import KERNELS
 

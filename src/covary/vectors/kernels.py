@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from covary.numerics import Array, Function, normal
-from covary.numerics.elementary import log
+from covary.numerics import Array, Function, log, normal
 
 
 class _Kernel(NamedTuple):

@@ -23,9 +23,7 @@ from covary.engine.parameters.identity import show
 from covary.engine.run.callbacks import user_function
 from covary.errors import CovaryError
 from covary.marginals.foreign import as_marginal, as_marginals
-from covary.numerics import Array, Function
-from covary.numerics.lookups import take
-from covary.numerics.passes import apart, settled
+from covary.numerics import Array, Function, apart, settled, take
 from covary.vectors.base import Vector, estimated_correlation
 from covary.vectors.sequential import Sequential
 

@@ -9,8 +9,8 @@ from covary.copulas.archimedean.base import Archimedean
 from covary.copulas.archimedean.generator import Generator
 from covary.engine.parameters.constraints import SHAPE
 from covary.engine.parameters.fields import parameter
-from covary.numerics import Array, normal
-from covary.numerics.elementary import log_expm1, softplus
+from covary.numerics import Array, normal, softplus
+from covary.numerics.elementary import log_expm1
 
 
 @final

@@ -12,8 +12,8 @@ from covary.copulas.archimedean.base import Archimedean
 from covary.copulas.archimedean.generator import Generator, triangle
 from covary.engine.parameters.constraints import SIGNED_SHAPE
 from covary.engine.parameters.fields import parameter
-from covary.numerics import Array, normal
-from covary.numerics.elementary import expm1, log, log_expm1, polynomial, softplus
+from covary.numerics import Array, expm1, log, normal, softplus
+from covary.numerics.elementary import log_expm1, polynomial
 from covary.numerics.quadrature import legendre
 from covary.numerics.roots import solve_increasing
 

@@ -15,8 +15,8 @@ from jax import lax
 
 from covary.copulas.base import representable
 from covary.copulas.chained import Chain
-from covary.numerics import Array, normal
-from covary.numerics.elementary import exp, expm1, log, log1p, log_expm1, softplus
+from covary.numerics import Array, exp, expm1, log, log1p, normal, softplus
+from covary.numerics.elementary import log_expm1
 from covary.numerics.roots import solve_increasing
 
 _ABSENT = -1e30  # the logarithm of a term that is zero, with a finite gradient

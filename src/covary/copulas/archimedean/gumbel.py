@@ -9,8 +9,7 @@ from covary.copulas.archimedean.base import Archimedean
 from covary.copulas.archimedean.generator import Generator, triangle
 from covary.engine.parameters.constraints import at_least
 from covary.engine.parameters.fields import parameter
-from covary.numerics import Array, normal
-from covary.numerics.elementary import exp, log
+from covary.numerics import Array, exp, log, normal
 
 
 @final

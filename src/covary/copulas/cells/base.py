@@ -19,8 +19,7 @@ from covary.engine.hooks import Sampler, UniformSampler, Wide
 from covary.engine.limits import MOST_BINS
 from covary.errors import DataError
 from covary.marginals.base import Marginal
-from covary.numerics import Array, normal
-from covary.numerics.lookups import count_below, take
+from covary.numerics import Array, count_below, normal, take
 
 _MOST_TABULATED = 2048  # bins, up to which a pair's whole table is laid out
 

@@ -6,8 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from covary.numerics import Array, normal
-from covary.numerics.lookups import count_below, take
+from covary.numerics import Array, count_below, normal, take
 
 
 def edges_of(boxes: Array, weights: Array, bins: int) -> Array:

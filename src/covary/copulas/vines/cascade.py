@@ -20,8 +20,7 @@ from covary.copulas.vines.structure import Edge, Turn, partner
 from covary.engine.interop.names import default_names
 from covary.engine.parameters.fields import replace
 from covary.marginals.columns import Columns
-from covary.numerics import Array, Function
-from covary.numerics.lookups import part
+from covary.numerics import Array, Function, part
 
 
 class _Step(NamedTuple):

@@ -15,8 +15,7 @@ from covary.engine.noise.lanes import Lanes, Noise, fold_bits, progression, step
 from covary.engine.noise.sobol import SOBOL_DIMENSIONS, direction_numbers
 from covary.engine.noise.threefry import Words, threefry
 from covary.errors import CovaryError
-from covary.numerics import Array
-from covary.numerics.passes import own_pass
+from covary.numerics import Array, own_pass
 
 _MOST_POINTS = (1 << 32) - 1
 

@@ -21,10 +21,10 @@ from jax import lax
 
 from covary.engine.compiling import on_cpu
 from covary.engine.noise.threefry import Words, threefry
-from covary.numerics import Array
+from covary.numerics import Array, apart, own_pass
 from covary.numerics.elementary import log_of_positive
 from covary.numerics.normal import score_at_depth
-from covary.numerics.passes import IN_CPU_KERNEL, apart, own_pass
+from covary.numerics.passes import IN_CPU_KERNEL
 
 MOST_REPLICATIONS = 1 << 32
 _LONG_ROW = 64

@@ -11,8 +11,7 @@ import numpy as np
 
 from covary.engine.arrays import brief
 from covary.errors import CovaryError
-from covary.numerics import Array, Function
-from covary.numerics.backend import xp
+from covary.numerics import Array, Function, xp
 
 
 class Constraint(ABC):

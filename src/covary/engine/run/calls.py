@@ -15,8 +15,7 @@ from covary.engine.interop.libraries import like
 from covary.engine.interop.names import by_name, labels_in
 from covary.engine.parameters.fields import conditions_on, fields_of
 from covary.errors import CovaryError
-from covary.numerics import Array
-from covary.numerics.passes import settled
+from covary.numerics import Array, settled
 
 
 def validity(model: Definition) -> Array:

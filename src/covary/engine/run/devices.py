@@ -10,8 +10,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from covary.engine.arrays import brief
 from covary.errors import CovaryError
-from covary.numerics import Array
-from covary.numerics.lookups import part
+from covary.numerics import Array, part
 
 
 def as_mesh(mesh: Any) -> Mesh | None:

@@ -17,8 +17,7 @@ from covary.engine.run.job import Job, jobs_for, require_success
 from covary.engine.run.memory import require_memory
 from covary.engine.run.request import Request
 from covary.engine.run.tiles import tiled_chunks
-from covary.numerics import Array
-from covary.numerics.passes import settled
+from covary.numerics import Array, settled
 
 
 def generate(model: Definition, request: Request, seed: Seed, source: Source) -> Iterator[Any]:

@@ -6,16 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from covary.engine.dates.parts import (
-    clock_seconds,
-    compose,
-    direction,
-    distinct,
-    evenly_spaced,
-    full_years,
-    later,
-    month_number,
-)
+from covary.engine.dates import parts
 from covary.files.tables.cells import DATE_NAME, DAY, MISSING, day_and_clock, is_date, sample_of
 from covary.files.tables.reading import Cells, Column, Reading, flag, quoted
 
@@ -37,16 +28,16 @@ def read_dates(name: str, cells: Cells, lines: Column, reading: Reading) -> Colu
     """The dates, with NaT for missing ones. None if most cells only look like dates."""
     if (dates := _iso(cells)) is not None:
         return dates
-    parts = list(map(_day_and_clock, cells))
-    days, places = distinct([day for day, _ in parts])
-    seconds, offsets = clock_seconds([clock for _, clock in parts])
+    pieces = list(map(_day_and_clock, cells))
+    days, places = parts.distinct([day for day, _ in pieces])
+    seconds, offsets = parts.clock_seconds([clock for _, clock in pieces])
     given = np.array([cell not in MISSING for cell in cells])
     readings, short = {}, {}
     for order in [reading.dates] if reading.dates else _orders(days):
         year, month, day, two = np.array([_fields(day, order) for day in days]).T
         if two.any():
-            year[two == 1] = full_years(year[two == 1])
-        readings[order] = later(compose(year, month, day)[places], seconds)
+            year[two == 1] = parts.full_years(year[two == 1])
+        readings[order] = parts.later(parts.compose(year, month, day)[places], seconds)
         short[order] = two.any()
     faults = {order: np.flatnonzero(np.isnat(d) & given) for order, d in readings.items()}
     order = min(faults, key=lambda order: faults[order].size)
@@ -105,7 +96,7 @@ def _fields(text: str, order: str) -> tuple[int, int, int, bool]:
         numbers, month = list(match.groups()), 0
     elif DAY.fullmatch(text):
         numbers = re.findall(r"[0-9]+", text)
-        month = max(map(month_number, re.findall(r"[A-Za-z]+", text)), default=0)
+        month = max(map(parts.month_number, re.findall(r"[A-Za-z]+", text)), default=0)
         if "q" in text.lower():
             month = 3 * int(numbers.pop()) - 2
         if len(numbers) == 1 or len(numbers[0]) == 4 or (month and order == "ymd"):
@@ -116,11 +107,11 @@ def _fields(text: str, order: str) -> tuple[int, int, int, bool]:
             numbers.reverse()
     else:
         return _NO_DATE
-    parts = dict(zip(order, numbers, strict=False))
-    if len(parts["y"]) not in (2, 4):
+    pieces = dict(zip(order, numbers, strict=False))
+    if len(pieces["y"]) not in (2, 4):
         return _NO_DATE
-    month = month or int(parts["m"])
-    return int(parts["y"]), month, int(parts.get("d", 1)), len(parts["y"]) == 2
+    month = month or int(pieces["m"])
+    return int(pieces["y"]), month, int(pieces.get("d", 1)), len(pieces["y"]) == 2
 
 
 def _settle(
@@ -133,9 +124,9 @@ def _settle(
     differ = np.flatnonzero(np.any([d != first for d in valid.values()], 0) & ~np.isnat(first))
     tests: dict[str, Callable[[Column], object]] = {
         "makes every cell a date": lambda dates: differ.size or dates is first,
-        "spaces them evenly": evenly_spaced,
+        "spaces them evenly": parts.evenly_spaced,
         # A few dates can be in sequence by chance.
-        "keeps them in sequence": lambda dates: direction(dates) and len(set(cells)) >= 12,
+        "keeps them in sequence": lambda dates: parts.direction(dates) and len(set(cells)) >= 12,
     }
     for reason, test in tests.items():
         if len(orders := [order for order, dates in valid.items() if test(dates)]) == 1:
@@ -159,7 +150,7 @@ def _one_zone(
     if zones.size > 1 and np.ptp(clocks) > 0:
         reading.note(f"The times in {quoted(name)} have several offsets, and were put in UTC.")
         reading.offsets[name] = 0
-        return later(dates, -np.nan_to_num(offsets))
+        return parts.later(dates, -np.nan_to_num(offsets))
     if zones.size == 1:
         reading.offsets[name] = int(zones[0])
     if zones.any():

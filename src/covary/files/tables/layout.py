@@ -56,11 +56,10 @@ def add_column(columns: dict[str, Cells], name: str, cells: Cells, reading: Read
 
 
 def _names(header: Row, body: list[Row], reading: Reading) -> Row:
+    numbered = (len(r) == len(header) + 1 and r[0].strip() == str(i) for i, r in enumerate(body, 1))
     if reading.separator == " " and header[0] == "#" and len(header) == len(body[0]) + 1:
         header = header[1:]  # as numpy.savetxt writes it
-    elif reading.separator != "," and all(
-        len(row) == len(header) + 1 and row[0].strip() == str(i) for i, row in enumerate(body, 1)
-    ):
+    elif reading.separator != "," and all(numbered):
         header = ("", *header)  # R's row numbers
     # The apostrophe keeps a spreadsheet from running the name as a formula.
     return tuple(unicodedata.normalize("NFC", re.sub(r"^'\s*(?=[-=+@])", "", n)) for n in header)

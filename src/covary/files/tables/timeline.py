@@ -4,15 +4,7 @@ import re
 
 import numpy as np
 
-from covary.engine.dates.parts import (
-    CLOCK,
-    clock_seconds,
-    compose,
-    distinct,
-    full_years,
-    later,
-    month_number,
-)
+from covary.engine.dates import parts
 from covary.files.tables.cells import DATE_NAME, MISSING, YEAR_NAME, number, sample_of
 from covary.files.tables.dates import looks_like_dates, read_dates
 from covary.files.tables.reading import Cells, Column, Reading, listed, quoted
@@ -41,28 +33,28 @@ def named(columns: dict[str, Cells], pattern: str) -> str | None:
 
 def _from_parts(columns: dict[str, Cells], lines: Column, reading: Reading) -> Column | None:
     """Dates from columns of years, months and perhaps days."""
-    names, parts = [], []
+    names, pieces = [], []
     for pattern, largest in [(YEAR_NAME.pattern, 9999), ("month|mon?", 12), ("day|dy", 31)]:
         name = named(columns, pattern)
         if name is None or (values := _counts(columns[name], largest)) is None:
             break
         names.append(name)
-        parts.append(values)
-    if len(parts) < 2:
+        pieces.append(values)
+    if len(pieces) < 2:
         return None
-    year, month, day = (*parts, np.ones(len(lines)))[:3]
+    year, month, day = (*pieces, np.ones(len(lines)))[:3]
     if ((year >= 0) & (year < 100)).all():
-        first, year = year[0], full_years(year)
+        first, year = year[0], parts.full_years(year)
         reading.note(f"Read the year {first:02.0f} as {year[0]:.0f}.")
-    dates = compose(year, month, day)
+    dates = parts.compose(year, month, day)
     _check(dates, names, columns, lines, reading)
-    return _with_clock(dates, columns, lines, reading) if len(parts) == 3 else dates
+    return _with_clock(dates, columns, lines, reading) if len(pieces) == 3 else dates
 
 
 def _counts(cells: Cells, largest: int) -> Column | None:
     """Whole numbers up to `largest`, with NaN for other cells. None if those are the most."""
-    different, places = distinct(cells)
-    values = np.array([month_number(c) or number(c) for c in different], float)[places]
+    different, places = parts.distinct(cells)
+    values = np.array([parts.month_number(c) or number(c) for c in different], float)[places]
     valid = (values >= 0) & (values <= largest) & (values == values.round())
     return np.where(valid, values, np.nan) if valid.mean() > 0.5 else None
 
@@ -75,8 +67,8 @@ def _with_clock(
         return dates
     for name in filter(None, [named(columns, r"time( ?\(.*\))?"), named(columns, "hour|hr")]):
         cells, sample = columns[name], sample_of(columns[name])
-        if 2 * sum(bool(CLOCK.fullmatch(cell)) for cell in sample) > len(sample):
-            seconds, offsets = clock_seconds([cell or "?" for cell in cells])
+        if 2 * sum(bool(parts.CLOCK.fullmatch(cell)) for cell in sample) > len(sample):
+            seconds, offsets = parts.clock_seconds([cell or "?" for cell in cells])
             if np.unique(offsets).size > 1:
                 reading.note(f"The times in {quoted(name)} were put in UTC.")
                 seconds = seconds - np.nan_to_num(offsets)
@@ -87,7 +79,7 @@ def _with_clock(
                 seconds += 60 * minutes
         else:
             continue
-        dates = later(dates, seconds)
+        dates = parts.later(dates, seconds)
         _check(dates, [name], columns, lines, reading)
         reading.note(f"Took the time of day from column {quoted(name)}.")
         break

@@ -16,8 +16,7 @@ from covary.fitting.marginal.law import Law, Point
 from covary.fitting.marginal.traits import Traits
 from covary.marginals.atoms import WithAtoms
 from covary.marginals.base import Marginal
-from covary.numerics import Array
-from covary.numerics.backend import on_host
+from covary.numerics import Array, on_host
 
 _CHUNK = 2048  # one length, so that a marginal compiles once
 

@@ -19,8 +19,7 @@ from covary.marginals.base import Marginal
 from covary.marginals.derived.truncated import Truncated
 from covary.marginals.empirical import Empirical
 from covary.marginals.empirical_spline import EmpiricalSpline
-from covary.numerics import Array
-from covary.numerics.backend import on_host
+from covary.numerics import Array, on_host
 
 
 def fit_column(

@@ -21,8 +21,7 @@ from covary.marginals.derived.shifted import Shifted
 from covary.marginals.derived.truncated import Truncated
 from covary.marginals.derived.zero_inflated import ZeroInflated
 from covary.marginals.discrete.finite import Discrete
-from covary.numerics import Array
-from covary.numerics.backend import on_host
+from covary.numerics import Array, on_host
 from covary.numerics.intervals import log_mass, out_of_interval
 
 _NEVER = 8.5  # no sample holds a score beyond this: its probability is 1e-17

@@ -18,8 +18,7 @@ from covary.fitting.marginal.traits import Traits
 from covary.marginals.base import Marginal, Span
 from covary.marginals.discrete.binomial import Binomial
 from covary.marginals.discrete.poisson import Poisson
-from covary.numerics import Array
-from covary.numerics.backend import on_host
+from covary.numerics import Array, on_host
 
 _REACH = 14.0  # of a coordinate: beyond it a family is at one of its limits
 

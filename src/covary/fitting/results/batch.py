@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from covary.fitting.results.fit import Fit
-from covary.numerics import Array
-from covary.numerics.lookups import stacked
+from covary.numerics import Array, stacked
 from covary.processes.arta import ARTA
 
 _STACKED = "model", "converged", "log_likelihood", "bic", "objective", "base_held", "observed"

@@ -15,7 +15,7 @@ from covary.engine.noise.seeds import Seed, root_key
 from covary.engine.parameters.fields import replace
 from covary.engine.progress import progress
 from covary.errors import CovaryError, DataError, FitWarning, RepairWarning, warn
-from covary.numerics.lookups import stacked
+from covary.numerics import stacked
 from covary.outcomes.replicas import Replicas
 
 M = TypeVar("M", bound=Model, covariant=True)

@@ -10,8 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from covary.numerics import Array, Function
-from covary.numerics.elementary import log, softplus
+from covary.numerics import Array, Function, log, softplus
 from covary.numerics.roots import solve_increasing
 
 _UNROLLED = 20

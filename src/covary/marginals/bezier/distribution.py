@@ -12,8 +12,7 @@ from covary.engine.parameters.fields import parameter
 from covary.marginals.base import Marginal, ScoreMap
 from covary.marginals.bezier import curve, fitting
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
-from covary.numerics import Array, normal
-from covary.numerics.elementary import log, softplus
+from covary.numerics import Array, log, normal, softplus
 from covary.numerics.intervals import between, score_of_tails
 from covary.numerics.quantile_tables import QuantileTable
 

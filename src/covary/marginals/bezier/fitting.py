@@ -37,9 +37,8 @@ def through_quantiles(x: Any, p: Any, degree: int | None) -> tuple[Array, Array]
             f"with a p of 1; found {brief(x)} and {brief(p)}."
         )
     first = min(len(x) + 1, _MOST_DEGREE)
-    for own in (
-        sorted({first, min(2 * first, _MOST_DEGREE), _MOST_DEGREE}) if degree is None else [degree]
-    ):
+    degrees = sorted({first, min(2 * first, _MOST_DEGREE), _MOST_DEGREE})
+    for own in degrees if degree is None else [degree]:
         found, errors = _nearest(x, p, np.ones(len(x) - 2), own, 1e-4)
         if (miss := np.abs(errors).max(initial=0)) <= _NOTICED / 10:
             break

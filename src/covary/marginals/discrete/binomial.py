@@ -10,9 +10,8 @@ from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Span
 from covary.marginals.discrete.counts import Count
 from covary.marginals.moments import Moments
-from covary.numerics import Array, incomplete_beta
-from covary.numerics.backend import primitive, xp
-from covary.numerics.elementary import sigmoid
+from covary.numerics import Array, incomplete_beta, sigmoid, xp
+from covary.numerics.backend import primitive
 
 _xlogy = primitive("xlogy")(jax.scipy.special.xlogy)
 _xlog1py = primitive("xlog1py")(jax.scipy.special.xlog1py)

@@ -15,8 +15,7 @@ from jax import lax
 from covary.marginals.atoms import WithAtoms, with_nan
 from covary.marginals.base import ScoreMap, Support, is_few
 from covary.marginals.support import SCORE_ENDS, within
-from covary.numerics import Array, normal
-from covary.numerics.backend import xp
+from covary.numerics import Array, normal, xp
 from covary.numerics.tables import Table
 
 _REACH = 40.0

@@ -12,9 +12,8 @@ from covary.engine.parameters.fields import parameter
 from covary.marginals.atoms import WithAtoms, with_nan
 from covary.marginals.base import ScoreMap, Support
 from covary.marginals.moments import Moments, moments_of
-from covary.numerics import Array
+from covary.numerics import Array, count_below, take
 from covary.numerics.intervals import score_of_tails
-from covary.numerics.lookups import count_below, take
 
 _BEYOND = 1e3  # past any score with a probability above zero
 

@@ -9,8 +9,7 @@ from covary.engine.parameters.constraints import POSITIVE
 from covary.engine.parameters.fields import parameter, replace
 from covary.marginals.base import Marginal
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
-from covary.numerics import Array, normal
-from covary.numerics.backend import xp
+from covary.numerics import Array, normal, xp
 
 
 class Johnson(Marginal):

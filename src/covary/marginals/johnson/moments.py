@@ -16,7 +16,7 @@ from covary.marginals.johnson.sn import JohnsonSN
 from covary.marginals.johnson.su import JohnsonSU
 from covary.marginals.lognormal import lognormal_moments
 from covary.marginals.moments import Moments, require_kurtosis
-from covary.numerics.backend import on_host
+from covary.numerics import on_host
 
 # Nearer than this to a limiting family, λ is so large that rounding would cost more accuracy than
 # using the limit does.

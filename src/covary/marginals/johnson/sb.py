@@ -9,9 +9,7 @@ from covary.engine.parameters.fields import replace
 from covary.marginals.base import LOGIT_KNOTS, Span
 from covary.marginals.johnson.base import Johnson
 from covary.marginals.johnson.plots import TRIAL_GAPS, plot_points, straightest
-from covary.numerics import Array
-from covary.numerics.backend import xp
-from covary.numerics.elementary import log
+from covary.numerics import Array, log, xp
 
 
 @final

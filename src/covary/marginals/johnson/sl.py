@@ -11,9 +11,7 @@ from covary.marginals.johnson.base import Johnson
 from covary.marginals.johnson.plots import TRIAL_GAPS, plot_points, straightest
 from covary.marginals.lognormal import lognormal_moments
 from covary.marginals.moments import Moments
-from covary.numerics import Array
-from covary.numerics.backend import xp
-from covary.numerics.elementary import log
+from covary.numerics import Array, log, xp
 
 
 @final

@@ -8,8 +8,7 @@ from covary.engine.parameters.fields import replace
 from covary.marginals.base import Span
 from covary.marginals.johnson.base import Johnson
 from covary.marginals.moments import Moments
-from covary.numerics import Array
-from covary.numerics.backend import xp
+from covary.numerics import Array, xp
 
 
 @final

@@ -9,9 +9,8 @@ from covary.marginals.base import Span
 from covary.marginals.johnson.base import Johnson
 from covary.marginals.johnson.plots import plot_points
 from covary.marginals.moments import Moments
-from covary.numerics import Array
-from covary.numerics.backend import xp
-from covary.numerics.elementary import arcsinh, hypotenuse, log, sinh
+from covary.numerics import Array, arcsinh, log, sinh, xp
+from covary.numerics.elementary import hypotenuse
 
 
 @final

@@ -8,10 +8,9 @@ import numpy as np
 from covary.engine.arrays import compute
 from covary.engine.hooks import Sampler
 from covary.marginals.base import ScoreMap
-from covary.numerics import Array, autoregression
+from covary.numerics import Array, autoregression, tight_scan
 from covary.numerics import vector_autoregression as var
 from covary.numerics.factors import product
-from covary.numerics.passes import tight_scan
 from covary.processes.bases.protocol import NormalBase, Transposed
 from covary.processes.lags import binary_digits
 

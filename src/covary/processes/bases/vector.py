@@ -13,11 +13,9 @@ from covary.engine.arrays import brief, compute
 from covary.engine.hooks import Sampler, Wide
 from covary.errors import CovaryError
 from covary.marginals.columns import Columns
-from covary.numerics import Array
+from covary.numerics import Array, library_of, tight_scan
 from covary.numerics import vector_autoregression as var
-from covary.numerics.backend import library_of
 from covary.numerics.factors import factor, product
-from covary.numerics.passes import tight_scan
 from covary.processes.bases.protocol import NormalBase, Transposed
 
 _MOST_UNROLLED = 48  # coefficients; up to this, multiply-adds beat a matrix product

@@ -11,9 +11,7 @@ from jax import lax
 from covary.copulas.cells.grid import Boxes
 from covary.engine.hooks import UniformSampler, Wide
 from covary.marginals.columns import Columns
-from covary.numerics import Array
-from covary.numerics.lookups import part, take
-from covary.numerics.passes import tight_scan
+from covary.numerics import Array, part, take, tight_scan
 from covary.processes.empirical.trace import States
 
 

@@ -15,9 +15,7 @@ from covary.engine.run.calls import evaluate
 from covary.errors import DataError
 from covary.marginals.exponential import Exponential
 from covary.marginals.gamma import Gamma
-from covary.numerics import Array
-from covary.numerics.elementary import log, log1p
-from covary.numerics.passes import tight_scan
+from covary.numerics import Array, log, log1p, tight_scan
 from covary.processes.lags import as_lags
 from covary.processes.sampled import sampled_correlation
 

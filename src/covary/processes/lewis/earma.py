@@ -14,10 +14,8 @@ from covary.engine.limits import require_at_most
 from covary.engine.parameters.constraints import POSITIVE, Constraint, each, soft_limit
 from covary.engine.parameters.fields import parameter
 from covary.errors import CovaryError, InfeasibleError, NumericalWarning, warn
-from covary.numerics import Array, autoregression, normal
+from covary.numerics import Array, autoregression, count_below, normal, tight_scan
 from covary.numerics.factors import product
-from covary.numerics.lookups import count_below
-from covary.numerics.passes import tight_scan
 from covary.processes.lewis.base import WithExponential, smaller_root, unit_exponential
 from covary.processes.lewis.constraints import Reachable, Within
 

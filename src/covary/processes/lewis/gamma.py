@@ -17,8 +17,7 @@ from covary.engine.parameters.constraints import POSITIVE, SHAPE
 from covary.engine.parameters.fields import parameter
 from covary.marginals.base import ScoreMap
 from covary.marginals.gamma import Gamma
-from covary.numerics import Array
-from covary.numerics.lookups import part
+from covary.numerics import Array, part
 from covary.processes.lewis.base import WithGamma, from_last, power, recurrence, smaller_root
 from covary.processes.lewis.constraints import Reachable, Within
 from covary.processes.lewis.thinning import BetaGamma, Thinning

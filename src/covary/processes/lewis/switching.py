@@ -13,8 +13,7 @@ from covary.engine.parameters.constraints import POSITIVE
 from covary.engine.parameters.fields import parameter, replace
 from covary.errors import CovaryError
 from covary.marginals.hyperexponential import Hyperexponential
-from covary.numerics import Array, normal
-from covary.numerics.lookups import count_below, take
+from covary.numerics import Array, count_below, normal, take
 from covary.processes.lewis.base import (
     Linear,
     WithExponential,

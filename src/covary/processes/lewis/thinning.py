@@ -10,9 +10,7 @@ from covary.engine.hooks import Sampler
 from covary.marginals.base import ScoreMap
 from covary.marginals.beta import logit_quantiles
 from covary.marginals.gamma import Gamma
-from covary.numerics import Array
-from covary.numerics.elementary import sigmoid
-from covary.numerics.lookups import part
+from covary.numerics import Array, part, sigmoid
 from covary.numerics.quantile_tables import QuantileTable
 from covary.processes.lewis.base import recurrence
 

@@ -9,10 +9,8 @@ from jax import lax
 
 from covary.engine.hooks import UniformSampler
 from covary.marginals.base import ScoreMap
-from covary.numerics import Array, normal
+from covary.numerics import Array, count_below, normal, take, tight_scan
 from covary.numerics.intervals import into_interval
-from covary.numerics.lookups import count_below, take
-from covary.numerics.passes import tight_scan
 
 
 @final

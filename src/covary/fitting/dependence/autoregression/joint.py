@@ -18,9 +18,8 @@ from covary.fitting.protocols import Estimate
 from covary.fitting.request import Request
 from covary.marginals.base import Marginal
 from covary.marginals.columns import Columns
-from covary.numerics import Array
+from covary.numerics import Array, part
 from covary.numerics import vector_autoregression as var
-from covary.numerics.lookups import part
 from covary.vectors.multivariate import log_densities
 
 

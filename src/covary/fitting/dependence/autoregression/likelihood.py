@@ -17,9 +17,8 @@ from covary.fitting import thresholds
 from covary.fitting.dependence.autoregression.base import Lattice
 from covary.fitting.dependence.autoregression.problem import Problem, estimate_at, parts_of
 from covary.fitting.protocols import Estimate
-from covary.numerics import Array, autoregression
+from covary.numerics import Array, autoregression, part, stacked
 from covary.numerics.lbfgs import FLAT, Minimum, Objective, minimise
-from covary.numerics.lookups import part, stacked
 from covary.processes.arta import log_densities
 
 _BLOCK = 4096  # it divides every padded length above four times itself

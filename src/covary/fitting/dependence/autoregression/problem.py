@@ -18,8 +18,7 @@ from covary.fitting.marginal.fit import require_inside
 from covary.fitting.marginal.traits import Traits
 from covary.fitting.protocols import Estimate
 from covary.marginals.base import Marginal, Span
-from covary.numerics import Array
-from covary.numerics.backend import on_host
+from covary.numerics import Array, on_host
 from covary.processes.stationarity import partials_from_free
 
 _PERSISTENCE = 12.0  # the Σ|free| beyond which `partials_from_free` eases a base, in float64
