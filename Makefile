@@ -27,8 +27,8 @@ test-all: .venv/.has-dev
 
 # The core, which meets JAX, NumPy and pandas most closely. The newest JAX needs a newer Python.
 NEWEST_PYTHON ?= python3.13
-TESTS ?= tests/engine tests/numerics tests/files tests/release tests/test_package.py \
-	tests/test_tables_in.py $(addprefix tests/fitting/test_,dates.py time.py likelihood.py) \
+TESTS ?= $(addprefix tests/,numerics engine studies data files release test_package.py) \
+	$(addprefix tests/fitting/,test_time.py dependence/test_likelihood.py) \
 	$(addprefix tests/processes/test_,arta.py varta.py seasonal.py)
 # Old releases call what their own newer dependencies have deprecated.
 test-oldest: export PYTEST_ADDOPTS += -W ignore::DeprecationWarning

@@ -1,4 +1,5 @@
 import gc
+from pathlib import Path
 
 import jax
 import pytest
@@ -16,4 +17,5 @@ def pytest_collection_modifyitems(items):
     """Compiling takes most of the time, so tests that share compiled code go to one worker."""
     for item in items:
         if not item.get_closest_marker("xdist_group"):
-            item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+            package = item.path.relative_to(Path(__file__).parent.parent).parent.parts[:2][-1]
+            item.add_marker(pytest.mark.xdist_group(package))

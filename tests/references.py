@@ -32,6 +32,25 @@ _SCIPY = {
     cv.NegativeBinomial: lambda m: stats.nbinom(m.n, m.p),
 }
 
+# A member of each family that an automatic choice compares.
+MEMBERS = [
+    cv.Normal(10, 2),
+    cv.Exponential(3),
+    cv.Lognormal(1, 0.8),
+    cv.Gamma(2.5, 4),
+    cv.Weibull(2.2, 2),
+    cv.Uniform(-2, 5),
+    cv.Beta(2, 3),
+    cv.Triangular(-1, 0, 4),
+    cv.StudentT(4, 1, 2),
+    cv.JohnsonSU(-0.54, 1.54, -0.51, 1.14),
+    cv.JohnsonSB(0.5, 0.8, -1, 3),
+    cv.JohnsonSL(0, 1.5, -3, 2),
+    cv.Poisson(3),
+    cv.NegativeBinomial(2.5, 0.3),
+    cv.Binomial(20, 0.4),
+]
+
 
 def in_scipy(marginal):
     return _SCIPY[type(marginal)](marginal)

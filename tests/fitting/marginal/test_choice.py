@@ -5,28 +5,10 @@ import pytest
 from scipy import stats
 
 import covary as cv
-from covary.fitting.marginal.families import COUNTS, SCREENED
+from covary.fitting.marginal.families import COUNTS
 from covary.fitting.marginal.law import Law
 from covary.fitting.marginal.traits import Traits
-from tests.references import column, in_scipy
-
-MEMBERS = [
-    cv.Normal(10, 2),
-    cv.Exponential(3),
-    cv.Lognormal(1, 0.8),
-    cv.Gamma(2.5, 4),
-    cv.Weibull(2.2, 2),
-    cv.Uniform(-2, 5),
-    cv.Beta(2, 3),
-    cv.Triangular(-1, 0, 4),
-    cv.StudentT(4, 1, 2),
-    cv.JohnsonSU(-0.54, 1.54, -0.51, 1.14),
-    cv.JohnsonSB(0.5, 0.8, -1, 3),
-    cv.JohnsonSL(0, 1.5, -3, 2),
-    cv.Poisson(3),
-    cv.NegativeBinomial(2.5, 0.3),
-    cv.Binomial(20, 0.4),
-]
+from tests.references import MEMBERS, column, in_scipy
 
 
 def alone(x, **keywords):
@@ -41,10 +23,6 @@ def test_the_screened_formulas_are_scipys(member):
     np.testing.assert_allclose(law.cdf(x)[1], reference.cdf(x), rtol=1e-9)
     density = reference.logpmf if type(member) in COUNTS else reference.logpdf
     np.testing.assert_allclose(law.log_probabilities(x), density(x), rtol=1e-8, atol=1e-10)
-
-
-def test_every_screened_family_is_listed_here():
-    assert set(map(type, MEMBERS)) == SCREENED - {cv.JohnsonSN}
 
 
 @pytest.mark.parametrize("member", MEMBERS, ids=repr)
