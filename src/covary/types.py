@@ -5,7 +5,8 @@ from datetime import date
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy import typing as npt
+from typing_extensions import TypeAliasType
 
 
 class Table(Protocol):
@@ -15,9 +16,11 @@ class Table(Protocol):
     def columns(self) -> Any: ...
 
 
+# A `TypeAliasType` keeps its short name in `help`.
+ArrayLike = TypeAliasType("ArrayLike", npt.ArrayLike)
 #: Observations: an array of any library, a table, a dict of columns, or a list of runs.
-Data: TypeAlias = ArrayLike | Table | Mapping[Any, ArrayLike] | Sequence[Table]
-Floats: TypeAlias = NDArray[np.float64]
+Data = TypeAliasType("Data", ArrayLike | Table | Mapping[Any, ArrayLike] | Sequence[Table])
+Floats: TypeAlias = npt.NDArray[np.float64]
 #: A value for each of some columns, by name or by number.
 Given: TypeAlias = Mapping[Any, ArrayLike]
 #: A date, or the number of a season.

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from covary.correlation.pairs import Pairs
 from covary.engine.arrays import as_real, is_traced
@@ -13,7 +12,7 @@ from covary.errors import CovaryError, InfeasibleError
 from covary.marginals.base import Marginal
 from covary.marginals.foreign import MarginalLike, as_marginal
 from covary.numerics import Array
-from covary.types import Measure
+from covary.types import ArrayLike, Measure
 
 
 def match_correlation(

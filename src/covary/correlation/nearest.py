@@ -4,7 +4,6 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from covary.correlation.matrices import as_square, require_symmetric
 from covary.engine.arrays import as_real, is_traced
@@ -13,7 +12,7 @@ from covary.engine.interop.names import by_name, with_row_labels
 from covary.errors import CovaryError, RepairWarning, warn
 from covary.numerics import Array
 from covary.numerics.factors import is_semidefinite, least_eigenvalue
-from covary.types import Data, Table
+from covary.types import ArrayLike, Data, Table
 
 _MOST_STEPS = 5000
 _MEMORY = 8

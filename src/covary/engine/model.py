@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import jax
 from jax.sharding import Mesh
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import DTypeLike
 
 from covary.engine.arrays import as_count, as_real, in_memory, is_traced
 from covary.engine.hooks import Definition
@@ -22,7 +22,7 @@ from covary.engine.run.request import Request, replication_numbers
 from covary.engine.run.stream import Stream, streams_of
 from covary.errors import CovaryError
 from covary.numerics import Array
-from covary.types import Data, DesignName, Given, Start
+from covary.types import ArrayLike, Data, DesignName, Given, Start
 
 if TYPE_CHECKING:
     import pandas

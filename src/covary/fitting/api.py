@@ -61,7 +61,7 @@ def fit(
     ordered: Sequence[str | int] | Sequence[Sequence[str | int]] | None = None,
     circular: Mapping[Any, float] | float | None = None,
 ) -> Fit[Fitted]:
-    """Fit an ARTA process to one series, and to several a VARTA, or with ``order=0`` a NORTA.
+    """Fit an ARTA to one series, a VARTA or NORTA to several, or with seasons a SeasonalVARTA.
 
     Args:
         data: Values in time order, of shape ``(n,)`` or ``(n, k)``, or a table. A NaN or a missing

@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from covary.correlation.matrices import as_matrix
 from covary.engine.arrays import as_real, brief
 from covary.engine.interop.names import names_for
@@ -14,7 +12,7 @@ from covary.fitting.api import fit
 from covary.marginals.foreign import as_marginals
 from covary.marginals.johnson.base import Johnson
 from covary.marginals.johnson.moments import johnson_from_moments
-from covary.types import Data, Measure
+from covary.types import ArrayLike, Data, Measure
 from covary.vectors.norta import NORTA
 
 

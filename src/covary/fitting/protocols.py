@@ -30,7 +30,7 @@ class Base(ABC):
 
     @property
     def order(self) -> int:
-        """That of an autoregression."""
+        """That of an autoregression. From 1 up, the summary of several columns compares lag 1."""
         return 0
 
     @property
@@ -44,11 +44,14 @@ class Base(ABC):
 
     @abstractmethod
     def log_likelihood(self, z: Array, season: Array, since: Array) -> float:
-        """What it adds to that of independent scores. `since` counts the unbroken rows before."""
+        """What it adds to that of independent scores, for the rows `z` that have no gap.
+
+        `since` counts the rows just before each, so it is 0 after a gap and where a run begins.
+        """
 
     @abstractmethod
     def model(self, marginals: Marginals, request: "Request") -> Model:
-        """The process that has it, with a marginal for each season and column."""
+        """The process that has it, with ``marginals[season][column]``."""
 
     @abstractmethod
     def estimates(self, errors: Mapping[str, Any]) -> Iterable[tuple[str, float, float | None]]:
@@ -65,12 +68,12 @@ class Dependence(ABC):
     name: ClassVar[str]
 
     def supports(self, request: "Request") -> bool:
-        """Whether it can take these data and arguments."""
-        return True
+        """Whether it can take these data and arguments: by default, one series with no order."""
+        return request.is_single and request.order is None
 
     @abstractmethod
     def propose(self, request: "Request") -> Base:
-        """The best base of this kind for the request's scores."""
+        """The best base of this kind for the request's scores, whose `points` are NaN at a gap."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from typing import Any, ClassVar, Self, final
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpy.typing import ArrayLike
 
 from covary.engine.arrays import as_number, is_traced
 from covary.engine.parameters.constraints import POSITIVE, SHAPE, soft_limit
@@ -17,6 +16,7 @@ from covary.marginals.pearson_curve import Curve, tabulated
 from covary.marginals.support import NO_DENSITY, SCORE_ENDS, within
 from covary.numerics import Array, log, xp
 from covary.numerics.quantile_tables import QuantileTable
+from covary.types import ArrayLike
 
 _ON_THE_LINE = 1e-9
 

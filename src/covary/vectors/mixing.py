@@ -1,11 +1,10 @@
 """Whether Markov chains have mixed."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from covary.engine.arrays import as_real, is_traced
 from covary.errors import CovaryError
-from covary.types import Floats
+from covary.types import ArrayLike, Floats
 
 
 def split_r_hat(chains: ArrayLike) -> Floats:

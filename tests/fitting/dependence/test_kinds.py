@@ -63,9 +63,6 @@ class FittedAverage(Base):
 class Averaging(Dependence):
     name = "Moving average"
 
-    def supports(self, request):
-        return request.is_single and request.order is None
-
     def propose(self, request):
         def loss(theta):
             return -gain_of(FittedAverage(theta), request, request.own_scores)
@@ -131,6 +128,6 @@ def test_it_loses_on_autoregressive_data():
     assert "Autoregression was chosen by BIC over Moving average (+" in " ".join(fit.notes)
 
 
-@pytest.mark.parametrize("asked", [{"order": 2}, {"method": "matching"}], ids=str)
+@pytest.mark.parametrize("asked", [{"order": 2}, {"method": "matching"}, {"season": 2}], ids=str)
 def test_it_does_not_compete_where_it_or_the_method_cannot_serve(averaged, asked):
-    assert isinstance(cv.fit(averaged, **asked).model, cv.ARTA)
+    assert isinstance(cv.fit(averaged, **asked).model, cv.ARTA | cv.SeasonalVARTA)

@@ -58,7 +58,7 @@ def angles_for(
             )
         leaders = (own.column for own in maps if isinstance(own, Turn) and own.period == period)
         closeness = {j: _length(x - data.values[:, j], period) for j in leaders}
-        leader = next((j for j in leaders if closeness[j] > thresholds.FOLLOWS), None)
+        leader = next((j for j in closeness if closeness[j] > thresholds.FOLLOWS), None)
         opened = _cut(circle, data, () if leader is None else (leader,))
         goes_round = in_time and leader is None and _goes_round(opened, data)
         maps.append(_turn(circle, data) if goes_round else opened)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from covary.data.bounds import Bounds
 from covary.data.grid import Grid
@@ -65,10 +66,9 @@ class Choice(NamedTuple):
         return any(isinstance(f, Marginal) and f._support != "continuous" for f in self.families)
 
 
-MarginalChoice: TypeAlias = str | type[Marginal] | MarginalLike
-MarginalChoices: TypeAlias = (
-    MarginalChoice | Sequence[MarginalChoice] | Mapping[Any, MarginalChoice]
-)
+_One: TypeAlias = str | type[Marginal] | MarginalLike
+MarginalChoice = TypeAliasType("MarginalChoice", _One)
+MarginalChoices = TypeAliasType("MarginalChoices", _One | Sequence[_One] | Mapping[Any, _One])
 
 
 def named_families() -> dict[str, type[Marginal]]:

@@ -37,7 +37,7 @@ def nearest(integral: Integral, target: Array, smoothing: float) -> Found:
     of the innovation's integrated squared density, so that the widest wins.
     """
     centres = np.append(np.linspace(0, 0.5, 21), np.array([1, 2, 4, 8, 16, 32]) / 400 - 1e-3)
-    options = product((1, -1), (0.5, 0.8, 1.0), centres, np.geomspace(0.01, 0.9, 10))
+    options = list(product((1, -1), (0.5, 0.8, 1.0), centres, np.geomspace(0.01, 0.9, 10)))
     signs = np.array([sign for sign, *_ in options])
     starts = np.array([_start(*own) for _, *own in options])
     losses = compute(_losses, starts, signs < 0, integral, target)

@@ -25,6 +25,9 @@ class Autoregression(Dependence):
 
     name = "Autoregression"
 
+    def supports(self, request: Request) -> bool:
+        return True
+
     def propose(self, request: Request) -> Lattice:
         pairs = zip(request.scores, request.own_scores, request.tied, strict=True)
         scores = [ranks if tied else own for ranks, own, tied in pairs]
