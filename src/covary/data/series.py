@@ -84,7 +84,7 @@ class Series:
             paired = self.position[lag:] >= lag
             # Each run loses `lag` pairs. Scale the sum to the count that one long run would give.
             share = (len(x) - lag) / max(int(np.count_nonzero(paired)), 1)
-            estimates[lag - 1] = share * np.sum(x[lag:] * x[:-lag], where=paired)
+            estimates[lag - 1] = share * (x[lag:] * x[:-lag] * paired).sum()
         return estimates / np.sum(x * x)
 
 

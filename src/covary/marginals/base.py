@@ -1,7 +1,7 @@
 """The base class of marginals."""
 
 from abc import abstractmethod
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import jax
@@ -173,6 +173,7 @@ class Marginal(Model, ScoreMap):
         return assemble(cls, dict(zip(cls._parameter_names(), parameters, strict=True)))
 
     @classmethod
+    @lru_cache(maxsize=256)
     def _parameter_names(cls) -> tuple[str, ...]:
         return tuple(constraints_of(cls))
 

@@ -15,7 +15,7 @@ from covary.engine.compiling import kernel
 from covary.engine.run.threads import core_count, map_on_cores
 from covary.fitting import thresholds
 from covary.fitting.dependence.autoregression.base import Lattice
-from covary.fitting.dependence.autoregression.problem import Problem, estimate_at, parts_of
+from covary.fitting.dependence.autoregression.problem import Problem, estimate_at, parts_of, pieces
 from covary.fitting.protocols import Estimate
 from covary.numerics import Array, autoregression, part, stacked
 from covary.numerics.lbfgs import FLAT, Minimum, Objective, minimise
@@ -131,8 +131,7 @@ def climb(objective: Objective, points: Array, moves: Array, counts: Array) -> M
 def maximum(problems: Sequence[Problem], found: Minimum, order: int, used: int) -> Estimate:
     """What a search of the first `used` coordinates found, with errors by the delta method."""
     count, trouble = problems[0].count, None
-    points = np.split(found.point, np.cumsum([problem.size for problem in problems]))
-    if any(map(Problem.touches_data, problems, points)):
+    if any(map(Problem.touches_data, problems, pieces(found.point, (p.size for p in problems)))):
         trouble = "an end of the support closed on an observation, where likelihood has no maximum"
     elif not count * found.gain < thresholds.ACCEPTED_GAIN:
         trouble = "the likelihood was still rising when the search ended"

@@ -1,7 +1,8 @@
 """A series and a family, in the standard form that every estimator works on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from typing import Any
 
 import jax
@@ -147,12 +148,17 @@ def _units(series: Series, family: Family, limits: Traits) -> tuple[float, float
     return median, spread if np.sum(centred * centred * centred) >= 0 else -spread
 
 
+def pieces(flat: Array, sizes: Iterable[int]) -> list[Array]:
+    """Those of these sizes, in turn. `np.split` takes five times as long, for each row fitted."""
+    return [flat[first:end] for first, end in pairwise(accumulate(sizes, initial=0))]
+
+
 def parts_of(
     problems: Sequence[Problem], order: int, flat: Array
 ) -> tuple[list[Array], list[Array]]:
     """From a model's parameters in one vector, each marginal's; and the base's."""
-    k, ends = len(problems), np.cumsum([len(own.parameter_names) for own in problems])
-    *own, coefficients, noise = np.split(flat, [*ends, ends[-1] + order * k * k])
+    k, sizes = len(problems), [len(own.parameter_names) for own in problems]
+    *own, coefficients, noise = pieces(flat, [*sizes, order * k * k, len(flat)])
     return own, [coefficients] if k == 1 else [coefficients.reshape(-1, k, k), noise.reshape(k, k)]
 
 

@@ -51,7 +51,8 @@ class Search(Method):
 
     def each(self, every: Sequence[Series], family: Family, order: int) -> list[Estimate]:
         """One family and order, for many series."""
-        problems = [Problem.of(own, family, Traits(), max(map(len, every))) for own in every]
+        longest = max(map(len, every))
+        problems = [Problem.of(own, family, Traits(), longest) for own in every]
         starts = map(np.append, map(Problem.start, problems), _starts(every, order)[0])
         found = map(partial(self.finished, order=order), self.search(problems, [*starts]), every)
         return list(map(_usable, found, every))
