@@ -1,5 +1,8 @@
 """Dependent inputs for stochastic simulation."""
 
+from covary import stopping as _stopping  # noqa: F401 (first, for the command's signals)
+
+# isort: split
 from covary import changes as _changes  # noqa: F401 (it registers what Model.scaled and the like do)
 from covary.coordinates.mapped import Mapped
 from covary.copulas.archimedean.clayton import ClaytonCopula

@@ -1,12 +1,14 @@
 """The errors and warnings that covary raises."""
 
+import re
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 
 class CovaryError(ValueError):
@@ -47,13 +49,20 @@ class NumericalWarning(FitWarning, RuntimeWarning):
     """Some values are only approximate, or are not finite."""
 
 
-_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
+class Held(NamedTuple):
+    """A warning that has not been given: the arguments of `warn`."""
+
+    message: str
+    category: type[Warning]
+
+
+_HELD: ContextVar[list[Held] | None] = ContextVar("held", default=None)
 
 
 @contextmanager
-def held_warnings() -> Iterator[list[str]]:
-    """Collect the text of this thread's warnings from covary, which are then not given."""
-    held: list[str] = []
+def held_warnings() -> Iterator[list[Held]]:
+    """Collect this thread's warnings from covary, which are then not given."""
+    held: list[Held] = []
     token = _HELD.set(held)
     try:
         yield held
@@ -61,10 +70,40 @@ def held_warnings() -> Iterator[list[str]]:
         _HELD.reset(token)
 
 
+class _InThread(threading.local):
+    """A filter's pattern, which matches nothing in other threads."""
+
+    match = re.compile("(?!)").match
+
+
+@contextmanager
+def quietly(pattern: str = "") -> Iterator[None]:
+    """Drop the warnings of other libraries that begin so, in this thread alone.
+
+    `warnings.catch_warnings` would silence every thread, and on leaving put back filters that
+    another has since changed. This adds one entry, and removes that entry.
+    """
+    if getattr(sys.flags, "context_aware_warnings", False):  # where Python has mended that
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", pattern)
+            yield
+        return
+    here, filters = _InThread(), cast(list[Any], warnings.filters)
+    here.match = re.compile(pattern).match
+    filters.insert(0, entry := ("ignore", here, Warning, None, 0))
+    try:
+        yield
+    finally:
+        del here.match
+        for own in (filters, cast(list[Any], warnings.filters)):
+            with suppress(ValueError):
+                own.remove(entry)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line: the caller of the outermost frame inside covary."""
     if (held := _HELD.get()) is not None:
-        held.append(message)
+        held.append(Held(message, category))
         return
     package = str(Path(__file__).parent)
     frame, level, outermost = sys._getframe(), 1, 1

@@ -35,6 +35,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 def duration(steps: float, step: float | None) -> str:
     """So many steps, as a time if a step lasts so many seconds."""
+    steps = float(steps)
     length, name = steps, "step"
     if step:
         name, unit = next((u for u in _UNITS.items() if steps * step >= 0.99 * u[1]), ("second", 1))

@@ -6,7 +6,6 @@ import io
 import os
 import re
 import secrets
-import signal
 import sys
 import warnings
 from importlib import metadata
@@ -33,6 +32,7 @@ from covary.fitting.arrivals.fit import fit_log
 from covary.fitting.dependence.autoregression.methods import METHODS
 from covary.fitting.results.fit import Fit
 from covary.processes.arrivals.process import Arrivals
+from covary.stopping import stop_on_signals
 from covary.text import paragraph
 
 _FLAGS = {
@@ -204,7 +204,7 @@ def _deliver(
     if output is not None:  # first, so that a closed pipe cannot lose the model
         save(result.model, output)
         print(f"Saved the model to {output}.", file=sys.stderr)
-    print(result)
+    print(result, flush=True)
     if report is not None:
         found = check(result, data, covariates=known)
         print("\n" + "\n\n".join([*lead(found), paragraph([found.verdict])]))
@@ -249,7 +249,7 @@ def check_command(
         unwanted = loaded._covariate_names
         observed = table.observations(data, columns, run_column, reading, loaded, unwanted)
     found = check(loaded, observed, replications=replications, seed=seed, covariates=known)
-    print(found)
+    print(found, flush=True)
     _translate(found.verdict)
     if report is not None:
         _write(found, report)
@@ -401,6 +401,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main() -> None:
     """Run the command line. A user's mistake gives one message and exit status 2."""
+    stop_on_signals()
     keep_compiled_code()
     # Searching JAX's long-lived objects for cycles, as they pile up and at exit, takes much of
     # a short run.
@@ -409,8 +410,6 @@ def main() -> None:
     warnings.showwarning = _show_warning
     if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack τ, or a column's letters
         sys.stdout.reconfigure(errors="backslashreplace")
-    # Leaving by an exception lets a half-written file be removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app(prog_name="covary")
     except (CovaryError, OSError) as error:

@@ -139,6 +139,8 @@ def _dependence(model: Any) -> str:
 
 def _arrivals(model: Arrivals) -> Iterator[str]:
     dated, width = model.clock.is_dated, float(model.interval)
+    if not np.isfinite(model._mean_busyness):
+        raise CovaryError(f"The busyness has no finite mean: {model.busyness!r}.")
     rates, unit = (
         model.rates * model._mean_busyness * (3600 if dated else 1),
         "an hour" if dated else "per unit of time",

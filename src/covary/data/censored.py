@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covary.data.grid import Grid
-from covary.data.series import as_column
+from covary.data.series import as_column, require_moderate
 from covary.engine.arrays import as_real, brief, in_memory
 from covary.errors import DataError
 from covary.numerics import Array
@@ -37,6 +37,7 @@ class Censored(NamedTuple):
         ):
             raise DataError("censored has another index than the data. Take both from one table.")
         values, flags = values[seen], flags[seen] == 1
+        require_moderate(values, "data")
         if len(exact := np.unique(values[~flags])) < 2:
             raise DataError(
                 f"At least two different values must be uncensored; found {len(exact)}. censored "

@@ -10,6 +10,7 @@ import numpy as np
 from covary.data.roles import as_numbers, only_dates
 from covary.engine.arrays import as_real, brief, is_traced
 from covary.engine.dates.values import Dates
+from covary.engine.limits import MOST_MAGNITUDE
 from covary.errors import CovaryError, DataError
 from covary.numerics import Array
 
@@ -146,6 +147,16 @@ def as_column(data: Any, name: str, *, gaps: bool = False) -> Array:
             f"Correct them{', or make them NaN if they are missing' * gaps}."
         )
     return values
+
+
+def require_moderate(values: Array, name: str) -> None:
+    """Refuse data whose squares would overflow or vanish."""
+    size = np.abs(values[~np.isnan(values)]).max(initial=0)
+    if size and not 1 / MOST_MAGNITUDE <= size <= MOST_MAGNITUDE:
+        raise DataError(
+            f"{name} reaches {size:g}, and here its size must be from {1 / MOST_MAGNITUDE:g} to "
+            f"{MOST_MAGNITUDE:g}. Rescale it."
+        )
 
 
 def rows_by_season(season: Array) -> list[Array]:

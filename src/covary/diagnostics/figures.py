@@ -2,13 +2,13 @@
 
 import base64
 import io
-import warnings
 from typing import Any
 
 from covary.diagnostics import plots
 from covary.diagnostics.measures import BETWEEN
 from covary.diagnostics.outcome_plots import plot_outcomes, plot_variance_time
 from covary.diagnostics.wording import worst_outcomes
+from covary.errors import quietly
 
 _WIDTH, _ROW = 12.0, 2.7  # inches
 _DOTS = 130
@@ -74,7 +74,6 @@ def new_figure(rows: float) -> Any:
 def as_address(figure: Any) -> str:
     """A picture, as text that an image element can hold."""
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the page has the name too
+    with quietly("Glyph|Matplotlib currently"):  # the page has the name too
         figure.savefig(buffer, format="png", dpi=_DOTS, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -15,7 +15,7 @@ import numpy as np
 from covary.diagnostics.measures import SHAPE, Key
 from covary.diagnostics.significance import Bootstrap
 from covary.diagnostics.tolerances import CLOSE, WIDE, within
-from covary.engine.arrays import as_count
+from covary.engine.limits import as_resamples
 from covary.errors import CovaryError
 from covary.numerics import Array
 
@@ -86,7 +86,7 @@ def replications_for(level: float, asked: int | None, usual: int) -> int:
         raise CovaryError(f"level must be between 0 and 1, such as 0.05; found {level:g}.")
     fewest = round(5 / level) - 1
     count = max(usual, fewest) if asked is None else asked
-    return as_count(count, f"replications, for a level of {level:g},", max(fewest, 19))
+    return as_resamples(count, f"replications, for a level of {level:g},", max(fewest, 19))
 
 
 def judge(

@@ -19,6 +19,7 @@ from covary.engine.progress import progress
 from covary.errors import CovaryError
 from covary.numerics import Array, on_host
 from covary.numerics.backend import in_jax
+from covary.numerics.forks import at_once
 
 
 def is_traced(*trees: Any) -> bool:
@@ -47,7 +48,7 @@ def in_float64() -> AbstractContextManager[None]:
 @contextmanager
 def in_precision_of(dtype: Any) -> Iterator[None]:
     """Likewise, but in float32 for any narrower type."""
-    with jax.core.eval_context(), jax.enable_x64(bool(dtype == np.float64)), in_jax():
+    with at_once(), jax.enable_x64(bool(dtype == np.float64)), in_jax():
         yield
 
 

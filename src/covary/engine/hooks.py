@@ -17,6 +17,7 @@ from jax import lax
 from covary.engine.arrays import brief, is_traced
 from covary.engine.dates.calendar import Calendar
 from covary.engine.interop.names import default_names
+from covary.engine.limits import MOST_DEPTH
 from covary.engine.noise.threefry import Words
 from covary.engine.parameters.fields import constraints_of, fields_of, replace, require_valid
 from covary.engine.parameters.identity import once_if_frozen
@@ -248,9 +249,14 @@ class Definition(Sampler):
     @once_if_frozen
     def _check(self) -> None:
         """Validate what is concrete. Each call does, since `tree_at` and optimisers skip it."""
-        for model in self._inner_models:
+        if inner := self._inner_models:
+            self._require_few(_nesting(inner))
+        for model in inner:
             model._check()
         require_valid(self)
+
+    def _require_few(self, within: list["Definition"]) -> None:
+        """Refuse too many models in it, at any depth."""
 
     @property
     def _inner_models(self) -> list["Definition"]:
@@ -456,6 +462,16 @@ def is_process(model: Definition) -> bool:
 def values_per_step(model: Definition) -> int:
     """Over all its columns and members."""
     return sum(map(values_per_step, model._members.values())) or math.prod(model._value_shape)
+
+
+def _nesting(level: list[Definition]) -> list[Definition]:
+    """These models and all that are in them, unless they go too deep."""
+    found = list[Definition]()
+    for _ in range(MOST_DEPTH):
+        found += level
+        if not (level := [own for model in level for own in model._inner_models]):
+            return found
+    raise CovaryError(f"Models may lie within one another {MOST_DEPTH} deep, and these go deeper.")
 
 
 def _is_model(node: Any) -> bool:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import equinox as eqx
 
 from covary.engine.arrays import brief, in_memory
+from covary.engine.limits import MOST_MEMBERS, require_at_most
 from covary.engine.model import Model, ScoreOptions
 from covary.engine.noise.seeds import Seed, source_words
 from covary.engine.run.conditions import Conditions
@@ -36,6 +37,10 @@ class Inputs(Model):
             if not isinstance(member, Model):
                 raise CovaryError(f"Inputs: {name} must be a model; found {brief(member)}.")
         super()._check()
+
+    def _require_few(self, within: list[Any]) -> None:
+        members = sum(len(own._members) for own in (self, *within))
+        require_at_most(members, MOST_MEMBERS, "The number of members of Inputs")
 
     def items(self) -> Iterator[tuple[str, Model]]:
         """Each name with its model."""

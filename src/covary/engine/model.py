@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from covary.engine import changes
 from covary.engine.arrays import as_count, as_real, in_memory, is_traced
-from covary.engine.hooks import Definition
+from covary.engine.hooks import Definition, values_per_step
 from covary.engine.interop.frames import tidy
 from covary.engine.noise.seeds import Seed, Source, root_key
 from covary.engine.parameters.fields import fields_of
@@ -21,6 +21,7 @@ from covary.engine.run.conditions import Conditions
 from covary.engine.run.generation import generate
 from covary.engine.run.job import jobs_for, require_fixed_noise
 from covary.engine.run.likelihood import Scoring
+from covary.engine.run.memory import require_memory
 from covary.engine.run.path import Driven, run_path
 from covary.engine.run.request import Request, replication_numbers
 from covary.engine.run.stepping import State
@@ -288,6 +289,8 @@ class Model(Definition):
         import pandas
 
         numbers = replication_numbers(replications)
+        cells = len(numbers) * as_count(n, "n") * (values_per_step(self) + 1)
+        require_memory(cells, 2 * 8)  # with the steps; and pandas copies them
         options["history"] = in_memory(options.get("history"))
         values = self.sample(n, seed=seed, replications=replications, **options)
         if is_traced(values):

@@ -1,11 +1,14 @@
 """A progress bar for long work, in a terminal or a notebook."""
 
+import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from covary.stopping import if_stopped
 
 _PATIENCE = 1.0  # seconds; quicker work shows nothing
 _in_use = threading.Lock()
@@ -24,6 +27,11 @@ class _Bar:
         display.add_task(self.description, total=self.total, completed=self.done)
         display.start()
         self.display = display
+
+    def erase(self) -> None:
+        """Clear the line and show the cursor again, with none of the display's locks."""
+        if self.display:
+            os.write(2, b"\r\x1b[2K\x1b[?25h")
 
     def advance(self, amount: int) -> None:
         self.done += amount
@@ -64,10 +72,14 @@ def progress(
     timer = threading.Timer(_PATIENCE, bar.show)
     try:
         timer.start()
-        yield bar.advance
+        with if_stopped(bar.erase):
+            yield bar.advance
     finally:
-        timer.cancel()
-        timer.join()
-        if bar.display:
-            bar.display.stop()
-        _in_use.release()
+        try:
+            timer.cancel()
+            if timer.is_alive():
+                timer.join()
+            if bar.display:
+                bar.display.stop()
+        finally:
+            _in_use.release()

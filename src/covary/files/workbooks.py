@@ -6,6 +6,7 @@ from typing import Any, BinaryIO
 
 from covary.errors import CovaryError
 from covary.numerics import Array
+from covary.stopping import if_stopped
 
 MOST_ROWS, MOST_COLUMNS = (1 << 20) - 1, 1 << 14  # of a sheet, below its header
 
@@ -44,12 +45,13 @@ def write_workbook(tables: Iterable[dict[str, Array]], stream: BinaryIO) -> None
             return (own if math.isfinite(own) else text(own) for own in column.tolist())
         return map(text, column.tolist()) if column.dtype.kind in "OU" else column.tolist()
 
-    try:
-        for i, table in enumerate(tables):
-            require_sheet(rows := rows + len(next(iter(table.values()))), len(table))
-            if i == 0:
-                sheet.append(list(map(text, table)))
-            for row in zip(*map(cells, table.values()), strict=True):
-                sheet.append(row)
-    finally:  # which also removes its temporary file
-        book.save(stream)
+    with if_stopped(lambda: sheet._writer.cleanup()):  # the sheet is drafted in a temporary file
+        try:
+            for i, table in enumerate(tables):
+                require_sheet(rows := rows + len(next(iter(table.values()))), len(table))
+                if i == 0:
+                    sheet.append(list(map(text, table)))
+                for row in zip(*map(cells, table.values()), strict=True):
+                    sheet.append(row)
+        finally:  # which also removes that
+            book.save(stream)

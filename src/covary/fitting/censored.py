@@ -9,7 +9,8 @@ import numpy as np
 import scipy
 
 from covary.data.censored import Censored
-from covary.engine.arrays import as_count, brief, in_float64
+from covary.engine.arrays import brief, in_float64
+from covary.engine.limits import as_resamples
 from covary.engine.noise.seeds import Seed
 from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.fitting import thresholds
@@ -56,7 +57,7 @@ class Refit(NamedTuple):
 
     def models(self, count: int, seed: Seed) -> list[Marginal]:
         """A replication with too few exact values to fit is drawn again."""
-        count, found, unfit = as_count(count, "count", 1), list[_Found](), 0
+        count, found, unfit = as_resamples(count, "count"), list[_Found](), 0
         for own in censored_like(self.data, self.model, 100 * count, seed, "bootstrap"):
             if len(np.unique(own.values[~own.is_bound])) < 2:
                 unfit += 1

@@ -152,11 +152,11 @@ def _counts(tried: Any, found: Found, given: list[Any], **choices: Any) -> Found
             raise DataError(f"{series.name}: {error}") from None
         finally:
             advance(1)
-        if held:
-            doubts[i] = held[0]
+        if texts := [warning.message for warning in held]:
+            doubts[i] = texts[0]
         model = ARTA.from_coefficients(own.model.marginal, own.model.coefficients)  # with no dates
         return dataclasses.replace(
-            own, model=model, notes=tuple(dict.fromkeys((*own.notes, *held)))
+            own, model=model, notes=tuple(dict.fromkeys((*own.notes, *texts)))
         )
 
     with progress("Fitting", len(found)) as advance:

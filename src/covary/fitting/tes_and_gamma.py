@@ -1,7 +1,6 @@
 """Fitting TES and the gamma autoregression: the marginal alone, and then the autocorrelations."""
 
 import math
-import warnings
 from functools import partial
 from typing import Any
 
@@ -12,8 +11,9 @@ from covary.correlation.matching import correlation_bounds
 from covary.data.bounds import Ends
 from covary.data.observations import Observations
 from covary.engine.arrays import as_count
+from covary.engine.limits import MOST_SMALLER_SHAPE
 from covary.engine.parameters.fields import replace
-from covary.errors import DataError, FitWarning, InfeasibleError, RepairWarning, warn
+from covary.errors import DataError, FitWarning, InfeasibleError, held_warnings, warn
 from covary.fitting import thresholds
 from covary.fitting.bare_marginals import listed, marginals_for
 from covary.fitting.marginal.choice import MarginalChoice
@@ -65,7 +65,7 @@ def fit_tes(
         )
     [own] = marginals_for(record, marginal, bounds, in_time=True)
     sample = series.autocorrelation(count)
-    with warnings.catch_warnings(action="ignore", category=RepairWarning):
+    with held_warnings():
         # A target beyond the marginal's reach counts in full toward the error below.
         target = np.clip(sample, correlation_bounds(own, own)[0], 1)
         # A sample autocorrelation has a variance of about 1/n, so a smaller error is only noise.
@@ -125,7 +125,11 @@ def fit_gamma_ar(data: Data, *, runs: bool = False) -> Fit[GammaAR]:
     notes = list(warn_of_patterns_in(record))
     if sample[0] < 0:
         notes.append(f"Lag 1 is {sample[0]:.2g}, within its sampling error of 0, so rho is 0.")
-    mean = series.values.mean()
+    if (mean := series.values.mean()) > series.sd * math.sqrt(MOST_SMALLER_SHAPE):
+        raise DataError(
+            f"{series.name} varies by only {series.sd / mean:.1g} of its mean, so a gamma's shape "
+            f"would pass the limit of {MOST_SMALLER_SHAPE:g}. Subtract a constant, or use fit."
+        )
     model = GammaAR(scipy.stats.gamma.fit(series.values / mean, floc=0)[0], mean, max(sample[0], 0))
     found, sd = model.correlation(np.arange(1, len(sample) + 1)), mean / math.sqrt(model.shape)
     chance = thresholds.CHANCE * math.sqrt((0.5 + 1.5 / model.shape) / len(series))

@@ -8,6 +8,7 @@ import numpy as np
 
 from covary.engine.arrays import as_real, is_traced, library_for
 from covary.engine.hooks import Sampler
+from covary.engine.limits import MOST_PARTS, require_at_most
 from covary.engine.model import Model
 from covary.engine.parameters.constraints import POSITIVE
 from covary.engine.parameters.fields import assemble, constraints_of, fields_of, replace
@@ -161,6 +162,9 @@ class Marginal(Model, ScoreMap):
     def _few_deviations(self, z: Array) -> Array:
         """`_deviations` from any origin, at so few scores that a table would not pay."""
         return self._deviations(z)
+
+    def _require_few(self, within: list[Any]) -> None:
+        require_at_most(len(within), MOST_PARTS, "The number of marginals within one")
 
     def _sampler(self) -> ScoreMap:
         return self

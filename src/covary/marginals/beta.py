@@ -7,7 +7,8 @@ from typing import Self, final
 import numpy as np
 
 from covary.engine.arrays import as_real, brief, is_traced, library_for
-from covary.engine.parameters.constraints import SHAPE, TABLE
+from covary.engine.limits import MOST_BETA_SHAPE, MOST_SMALLER_SHAPE
+from covary.engine.parameters.constraints import SHAPE, TABLE, up_to
 from covary.engine.parameters.fields import parameter, replace
 from covary.engine.parameters.identity import show
 from covary.errors import CovaryError, InfeasibleError
@@ -28,8 +29,8 @@ class Beta(Marginal):
     function.
     """
 
-    a: Array = parameter(SHAPE)
-    b: Array = parameter(SHAPE)
+    a: Array = parameter(up_to(SHAPE, MOST_BETA_SHAPE))
+    b: Array = parameter(up_to(SHAPE, MOST_BETA_SHAPE))
     ends: Array = parameter(TABLE, default=None)  # None on (0, 1), so no optimiser moves those
 
     _is_open = True
@@ -50,6 +51,8 @@ class Beta(Marginal):
         return 1.0 if self.ends is None else self.ends[..., 1]
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
+        either = (self.a <= MOST_SMALLER_SHAPE) | (self.b <= MOST_SMALLER_SHAPE)
+        yield either, f"a or b must be at most {MOST_SMALLER_SHAPE:g}, or else use a Normal"
         if self.ends is not None:
             yield len(self.ends) == 2 and self.low < self.high, "low must be below high"
 

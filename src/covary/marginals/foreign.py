@@ -1,17 +1,16 @@
 """Taking a marginal from the user: covary's own, or any of SciPy's."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from covary.engine.arrays import brief, in_float64
-from covary.errors import CovaryError
+from covary.engine.arrays import brief
+from covary.errors import CovaryError, quietly
 from covary.marginals.base import Marginal
 from covary.marginals.discrete.finite import Discrete
 from covary.marginals.tabulated import Stretch, Tabulated
-from covary.numerics import Array, Function
+from covary.numerics import Array, Function, on_host
 
 _TOLERANCE = 1e-10  # of a piece's midpoint, in scores
 _MOST_KNOTS = 6000
@@ -56,8 +55,7 @@ def as_marginal(distribution: MarginalLike, name: str = "marginal") -> Marginal:
             f"{name} must be a marginal with its parameters, such as Gamma(2.5, 4.0) or "
             f"scipy.stats.lognorm(1); found {brief(distribution)}."
         )
-    with np.errstate(all="ignore"), warnings.catch_warnings(), in_float64():
-        warnings.simplefilter("ignore")  # the far tails are probed, and what fails there is left
+    with on_host(), quietly():  # the far tails are probed, and what fails there is left
         ends = np.array(distribution.support(), float)
         if ends.shape != (2,) or np.isnan(ends).any():
             raise CovaryError(f"{name} must be one distribution with valid parameters: {law.name}.")
@@ -148,7 +146,7 @@ def _tabulated(law: _Law, ends: Array) -> Tabulated:
         """Rows of score, level and slope; NaN where rounding has taken the digits."""
         resolved = np.minimum(x - ends[0], ends[1] - x) > 1e-11 * np.abs(x) + 1e-250
         x = np.where(resolved, x, centre)
-        z, (level, log_slope) = law.scores(x), _stretched(stretch, x)
+        z, level, log_slope = law.scores(x), stretch.level(x), stretch.log_slope(x)
         slope = np.exp(log_slope - z * z / 2) / (np.sqrt(2 * np.pi) * law.density(x))
         usable = resolved & np.isfinite(z + level) & (slope > 0)
         return np.where(usable, [z, level, np.minimum(slope, 1e100)], np.nan)
@@ -163,7 +161,7 @@ def _tabulated(law: _Law, ends: Array) -> Tabulated:
     knots = knots[:, ~np.isnan(knots[0])]
     if knots.shape[1] < 8 or not (np.diff(knots[:2]) > 0).all():
         raise CovaryError(f"{law.name} cannot be tabulated: its quantiles and its cdf disagree.")
-    knots = _refined(knots, lambda level: knots_at(_unstretched(stretch, level)))
+    knots = _refined(knots, lambda level: knots_at(stretch.value(level)))
     finite = _finite_moments(knots, bounded)
     return Tabulated(law.name, finite, bounded, ends[0], ends[1], centre, scale, *knots)
 
@@ -173,19 +171,6 @@ def _quantile(function: Callable[..., Array], tail: float) -> float:
         return float(function(tail))
     except (ArithmeticError, ValueError, RuntimeError):  # a numerical inverse gave up
         return np.nan
-
-
-def _padded(function: Function, x: Array) -> Array:
-    """A JAX function of a vector, at one length so that it compiles once."""
-    return np.asarray(function(np.resize(x, 2 * _MOST_KNOTS)))[: len(x)]
-
-
-def _stretched(stretch: Stretch, x: Array) -> tuple[Array, Array]:
-    return _padded(stretch.level, x), _padded(stretch.log_slope, x)
-
-
-def _unstretched(stretch: Stretch, level: Array) -> Array:
-    return _padded(stretch.value, level)
 
 
 def _refined(knots: Array, knots_at: Function) -> Array:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import jax
 
+from covary.numerics.forks import require_runtime
+
 
 class Platform(NamedTuple):
     """Sizes are in values."""
@@ -61,7 +63,8 @@ def default_device() -> Any:
 
 
 def on_cpu() -> bool:
-    """Whether JAX computes on a CPU, whichever choices are forced."""
+    """Whether JAX computes on a CPU, whichever choices are forced. Asking starts its runtime."""
+    require_runtime()
     chosen = default_device() or jax.default_backend()
     return bool(getattr(chosen, "platform", chosen) == "cpu")
 

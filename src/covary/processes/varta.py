@@ -1,6 +1,7 @@
 """The vector-autoregressive-to-anything process (Biller and Nelson 2003)."""
 
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import Any, Self, final
 
 import equinox as eqx
@@ -150,9 +151,24 @@ class VARTA(Multivariate):
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         sizes = {*self.coefficients.shape[1:], len(self.noise_covariance), len(self.marginals)}
         yield len(sizes) == 1, "each matrix needs one row and one column for each marginal"
+        if not is_traced(self.coefficients, self.noise_covariance) and self._is_extreme:
+            scaled = compute_on_host(
+                attrgetter("scaled"), VectorBase(self.coefficients, self.noise_covariance)
+            )
+            is_finite = all(np.isfinite(own).all() for own in scaled)
+            yield is_finite, "each column's base needs a variance that is positive and finite"
         if self.long_memory and not is_traced(self.noise_covariance):
             regular = is_regular(np.asarray(self.noise_covariance))
             yield regular, "with long_memory, noise_covariance cannot be singular"
+
+    @property
+    def _is_extreme(self) -> bool:
+        """Whether some variance may be zero or overflow, which takes a while to find out."""
+        noise = np.diagonal(self.noise_covariance)
+        largest = max(
+            np.abs(self.coefficients).max(initial=0), noise.max(), 1 / max(noise.min(), 1e-99)
+        )
+        return bool(largest > 1e30)
 
     def _sampler(self) -> Sampler:
         return self._base.sampler(Columns.of(self.marginals).samplers())

@@ -31,6 +31,10 @@ from covary.studies.traced import Traced, results_of
 
 _TILES_TO_A_CALL = 16
 _RESULTS_TO_A_CALL = 1 << 18  # values
+_TOO_LONG = (
+    "Each core holds a whole replication: use a smaller n, or n=None with jit=False, which gives "
+    "streams."
+)
 
 
 class Layout(NamedTuple):
@@ -52,9 +56,15 @@ class Compiled:
     def run(self, model: Model, jobs: Any, places: range, advance: Callable[[int], None]) -> Any:
         """The results at these places in the request: all of them, if traced or on a mesh."""
         request = self.request
+        share, values = (
+            share_of(len(request.numbers), request.mesh),
+            request.n * values_per_step(model),
+        )
+        lanes = _lanes(share, values)
+        if not self.traced and platform().is_cpu:
+            at_once = lanes * min(math.ceil(len(places) / lanes), core_count())
+            require_memory(at_once * values, np.dtype(float), _TOO_LONG)
         own = map_jobs(lambda job: job._over(0, request.n), jobs)
-        share = share_of(len(request.numbers), request.mesh)
-        lanes = _lanes(share, request.n * values_per_step(model))
         dtype = np.float32 if self.narrowed else np.float64
         try:
             with nullcontext() if self.as_jax else in_precision_of(dtype):
@@ -155,7 +165,7 @@ def _on_cores(
 ) -> Any:
     parts, structure = jax.tree.flatten(traced.results)
     count, each = len(places), sum(math.prod(part.shape) for part in parts)
-    require_memory(count * each, np.dtype(float))
+    require_memory(count * each, np.dtype(float), "Return less, or take replications=range(a, b).")
     out = [np.empty((count, *part.shape), part.dtype) for part in parts]
     room = _RESULTS_TO_A_CALL // max(each * layout.lanes, 1)
     layout = layout._replace(most=layout.lanes * min(max(room, 1), _TILES_TO_A_CALL))

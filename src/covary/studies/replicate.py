@@ -11,10 +11,13 @@ import numpy as np
 from jax.sharding import Mesh
 
 from covary.engine.arrays import as_count, brief, within_a_transformation
+from covary.engine.hooks import values_per_step
+from covary.engine.limits import MOST_PYTHON_RUNS, MOST_VALUES, require_at_most
 from covary.engine.model import Model
 from covary.engine.noise.seeds import Seed, Source, fold, root_key, source_words
 from covary.engine.progress import progress
 from covary.engine.run.conditions import Conditions
+from covary.engine.run.devices import share_of
 from covary.engine.run.job import jobs_for
 from covary.engine.run.request import Request, replication_numbers
 from covary.errors import CovaryError, NumericalWarning, ReplicationError, warn
@@ -113,6 +116,8 @@ def replicate(  # type: ignore[misc]
     traced = request.traced or within_a_transformation()  # then `simulate` may hold tracers
     runner = _runner(simulate, request, traced, jit=jit, streams=n is None, executor=executor)
     goal = Precision.of(precision, request, traced or any(own[1:] for own in every))
+    if not goal:  # with one, they are only the most to run
+        _require_bearable(every, request, jit=jit)
     key, end = root_key(seed), goal.first_stage if goal else len(numbers)
     runs = {
         name: [_Run.of(own, i, request, key, source) for i, own in enumerate(models)]
@@ -174,6 +179,14 @@ class _Run(NamedTuple):
     def values(self) -> Any:
         first, *rest = self.stages
         return jax.tree.map(lambda *x: np.concatenate(x), first, *rest) if rest else first
+
+
+def _require_bearable(every: list[list[Model]], request: Request, *, jit: bool) -> None:
+    models, count = [own for each in every for own in each], len(request.numbers)
+    values = share_of(count, request.mesh) * request.n * sum(map(values_per_step, models))
+    require_at_most(values, MOST_VALUES, "The number of input values, over all replications,")
+    if not jit:
+        require_at_most(count * len(models), MOST_PYTHON_RUNS, "With jit=False, the number of runs")
 
 
 def _runner(

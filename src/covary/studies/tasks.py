@@ -14,8 +14,8 @@ import numpy as np
 from covary.engine.run.job import Job
 from covary.engine.run.stream import Buffers, Stream
 from covary.numerics import Array
+from covary.numerics.forks import is_stranded
 
-_IMPORTER = os.getpid()
 #: The replications and steps that choose the tile for every stream. Another would round otherwise.
 STREAM_TILE = 16, 4096
 
@@ -96,7 +96,7 @@ class Task:
     def __call__(self) -> Outcome:
         results, used, began = [], [0] * len(self.feeds or ()), time.perf_counter()
         error: BaseException | None = None
-        story, forked = "", os.getpid() != self.sender == _IMPORTER
+        story, forked = "", is_stranded()
         for place, values in zip(self.places, self.values, strict=True):
             inputs, buffers = inputs_of(self.layout, self.feeds, place, values, forked=forked)
             try:

@@ -15,6 +15,7 @@ from jax.scipy.special import logsumexp
 from covary.correlation.measures import require_measure
 from covary.data.bounds import Bounds, bounds_for
 from covary.data.rows import complete_rows
+from covary.data.series import require_moderate
 from covary.engine.arrays import brief, is_traced
 from covary.engine.hooks import Wide
 from covary.engine.interop.names import check_names, names_for
@@ -81,6 +82,7 @@ class KernelDensity(Vector):
             for low, high in bounds_for(bounds, self.names)
         )
         for name, column, (low, high) in zip(self.names, values.T, self.bounds, strict=True):
+            require_moderate(column, f"column {name!r}")
             below = low is not None and column.min() < low
             if below or (high is not None and column.max() > high):
                 raise DataError(

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from covary.data.roles import as_numbers
+from covary.data.series import require_moderate
 from covary.engine.arrays import brief, in_memory
 from covary.engine.dates.values import Dates
 from covary.engine.interop.names import check_names, default_names
@@ -108,6 +109,7 @@ def _coded(name: str, column: Any) -> tuple[tuple[Any, ...], Array]:
             raise DataError(
                 f"Row {np.isinf(values).argmax() + 1} of the mark {name!r} is infinite."
             )
+        require_moderate(values, f"The mark {name!r}")
         return (), values
     _, first, index = np.unique(cells.astype(str), return_index=True, return_inverse=True)
     plain = [_as_level(own) for own in cells[first].tolist()]

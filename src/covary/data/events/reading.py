@@ -181,7 +181,7 @@ def log_of_counts(given: Any, interval: float | None, zone: str | None = None) -
         raise DataError(f"counts must be one series; found shape {counts.shape}.")
     if (wrong := seen & ~((counts >= 0) & (counts < 2**53) & (counts == counts.round()))).any():
         raise DataError(
-            f"counts must be whole numbers from 0 up; found {counts[wrong][0]:g} in row "
+            f"counts must be whole numbers from 0 to 2**53; found {counts[wrong][0]:g} in row "
             f"{wrong.argmax() + 1}."
         )
     if (total := counts[seen].sum()) < 2:

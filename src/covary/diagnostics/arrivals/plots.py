@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -12,7 +11,7 @@ from covary.diagnostics.axes import DATA, MODEL, axes_or_new, finish
 from covary.diagnostics.figures import new_figure
 from covary.engine.arrays import brief
 from covary.engine.dates.values import DAY, WEEK
-from covary.errors import CovaryError
+from covary.errors import CovaryError, quietly
 from covary.numerics import Array
 
 if TYPE_CHECKING:
@@ -68,7 +67,7 @@ def _shown(report: Any) -> list[str]:
 
 def _draw(ax: Any, x: Array, curves: Array, *, steps: bool = False) -> None:
     curves = np.hstack([curves, curves[:, -1:]]) if steps else curves
-    with warnings.catch_warnings(action="ignore"):  # of an hour that was never recorded
+    with quietly("All-NaN"):  # of an hour that was never recorded
         low, median, high = np.nanquantile(curves[1:], [0.025, 0.5, 0.975], axis=0)
     band = {"color": MODEL, "alpha": 0.18, "lw": 0, "step": "post" if steps else None}
     style = {"drawstyle": "steps-post" if steps else "default", "lw": 1}

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from covary.errors import CovaryError
+from covary.stopping import if_stopped
 
 
 @contextmanager
@@ -22,13 +23,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         target = Path(path).resolve()  # through a link, not over it
         draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
         try:
-            with open(draft, "xb") as stream:
-                yield stream
-                stream.flush()
-                os.fsync(stream.fileno())
-            if target.exists():
-                shutil.copymode(target, draft)
-            os.replace(draft, target)
+            with if_stopped(draft.unlink):
+                with open(draft, "xb") as stream:
+                    yield stream
+                    stream.flush()
+                    os.fsync(stream.fileno())
+                if target.exists():
+                    shutil.copymode(target, draft)
+                os.replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:

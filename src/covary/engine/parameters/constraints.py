@@ -102,6 +102,16 @@ def at_least(low: float) -> Set:
     return Set(f"finite and at least {low:g}", lambda x: (x >= low) & (x < np.inf), *maps)
 
 
+def up_to(one: Set, most: float) -> Set:
+    """`one`, as far as the size beyond which a family's formulas lose their digits."""
+
+    def back(free: Array, anchor: Array) -> Array:
+        return xp.minimum(one.back(free, anchor), xp.maximum(anchor, 0.99 * most))
+
+    words = f"{one.description}, and at most {most:g}"
+    return Set(words, lambda x: one.holds(x) & (x <= most), one.out, back)
+
+
 def each(one: Constraint) -> Set:
     """A list of numbers, each under one constraint."""
     maps = one.to_free, one.from_free

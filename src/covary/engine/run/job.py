@@ -23,6 +23,7 @@ from covary.engine.hooks import (
     UniformSampler,
     is_process,
 )
+from covary.engine.limits import MOST_COMPILED_STEPS, require_at_most
 from covary.engine.noise.lanes import Lanes, Noise, later, normals, steps_from, uniforms
 from covary.engine.noise.seeds import Source, fold, source_words, split_words
 from covary.engine.parameters.identity import once_if_frozen
@@ -122,6 +123,7 @@ class Job(eqx.Module):
 
         A gradient works each tile out again, so it keeps only the states between them.
         """
+        require_at_most(steps, MOST_COMPILED_STEPS, "The number of steps in one compiled path")
         lanes, shape = begun[0], self.sampler._value_shape
         width = len(lanes.places) * max(math.prod(self.sampler._row_shape), math.prod(shape))
         size = _divisor(steps, max(values // max(width, 1), _FEWEST_STEPS))

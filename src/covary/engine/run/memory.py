@@ -14,10 +14,14 @@ from covary.numerics import Array
 _ALWAYS_FITS = 1 << 26
 _ALIGNMENT = 64  # lets JAX adopt the array without a copy
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_IN_PIECES = (
+    "Take them in pieces: model.chunks(n, seed=..., size=...) with a smaller size, "
+    "replications=range(a, b), or `covary sample -o FILE`, which writes in chunks."
+)
 
 
 def available_bytes() -> float:
-    """The least of the machine's memory, its free memory and its container's limit, where known."""
+    """The least of the machine's memory, its free memory and any limit that is set on it."""
     limits = [float(np.iinfo(np.intp).max)]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
@@ -27,22 +31,26 @@ def available_bytes() -> float:
     for path in _CONTAINER_LIMITS:
         with suppress(ValueError, OSError):
             limits.append(int(Path(path).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        own = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        limits.extend(limit for limit in own if limit != resource.RLIM_INFINITY)
     return min(limits)
 
 
-def _refusal(values: int, size: int, limit: str) -> CovaryError:
-    return CovaryError(
-        f"{values:,} values need {size // 10**8 / 10:,.1f} GB, {limit}. Take them in pieces: "
-        "model.chunks(n, seed=..., size=...) with a smaller size, replications=range(a, b), or "
-        "`covary sample -o FILE`, which writes in chunks."
-    )
+def _refusal(values: int, size: int, limit: str, remedy: str = _IN_PIECES) -> CovaryError:
+    whole, tenths = divmod(size // 10**8, 10)  # it may be past any float
+    return CovaryError(f"{values:,} values need {whole:,}.{tenths} GB, {limit}. {remedy}")
 
 
-def require_memory(values: int, dtype: np.dtype[np.generic]) -> None:
-    """Refuse a request for more values than memory holds."""
-    size = values * dtype.itemsize
+def require_memory(values: int, each: np.dtype[np.generic] | int, remedy: str = _IN_PIECES) -> None:
+    """Refuse a request for more values than memory holds, of this type or so many bytes `each`."""
+    size = values * (each if isinstance(each, int) else each.itemsize)
     if size > _ALWAYS_FITS and size > (available := available_bytes()):
-        raise _refusal(values, size, f"and {available / 1e9:,.1f} GB of memory is available")
+        raise _refusal(
+            values, size, f"and {available / 1e9:,.1f} GB of memory is available", remedy
+        )
 
 
 def allocate(shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> Array:

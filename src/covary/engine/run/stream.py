@@ -12,11 +12,13 @@ import numpy as np
 from covary.engine.arrays import as_count
 from covary.engine.hooks import Definition
 from covary.engine.run.job import Job
+from covary.engine.run.memory import require_memory
 from covary.engine.run.tiles import Tiles
 from covary.errors import CovaryError
 from covary.numerics import Array
 
 _BUFFER = 1 << 15  # values
+_NUMBER_BYTES = 32  # of a Python float in a list
 _FIRST_SLICE = 256  # steps that are made Python numbers at once, of those that are ready
 
 
@@ -113,7 +115,9 @@ class Stream(chain[Any]):
         """The next value, or a list of the next `size`."""
         if size is None:
             return next(self)
-        return [next(self) for _ in range(as_count(size, "size"))]
+        count = as_count(size, "size")
+        require_memory(count * len(self.names), _NUMBER_BYTES, "Take fewer at a time.")
+        return [next(self) for _ in range(count)]
 
     def split(self) -> tuple["Stream", ...]:
         """A stream for each column, from this one's place.

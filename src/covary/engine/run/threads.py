@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -48,7 +49,8 @@ def map_on_cores(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[
         finally:
             stop.set()
 
-    futures = [_pool(os.getpid()).submit(drain) for _ in range(min(core_count(), len(tasks)) - 1)]
+    helpers = range(min(core_count(), len(tasks)) - 1)
+    futures = [_pool(os.getpid()).submit(copy_context().run, drain) for _ in helpers]
     try:
         drain()
     finally:  # a helper that has not begun may be queued behind this very call

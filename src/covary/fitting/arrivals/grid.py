@@ -70,7 +70,7 @@ def _of_no_cycle(log: Log) -> list[float]:
     tick, span = log.resolution, log.end - log.windows[0, 0]
     longest = min(span / 16, 4 * thresholds.IN_INTERVAL * log.recorded / log.size)
     shortest = max(log.end / thresholds.MOST_INTERVALS, tick, longest / 1000)
-    powers = range(math.floor(math.log10(shortest / (tick or 1))), 20)
+    powers = range(first := math.floor(math.log10(shortest / (tick or 1))), max(first + 5, 20))
     ladder = [(tick or 1) * digit * 10.0**power for power in powers for digit in (1, 2, 5)]
     if log.is_dated and (not tick or is_multiple(86_400, tick)):
         clock = [own for own in _SECONDS if not tick or is_multiple(own, tick)]

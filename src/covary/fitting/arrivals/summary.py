@@ -28,7 +28,7 @@ def observed_in(log: Log) -> Observed:
     """The number of arrivals; and the statistics of their gaps, which counts do not show."""
     gaps = np.diff(log.times)[np.diff(np.searchsorted(log.windows[:, 0], log.times, "right")) == 0]
     sd = lag_one = np.nan
-    if log.weights is None and len(gaps) > 1 and (sd := float(gaps.std())):
+    if log.weights is None and len(gaps) > 1 and (sd := float((gaps / log.end).std() * log.end)):
         centred = (gaps - gaps.mean()) / sd
         lag_one = float(centred[1:] @ centred[:-1] / len(gaps))
     return Observed(log.size, 1, log.recorded / log.size, sd, lag_one)

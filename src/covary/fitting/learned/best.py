@@ -1,7 +1,6 @@
 """Keeping the normal base, unless a learned one clearly gives the data's outcomes better."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -12,7 +11,7 @@ from covary.data.observations import Observations
 from covary.engine.model import Model
 from covary.engine.progress import progress
 from covary.engine.run.threads import map_on_cores
-from covary.errors import FitWarning, warn
+from covary.errors import FitWarning, Held, held_warnings, warn
 from covary.fitting import thresholds
 from covary.fitting.learned.training import Checkpoint
 from covary.fitting.learned.trials import log_ratios
@@ -82,10 +81,9 @@ class Outcomes(NamedTuple):
         return [f"{ratio:.2f}{' ' if hit else '*'}" for ratio, hit in pairs]
 
 
-def holding_warnings(work: Callable[[], T]) -> tuple[T, list[warnings.WarningMessage]]:
+def holding_warnings(work: Callable[[], T]) -> tuple[T, list[Held]]:
     """So that only those of the model that is kept are given."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with held_warnings() as caught:
         return work(), caught
 
 

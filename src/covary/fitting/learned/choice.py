@@ -80,7 +80,7 @@ class Wanted:
                 fit, caught = plain, its_warnings
             result = with_outcomes(fit, both, verdict)
         for own in caught:
-            warn(str(own.message), own.category)
+            warn(*own)
         return result
 
     def _learned(self, request: Request, periods: Any) -> tuple[Fit[Any], Any]:

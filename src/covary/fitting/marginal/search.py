@@ -10,16 +10,23 @@ import numpy as np
 import scipy
 
 from covary.data.histogram import Histogram
+from covary.engine.limits import MOST_COUNT, MOST_GAMMA_SHAPE, MOST_SMALLER_SHAPE
+from covary.errors import DataError
 from covary.fitting import thresholds
 from covary.fitting.marginal.families import COUNTS
 from covary.fitting.marginal.law import Law
 from covary.fitting.marginal.misfit import Chance, Misfit
 from covary.fitting.marginal.traits import Traits
 from covary.marginals.base import Marginal, Span
+from covary.marginals.beta import Beta
 from covary.marginals.discrete.binomial import Binomial
 from covary.marginals.discrete.poisson import Poisson
+from covary.marginals.gamma import Gamma
+from covary.marginals.inverse_gamma import InverseGamma
 from covary.numerics import Array, on_host, part, stacked
 from covary.numerics.newton import minimise_within
+
+_MOST_SHAPES = {Beta: MOST_SMALLER_SHAPE, Gamma: MOST_GAMMA_SHAPE, InverseGamma: MOST_GAMMA_SHAPE}
 
 _REACH = 14.0  # of a coordinate: beyond it a family is at one of its limits
 
@@ -38,14 +45,29 @@ def can_hold(family: type[Marginal], data: Histogram, traits: Traits, inflated: 
     """Whether the family's members can give every value."""
     x = data.values[data.values != 0] if inflated else data.values
     if family in COUNTS:
-        counts = x.any() and x[0] >= 0 and np.all(x == np.round(x))
+        counts = x.any() and x[0] >= 0 and x[-1] <= MOST_COUNT and np.all(x == np.round(x))
         return bool(counts) and not (inflated and family is Binomial)
     low, high = traits.support_of(family)
-    if len(x) < 3:
+    if len(x) < 3 or is_too_steady(family, x, low, high):
         return False
     if traits.step:
         return bool(low <= x[0] and x[-1] <= high)
     return bool(max(low, traits.low) < x[0] and x[-1] < min(high, traits.high))
+
+
+def is_too_steady(family: type[Marginal], ordered: Array, low: float, high: float) -> bool:
+    """Whether values so close together would need a shape beyond the family's limit."""
+    if family not in _MOST_SHAPES:
+        return False
+    room = min(ordered[-1] - low, high - ordered[0])
+    return bool(room > (ordered[-1] - ordered[0]) / 10 * math.sqrt(_MOST_SHAPES[family]))
+
+
+def too_steady(family: type[Marginal], name: str) -> DataError:
+    return DataError(
+        f"{name} varies so little beside its size that a {family.__name__}'s shape would pass its "
+        "limit. Subtract a constant, or use marginal='auto'."
+    )
 
 
 class Search:

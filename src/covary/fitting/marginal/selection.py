@@ -8,6 +8,7 @@ import numpy as np
 
 from covary.data.grid import Grid
 from covary.data.histogram import Histogram
+from covary.engine.limits import MOST_COUNT
 from covary.errors import DataError
 from covary.fitting import thresholds
 from covary.fitting.candidates import Candidate
@@ -15,7 +16,7 @@ from covary.fitting.marginal.column import Column
 from covary.fitting.marginal.contest import Contest, Entry
 from covary.fitting.marginal.families import COUNTS, CURVES, POWER_TAILED, advice_for
 from covary.fitting.marginal.law import Law
-from covary.fitting.marginal.search import Search, can_hold, maximise
+from covary.fitting.marginal.search import Search, can_hold, is_too_steady, maximise, too_steady
 from covary.fitting.marginal.traits import Traits
 from covary.fitting.marginal.winners import discrete, empirical, parametric
 from covary.marginals.base import Marginal
@@ -123,11 +124,15 @@ def _refusal(
     values, (low, high) = Histogram.pooled(samples).values, traits.support_of(family)
     if family in COUNTS:
         needed, others = "whole numbers from 0", values[(values < 0) | (values % 1 != 0)]
+        if not others.size and values[-1] > MOST_COUNT:
+            needed, others = f"counts up to {MOST_COUNT:g}", values[-1:]
     else:
         low, high = traits.low if low < traits.low < high else low, min(high, traits.high)
         needed = f"values in ({low:g}, {high:g})"
         on_an_end = np.isin(values, (low, high)) & (not traits.step)
         others = values[(values < low) | (values > high) | on_an_end]
+    if not others.size and len(values) > 2 and is_too_steady(family, values, low, high):
+        return too_steady(family, name)
     if not others.size:
         where = " in each season" * (len(samples) > 1)
         return DataError(

@@ -1,7 +1,6 @@
 """Refitting a model to its own replications, to show how uncertain the fit is."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar, overload
 
@@ -9,12 +8,13 @@ import jax
 import numpy as np
 
 from covary.data.observations import Observations
-from covary.engine.arrays import as_count, is_traced
+from covary.engine.arrays import is_traced
+from covary.engine.limits import as_resamples
 from covary.engine.model import Model
 from covary.engine.noise.seeds import Seed, root_key
 from covary.engine.parameters.fields import replace
 from covary.engine.progress import progress
-from covary.errors import CovaryError, DataError, FitWarning, RepairWarning, warn
+from covary.errors import CovaryError, DataError, FitWarning, held_warnings, warn
 from covary.numerics import stacked
 from covary.outcomes.replicas import Replicas
 
@@ -67,10 +67,8 @@ class Refit(NamedTuple):
         if is_traced(seed):
             raise CovaryError("bootstrap cannot be traced; call it outside jit and grad.")
         replicas, fits = Replicas(self.model, self.data, root_key(seed), "bootstrap"), []
-        count = as_count(count, "count", 1)
-        with progress("Refitting", count) as advance, warnings.catch_warnings():
-            for category in (FitWarning, RepairWarning):
-                warnings.simplefilter("ignore", category)
+        count = as_resamples(count, "count")
+        with progress("Refitting", count) as advance, held_warnings():
             for i in range(count):
                 try:
                     values = replicas.draw(i, 1)[0]

@@ -1,7 +1,8 @@
 """A mixture of marginals."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, final
 
 import numpy as np
@@ -14,7 +15,7 @@ from covary.marginals.base import Marginal, ScoreMap, Support
 from covary.marginals.foreign import as_marginals
 from covary.marginals.moments import Moments, mixed_moments
 from covary.numerics import Array, normal, stop_gradient, xp
-from covary.numerics.backend import kept
+from covary.numerics.backend import is_host, kept
 from covary.numerics.control import cond
 from covary.numerics.elementary import log_sum_exp
 from covary.numerics.intervals import blend
@@ -23,6 +24,7 @@ from covary.numerics.splines import Spline
 
 _KNOTS = 1025  # for each component, spread evenly in asinh z
 _WINDOW = 1024  # counts of each component that the table can hold
+_AT_ONCE = 1 << 20  # values times components
 _REACH = 38.0
 _NO_DENSITY = -1e30  # −∞ would put NaN in a gradient
 
@@ -131,7 +133,7 @@ def _spline(mixture: Mixture) -> Spline:
     """The quantile through the components' own quantiles, whose scores need no root finding."""
     limits = xp.finfo(xp.result_type(float))
     x = xp.sort(xp.clip(mixture._landmarks(_KNOTS, _WINDOW), limits.min / 8, limits.max / 8))
-    low, high = mixture._score_interval(x)
+    low, high = _in_pieces(mixture, mixture._score_interval, x)
     if mixture._support != "continuous":  # each value twice: an atom is a level piece
         x, high = xp.repeat(x, 2), xp.stack([low, high], axis=1).ravel()
     z = xp.clip(high, -_REACH, _REACH)
@@ -139,7 +141,17 @@ def _spline(mixture: Mixture) -> Spline:
     inset = xp.diff(x) * limits.eps**0.5
     inside = xp.stack([x[:-1] + inset, x[1:] - inset])
     dense = np.array([m._support != "discrete" for m in mixture.marginals])[:, None, None]
-    return Spline.of_quantiles(z, x, mixture._log_sum(inside, dense))
+    return Spline.of_quantiles(
+        z, x, _in_pieces(mixture, partial(mixture._log_sum, chosen=dense), inside)
+    )
+
+
+def _in_pieces(mixture: Mixture, function: Callable[[Array], Any], x: Array) -> Any:
+    """Each component meets the knots of all, which at once would take gigabytes."""
+    pieces = len(mixture.marginals) * x.size // _AT_ONCE
+    if not (is_host() and pieces):
+        return function(x)
+    return np.concatenate([function(own) for own in np.array_split(x, pieces, axis=-1)], axis=-1)
 
 
 @final

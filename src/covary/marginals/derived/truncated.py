@@ -15,8 +15,8 @@ from covary.marginals.base import Marginal, ScoreMap, Support
 from covary.marginals.discrete.counts import LIKELY, Count, counts_between, window_for
 from covary.marginals.foreign import as_marginal
 from covary.marginals.moments import Moments, moments_of
-from covary.numerics import Array, stop_gradient, xp
-from covary.numerics.backend import jit
+from covary.numerics import Array, settled, stop_gradient, xp
+from covary.numerics.backend import jit, primitive
 from covary.numerics.intervals import into_interval, log_mass, out_of_interval
 from covary.numerics.quadrature import normal_rule
 from covary.numerics.rounding import Rounding
@@ -24,6 +24,8 @@ from covary.numerics.tables import Table
 
 _REACH = 40.0
 _PIECES = 2560
+
+_once = primitive(lambda x: x)(settled)
 
 
 @final
@@ -45,14 +47,26 @@ class Truncated(WithAtoms):
         yield low < high, "the marginal must have some probability from low to high"
 
     @property
+    def _whole(self) -> Marginal:
+        """Truncations of truncations are one truncation, of this to `_bounds`."""
+        return self.marginal._whole if isinstance(self.marginal, Truncated) else self.marginal
+
+    @property
+    def _bounds(self) -> Array:
+        if not isinstance(self.marginal, Truncated):
+            return xp.stack([self.low, self.high])
+        low, high = self.marginal._bounds
+        return xp.stack([xp.maximum(self.low, low), xp.minimum(self.high, high)])
+
+    @property
     def _support(self) -> Support:
-        return self.marginal._support
+        return self._whole._support
 
     def _restricted(self, inner: ScoreMap, scores: Table | None) -> ScoreMap:
-        ends = _ends(self)
+        safe = ends = _ends(self)
         if self._support != "continuous":  # keep rounding from reaching an atom outside
-            ends = ends + xp.array([1, -1]) * xp.finfo(ends.dtype).eps ** 0.45
-        return _Restricted(inner, scores, _ends(self), ends, xp.stack([self.low, self.high]))
+            safe = ends + xp.array([1, -1]) * xp.finfo(ends.dtype).eps ** 0.45
+        return _Restricted(inner, scores, ends, safe, self._bounds)
 
     def _open_ends(self) -> tuple[Array, Array] | None:
         if self._support != "continuous":
@@ -64,40 +78,45 @@ class Truncated(WithAtoms):
         ends = _ends(self)
         scores = into_interval(xp.asarray(Table.grid(_REACH, _PIECES), float), *ends)
         table = Table.from_values(scores, reach=_REACH, beyond=(-np.inf, np.inf))
-        return self._restricted(self.marginal._sampler(), table)
+        return self._restricted(self._whole._sampler(), table)
 
     def _from_normal(self, z: Array) -> Array:
-        return self._restricted(self.marginal, None)._from_normal(z)
+        return self._restricted(self._whole, None)._from_normal(z)
 
     def _score_interval(self, x: Array) -> tuple[Array, Array]:
-        low, high = out_of_interval(xp.stack(self.marginal._score_interval(x)), *_ends(self))
+        if self._whole._inner_models:  # asking twice would double the work at each level
+            both = _once(xp.stack(self._whole._score_interval(xp.append(_finite_bounds(self), x))))
+            scores, ends = both[:, 2:].reshape(2, *x.shape), _kept(self, *both)
+        else:
+            scores, ends = xp.stack(self._whole._score_interval(x)), _ends(self)
+        low, high = out_of_interval(scores, *ends)
         return low, high
 
     def _log_prob(self, x: Array) -> Array:
-        inside = self.marginal._log_prob(x) - log_mass(*_ends(self))
-        return xp.where((x < self.low) | (x > self.high), -xp.inf, inside)
+        inside = self._whole._log_prob(x) - log_mass(*_ends(self))
+        return xp.where((x < self._bounds[0]) | (x > self._bounds[1]), -xp.inf, inside)
 
     def _nearest_atom(self, x: Array) -> Array:
-        return self.marginal._nearest_atom(x)
+        return self._whole._nearest_atom(x)
 
     def _likely_range(self) -> Array:
         """Its own, since the counts that are kept may all be unlikely ones of `marginal`."""
         return self._from_normal(xp.array([-LIKELY, LIKELY]))
 
     def _corners(self, window: int) -> Array:
-        if not isinstance(self.marginal, Count):
-            return self.marginal._corners(window)
+        if not isinstance(self._whole, Count):
+            return self._whole._corners(window)
         return counts_between(self._likely_range(), window)
 
     def _window(self) -> Array:
-        if not isinstance(self.marginal, Count):
-            return self.marginal._window()
+        if not isinstance(self._whole, Count):
+            return self._whole._window()
         return window_for(self._likely_range())
 
     def _knots(self) -> Array:
         if self._support != "continuous":
             return WithAtoms._knots(self)
-        return out_of_interval(self.marginal._knots(), *stop_gradient(_ends(self)))
+        return out_of_interval(self._whole._knots(), *stop_gradient(_ends(self)))
 
     def _moments(self) -> Moments:
         # A moment whose integrand has not died away by the rule's end is taken to diverge.
@@ -113,10 +132,18 @@ class Truncated(WithAtoms):
 @jit
 def _ends(truncated: Truncated) -> Array:
     """The interval of the inner marginal's scores that is kept."""
-    bounds = xp.stack([truncated.low, truncated.high])
-    infinite = xp.isinf(bounds)
-    below, above = truncated.marginal._score_interval(xp.where(infinite, 0.5, bounds))
-    return xp.where(infinite, bounds, xp.stack([below[0], above[1]]))
+    return _kept(truncated, *truncated._whole._score_interval(_finite_bounds(truncated)))
+
+
+def _finite_bounds(truncated: Truncated) -> Array:
+    bounds = truncated._bounds
+    return xp.where(xp.isinf(bounds), 0.5, bounds)
+
+
+def _kept(truncated: Truncated, below: Array, above: Array) -> Array:
+    """From score intervals that begin with those of `_finite_bounds`."""
+    bounds = truncated._bounds
+    return xp.where(xp.isinf(bounds), bounds, xp.stack([below[0], above[1]]))
 
 
 @final

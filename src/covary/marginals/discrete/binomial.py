@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import Self, final
+from typing import Any, Self, final
 
 import jax
 
-from covary.engine.parameters.constraints import POSITIVE, PROBABILITY, WHOLE
+from covary.engine.limits import MOST_COUNT, MOST_COUNT_VARIANCE
+from covary.engine.parameters.constraints import POSITIVE, PROBABILITY, WHOLE, up_to
 from covary.engine.parameters.fields import parameter, replace
 from covary.errors import InfeasibleError
 from covary.marginals.base import Span
@@ -14,6 +15,8 @@ from covary.marginals.discrete.counts import Count
 from covary.marginals.moments import Moments
 from covary.numerics import Array, incomplete_beta, log, log1p, sigmoid, xp
 from covary.numerics.backend import primitive
+
+_OTHERWISE = "or else use Rounded(Normal(mean, sd))"
 
 _xlogy = primitive("xlogy")(jax.scipy.special.xlogy)
 _xlog1py = primitive("xlog1py")(jax.scipy.special.xlog1py)
@@ -27,8 +30,12 @@ def _logit(p: Array) -> Array:
 class Binomial(Count):
     """Successes in `n` trials, each of probability `p`."""
 
-    n: Array = parameter(WHOLE)
+    n: Array = parameter(up_to(WHOLE, MOST_COUNT))
     p: Array = parameter(PROBABILITY)
+
+    def _requirements(self) -> Iterator[tuple[Array, str]]:
+        is_narrow = self.n * self.p * (1 - self.p) <= MOST_COUNT_VARIANCE
+        yield is_narrow, f"the variance must be at most {MOST_COUNT_VARIANCE:g}, {_OTHERWISE}"
 
     @property
     def _most(self) -> Array:
@@ -83,6 +90,16 @@ class NegativeBinomial(Count):
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:
         yield self.p > 0, "p must be above 0"
+        failures = self.n * (1 - self.p)  # the mean, times p
+        is_small = (failures <= MOST_COUNT * self.p) & (MOST_COUNT * self.p >= 1)
+        yield is_small, f"the mean and 1 / p must be at most {MOST_COUNT:g}, or else use a Gamma"
+        is_narrow = (self.n <= MOST_COUNT_VARIANCE) | (failures <= MOST_COUNT_VARIANCE * self.p)
+        yield is_narrow, f"n or the mean must be at most {MOST_COUNT_VARIANCE:g}, {_OTHERWISE}"
+
+    def _from_free(self, free: dict[str, Any]) -> Self:
+        moved = Count._from_free(self, free)
+        n = xp.minimum(moved.n, xp.maximum(self.n, 0.99 * MOST_COUNT_VARIANCE))
+        return replace(moved, n=n, p=xp.maximum(moved.p, (n + 1) / (n + 0.99 * MOST_COUNT)))
 
     def _score_below(self, a: Array) -> Array:
         return incomplete_beta.score(self.n, a, _logit(self.p))

@@ -2,7 +2,8 @@
 
 from typing import Self, final
 
-from covary.engine.parameters.constraints import POSITIVE
+from covary.engine.limits import MOST_COUNT
+from covary.engine.parameters.constraints import POSITIVE, up_to
 from covary.engine.parameters.fields import parameter
 from covary.marginals.discrete.counts import Count
 from covary.marginals.moments import Moments
@@ -13,7 +14,7 @@ from covary.numerics import Array, incomplete_gamma, xp
 class Poisson(Count):
     """The count of events that occur independently, with mean `rate`."""
 
-    rate: Array = parameter(POSITIVE)
+    rate: Array = parameter(up_to(POSITIVE, MOST_COUNT))
 
     def _score_below(self, a: Array) -> Array:
         return -incomplete_gamma.score(a, xp.broadcast_to(xp.log(self.rate), a.shape))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from covary.engine.arrays import as_number, in_float64
+from covary.engine.arrays import as_number
 from covary.engine.parameters.fields import assemble
 from covary.errors import CovaryError, InfeasibleError
 from covary.marginals.base import all_moments
@@ -51,7 +51,7 @@ def johnson_from_moments(mean: float, sd: float, skewness: float, kurtosis: floa
     if sd <= 0:
         raise CovaryError(f"sd must be positive; found {sd}.")
     require_kurtosis(skewness, kurtosis)
-    with in_float64():
+    with on_host():
         unit = _unit_curve(abs(skewness), kurtosis)
         found = Moments(*map(float, all_moments(unit)))
     in_skewness = abs(found.skewness - abs(skewness)) / (1 + abs(skewness))

@@ -13,6 +13,8 @@ from covary.numerics import Array
 
 SECOND = np.timedelta64(1_000_000, "us")
 
+_MOST_SECONDS = 8e12  # that a date in microseconds can hold, with room for its origin
+
 
 @dataclass(frozen=True)
 class Clock:
@@ -49,6 +51,11 @@ class Clock:
 
     def dates(self, seconds: Array) -> Array:
         """Of times since the origin, rounded down to the microsecond."""
+        if (farthest := np.abs(seconds).max(initial=0)) > _MOST_SECONDS:
+            raise CovaryError(
+                f"A time of {farthest:.3g} seconds after {self.origin} is beyond any date. Check "
+                "the rates, the interval and the start."
+            )
         return np.datetime64(str(self.origin), "us") + np.floor(seconds * 1e6).astype("m8[us]")
 
     def interval_of(self, start: Any, length: float) -> int:

@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 
 from covary.engine.arrays import as_number, brief, widened
-from covary.engine.limits import MOST_ARRIVALS
+from covary.engine.limits import MOST_ARRIVALS, MOST_VALUES, require_at_most
 from covary.engine.noise.lanes import later
 from covary.engine.noise.seeds import split_words
 from covary.engine.run.job import Job
@@ -91,6 +91,7 @@ def until(job: Job, count: int, duration: float, expected: float) -> Array:
 
 def counted(job: Job, count: int, n: int, length: float, expected: float) -> Array:
     """How many arrivals of each replication fall in each of `n` intervals of this length."""
+    require_at_most(int(count * expected), MOST_VALUES, "The number of arrivals in all")
     require_memory(count * (n + 1), np.dtype(np.int64))
     counts = np.zeros((count, n + 1), np.int64)
 

@@ -51,6 +51,8 @@ class Level(Definition):
         widths = self.profile.shape[1], self.effects.shape[::2]
         wanted = 1 + 2 * waves, (columns, 1 + 2 * min(self.clock, MODULATING))
         yield widths == wanted and self.clock in range(waves + 1), "each wave needs its weights"
+        yield (abs(self.multiples) < 2.0**53).all(), "a wave cannot turn so often"
+        yield (self.closed is None) == (self.rest is None), "closed and rest go together"
         if self.closed is not None:
             whole = np.shape(self.rest) == self.closed.shape[:1] == (columns,)
             whole &= len(self.closed_by) == 2 and set(self.closed_by) <= set(range(cycles))

@@ -8,9 +8,15 @@ from covary.engine.parameters.constraints import Set, soft_limit
 from covary.engine.parameters.fields import parameter
 from covary.numerics import Array, xp
 
+_LARGEST = 1e30  # of a weight, whose products must not overflow
+
 
 def _is_finite(x: Array) -> Array:
     return (abs(x) < np.inf).all()
+
+
+def _is_moderate(x: Array) -> Array:
+    return (abs(x) < _LARGEST).all()
 
 
 def _within_reach(free: Array, anchor: Array) -> Array:
@@ -25,4 +31,6 @@ def table(ndim: int, **default: Any) -> Any:
 
 def weights(ndim: int) -> Any:
     """Finite numbers that an optimiser may move."""
-    return parameter(Set("finite numbers", _is_finite, lambda x: x, _within_reach, ndim))
+    return parameter(
+        Set(f"numbers within ±{_LARGEST:g}", _is_moderate, lambda x: x, _within_reach, ndim)
+    )

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from covary.engine.arrays import brief
-from covary.engine.parameters.constraints import Constraint, soft_limit
+from covary.engine.limits import MOST_SMALLER_SHAPE
+from covary.engine.parameters.constraints import SHAPE, Constraint, soft_limit, up_to
 from covary.errors import CovaryError, InfeasibleError
 from covary.numerics import Array
 
@@ -46,3 +47,7 @@ class Reachable(Within):
             f"{name} must be {self.description}, which is all that this family reaches; found "
             f"{brief(value)}. For other correlations, use ARTA with the same marginal"
         )
+
+
+#: The shape of a gamma variable, of which beta variables take shares.
+THINNED = up_to(SHAPE, MOST_SMALLER_SHAPE)

@@ -13,7 +13,7 @@ from covary.engine.arrays import brief, is_traced
 from covary.engine.columns import Named
 from covary.engine.hooks import Sampler
 from covary.engine.interop.names import check_names, names_for
-from covary.engine.parameters.constraints import POSITIVE, SHAPE, each
+from covary.engine.parameters.constraints import POSITIVE, each
 from covary.engine.parameters.fields import parameter
 from covary.errors import CovaryError
 from covary.marginals.exponential import Exponential
@@ -22,7 +22,7 @@ from covary.numerics import Array
 from covary.numerics.factors import product
 from covary.processes.lewis.base import Linear, power
 from covary.processes.lewis.components import components_for
-from covary.processes.lewis.constraints import Within
+from covary.processes.lewis.constraints import THINNED, Within
 from covary.processes.lewis.thinning import BetaGamma
 
 
@@ -46,7 +46,7 @@ class CoupledGamma(Linear, Named):
     names: tuple[str, ...] = eqx.field(static=True)
     delays: tuple[tuple[int | None, ...], ...] = eqx.field(static=True)
     scales: Array = parameter(each(POSITIVE))
-    shapes: Array = parameter(each(SHAPE))
+    shapes: Array = parameter(each(THINNED))
     rhos: Array = parameter(each(Within()))
 
     def __init__(

@@ -13,13 +13,13 @@ from jax import lax
 from covary.engine.columns import Labelled
 from covary.engine.dates.calendar import Calendar
 from covary.engine.hooks import Sampler
-from covary.engine.parameters.constraints import POSITIVE, SHAPE
+from covary.engine.parameters.constraints import POSITIVE
 from covary.engine.parameters.fields import parameter
 from covary.marginals.base import ScoreMap
 from covary.marginals.gamma import Gamma
 from covary.numerics import Array, part
 from covary.processes.lewis.base import WithGamma, from_last, power, recurrence, smaller_root
-from covary.processes.lewis.constraints import Reachable, Within
+from covary.processes.lewis.constraints import THINNED, Reachable, Within
 from covary.processes.lewis.thinning import BetaGamma, Thinning
 
 
@@ -34,7 +34,7 @@ class GammaAR(WithGamma, Labelled):
         rho: The autocorrelation at lag 1, from 0 to below 1.
     """
 
-    shape: Array = parameter(SHAPE)
+    shape: Array = parameter(THINNED)
     average: Array = parameter(POSITIVE)
     rho: Array = parameter(Reachable())
     calendar: Calendar | None = eqx.field(static=True, default=None)
@@ -63,7 +63,7 @@ class GammaMA(WithGamma):
         rho: The autocorrelation at lag 1, from 0 to ¼. θ is the root that is at most ½.
     """
 
-    shape: Array = parameter(SHAPE)
+    shape: Array = parameter(THINNED)
     average: Array = parameter(POSITIVE)
     rho: Array = parameter(Reachable(0.25, closed=True))
 
@@ -90,7 +90,7 @@ class GammaARMA(WithGamma):
         theta: From 0 to 1, which gives the autoregression.
     """
 
-    shape: Array = parameter(SHAPE)
+    shape: Array = parameter(THINNED)
     average: Array = parameter(POSITIVE)
     phi: Array = parameter(Reachable())
     theta: Array = parameter(Within(closed=True))

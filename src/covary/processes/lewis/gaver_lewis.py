@@ -10,7 +10,7 @@ from jax import lax
 from jax.scipy.special import logsumexp
 
 from covary.engine.hooks import Sampler
-from covary.engine.parameters.constraints import POSITIVE, SHAPE
+from covary.engine.parameters.constraints import POSITIVE
 from covary.engine.parameters.fields import parameter
 from covary.marginals.base import ScoreMap
 from covary.marginals.gamma import Gamma
@@ -20,7 +20,7 @@ from covary.numerics.incomplete_beta import log_beta
 from covary.numerics.incomplete_gamma import log_density_of_log
 from covary.numerics.splines import Spline
 from covary.processes.lewis.base import WithGamma, from_last, power, recurrence
-from covary.processes.lewis.constraints import Reachable
+from covary.processes.lewis.constraints import THINNED, Reachable
 
 _TERMS = 80
 _DEPTH = 60.0  # the table covers all but about exp(−60) of each tail
@@ -38,7 +38,7 @@ class GaverLewisAR(WithGamma):
         rho: The autocorrelation at lag 1, from 0 to below 1.
     """
 
-    shape: Array = parameter(SHAPE)
+    shape: Array = parameter(THINNED)
     average: Array = parameter(POSITIVE)
     rho: Array = parameter(Reachable())
 

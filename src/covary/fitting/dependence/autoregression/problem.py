@@ -17,6 +17,7 @@ from covary.fitting.dependence.autoregression.base import Lattice
 from covary.fitting.marginal.column import Column
 from covary.fitting.marginal.families import Family, advice_for
 from covary.fitting.marginal.fit import require_inside
+from covary.fitting.marginal.search import is_too_steady, too_steady
 from covary.fitting.marginal.traits import Traits
 from covary.fitting.protocols import Estimate
 from covary.marginals.base import Marginal, Span
@@ -57,6 +58,8 @@ class Problem:
         span = Span(ends[0] - margins[0], values.mean(), ends[1] + margins[1])
         if isinstance(family, Marginal):
             template, size = replace(family), 0  # a copy, whose arrays no `jit` has captured
+        elif is_too_steady(family, series.ordered, *limits.support_of(family)):
+            raise too_steady(family, series.name)
         else:
             template = family._guess(ordered)
             size = len(template._coordinates(span))
