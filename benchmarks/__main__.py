@@ -14,6 +14,7 @@ from benchmarks import (
     simulation,
     starting,
     studies,
+    tenfold,
 )
 from benchmarks.harness import HEADER, hardware
 
@@ -57,6 +58,7 @@ WORKLOADS = {
     "designs": simulation.designs,
     "queues": simulation.queues,
     "growth": generation.growth,
+    "tenfold": tenfold.tenfold,
     "memory-growth": processes.memory_growth,
     "large": multivariate.large,
     "methods": methods.every,

@@ -73,7 +73,7 @@ def held_warnings() -> Iterator[list[Held]]:
 class _InThread(threading.local):
     """A filter's pattern, which matches nothing in other threads."""
 
-    match = re.compile("(?!)").match
+    match: Any = re.compile("(?!)").match
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """A queue in each simulator gives the waits of Lindley's recursion."""
 
+import copy
 import importlib
 import sys
 
@@ -119,3 +120,63 @@ def test_a_missing_extra_names_its_install_command(name, monkeypatch):
     monkeypatch.delitem(sys.modules, f"covary.bridges.{name}", raising=False)
     with pytest.raises(ImportError, match=f"pip install {name}"):
         importlib.import_module(f"covary.bridges.{name}")
+
+
+def tandem(first, second):
+    """The second node has no arrivals from outside."""
+    return ciw.create_network(
+        arrival_distributions=[ciw.dists.Deterministic(1), None],
+        service_distributions=[first, second],
+        routing=[[0.0, 1.0], [0.0, 0.0]],
+        number_of_servers=[1, 1],
+    )
+
+
+def by_node(simulation, field):
+    found = sorted(simulation.get_all_records(), key=lambda record: record.id_number)
+    each = [[getattr(own, field) for own in found if own.node == node] for node in (1, 2)]
+    return np.array([own[: min(map(len, each))] for own in each]).T
+
+
+@pytest.mark.parametrize("interlude", ["none", "seed", "copy"])
+def test_columns_in_tandem_go_on_through_anything(interlude):
+    ciw.seed(1)
+    pair = PAIR.scaled(0.1)
+    simulation = ciw.Simulation(tandem(*columns(pair)))
+    simulation.simulate_until_max_time(20)
+    if interlude == "seed":
+        ciw.seed(2)
+    elif interlude == "copy":
+        simulation = copy.deepcopy(simulation)
+    simulation.simulate_until_max_time(100)
+    found = by_node(simulation, "service_time")
+    expected = pair.sample(100, seed=np.random.default_rng(1))
+    np.testing.assert_allclose(found, expected[: len(found)], atol=1e-9)
+    assert len(found) > 90
+
+
+def test_one_reneging_distribution_has_a_path_at_each_node():
+    """With no servers, each wait is a patience. A shared path would give neighbours 0.9."""
+    patience, steady = cv.ARTA(cv.Exponential(), [0.9]), ciw.dists.Deterministic(1)
+    network = ciw.create_network(
+        arrival_distributions=[steady, steady],
+        service_distributions=[steady, steady],
+        number_of_servers=[0, 0],
+        routing=[[0.0, 0.0], [0.0, 0.0]],
+        reneging_time_distributions=[Distribution(patience)] * 2,
+    )
+    ciw.seed(1)
+    (simulation := ciw.Simulation(network)).simulate_until_max_time(1050)
+    noise = patience.to_noise(by_node(simulation, "waiting_time")[:1000].T)
+    np.testing.assert_allclose(np.cov(noise), np.eye(2), atol=4.5 * np.sqrt(2 / 1000))
+
+
+def test_ciws_summaries():
+    own = Distribution(GAPS)
+    found = own.mean, own.variance, own.sd, own.median, own.lower_limit, own.upper_limit
+    assert found == pytest.approx((2, 4, 2, 2 * np.log(2), 0, np.inf))
+    assert (own + columns(PAIR)[1]).mean == pytest.approx(3.5)
+    assert Distribution(cv.Arrivals([0, 1, 5], 10)).mean == pytest.approx(0.5)
+    found = Distribution(cv.SeasonalVARTA([cv.Normal(1), cv.Normal(5)], [[0.5], [0.5]]))
+    assert (found.mean, found.variance, found.median) == pytest.approx((3, 5, 3))
+    assert columns(cv.KernelDensity([[1, 2], [3, 1], [5, 9]]))[1].mean == pytest.approx(4, abs=0.02)

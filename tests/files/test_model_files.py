@@ -1,10 +1,15 @@
 import json
+from pathlib import Path
 
 import pytest
 
 import covary as cv
+from covary.cli.show import described
 from covary.engine.interop.atomic import replacing
+from covary.files.models import from_bytes
+from tests.files.damage import changed, damaged
 
+RELEASE = Path(__file__).parents[1] / "release"
 FORMAT_1 = """{"format": 1, "model": {"type": "ARTA", "coefficients": [0.5, -0.25],
     "marginal": {"type": "Gamma", "shape": 2.5, "scale": 4.0}}}"""
 MODEL = cv.ARTA.from_coefficients(cv.Gamma(2.5, 4), [0.5, -0.25])
@@ -74,3 +79,34 @@ def test_an_interrupted_write_keeps_the_old_file(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         write()
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("out.csv", "old")]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["files/learned", "files/long_memory", "logs/calls", "models/Batch", "models/Varying"],
+)
+def test_damage_anywhere_is_refused_or_leaves_a_model(name):
+    refused = 0
+    for _, content in damaged((RELEASE / f"{name}.json").read_text(), most=150):
+        try:
+            repr(from_bytes(content, name))
+        except cv.CovaryError:
+            refused += 1
+    assert refused > 100
+
+
+@pytest.mark.parametrize(
+    ("name", "where", "message"),
+    [
+        ("files/learned", ("level", "level", "closed", "drop"), "closed and rest"),
+        ("files/learned", ("network", "network", "first", "array", 0, 1e308), "within"),
+        ("files/learned", ("level", "level", "multiples", "array", 0, 1e308), "so often"),
+        ("files/beta_and_offset", ("noise_covariance", 0, 0, 0), "variance"),
+        ("files/beta_and_offset", ("coefficients", 0, 0, 1, 1e308), "variance"),
+        ("logs/calls", ("clock", "clock", "first", 10**12), "beyond any date"),
+    ],
+)
+def test_damage_that_would_give_no_numbers(name, where, message):
+    content = changed((RELEASE / f"{name}.json").read_text(), ("model", *where[:-1]), where[-1])
+    with pytest.raises(cv.CovaryError, match=message):
+        described(from_bytes(content, name))

@@ -90,7 +90,7 @@ class _Column(Distribution):
 
 
 def _kept_in(simulation: Any) -> dict[Any, Any]:
-    """Its paths and seeds, which so end with it, and go with a copy or a pickle of it."""
+    """Its paths and seeds, which so end with it, and go with a copy of it."""
     return vars(simulation).setdefault("_covary", {})
 
 

@@ -1,6 +1,7 @@
 """The result of a check."""
 
 import os
+import threading
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -25,6 +26,7 @@ from covary.engine.model import Model
 from covary.fitting.results.fit import Fit
 from covary.text import paragraph, table
 
+_DRAWING = threading.Lock()  # Matplotlib is not safe in threads
 _ROWS_OF_SEVERAL = 25
 _FIELDS = "column", "data", "low", "median", "high", "ratio", "p_value", "on_target", "rejects"
 
@@ -101,7 +103,7 @@ class Report:
 
     def to_html(self) -> str:
         """One page that needs no other file and runs no script."""
-        return document(self._fragment)
+        return document(self._repr_html_())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `to_html` to a file, which appears whole or not at all."""
@@ -122,7 +124,8 @@ class Report:
         return fragment(self)
 
     def _repr_html_(self) -> str:
-        return self._fragment
+        with _DRAWING:
+            return self._fragment
 
     def __str__(self) -> str:
         several, shown = len(self.views) > 1, list(self.statistics)

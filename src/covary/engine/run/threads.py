@@ -3,8 +3,8 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextvars import copy_context
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -30,31 +30,57 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(os.cpu_count(), "covary")
 
 
+class _Abandoned(BaseException):
+    """Another thread of the same work has failed, or was interrupted."""
+
+
+_FAILURES: ContextVar[tuple[threading.Event, ...]] = ContextVar("failures", default=())
+
+
+def leave_if_abandoned() -> None:
+    """For a long task to call now and then, so that an interrupt need not wait for its end."""
+    if any(failed.is_set() for failed in _FAILURES.get()):
+        raise _Abandoned
+
+
 def map_on_cores(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
-    """`work` applied to each task in float64. An error or an interrupt cancels those not begun."""
+    """`work` applied to each task in float64. An error or an interrupt cancels the rest."""
     results: list[Any] = [None] * len(tasks)
     numbers = iter(range(len(tasks)))
-    lock, stop = threading.Lock(), threading.Event()
+    lock, failed = threading.Lock(), threading.Event()
     device, choices = default_device(), forced()
 
     def drain() -> None:
+        _FAILURES.set((*_FAILURES.get(), failed))
         try:
             with in_float64(), jax.default_device(device), tuned_for(choices):  # each per thread
-                while not stop.is_set():
+                while True:
+                    leave_if_abandoned()
                     with lock:
                         number = next(numbers, None)
                     if number is None:
                         return
                     results[number] = work(tasks[number])
-        finally:
-            stop.set()
+        except _Abandoned:
+            pass
+        except BaseException:
+            failed.set()
+            raise
+
+    def begun() -> list[Future[None]]:
+        """A helper that has not begun may be queued behind this very call."""
+        return [future for future in futures if not future.cancel()]
 
     helpers = range(min(core_count(), len(tasks)) - 1)
     futures = [_pool(os.getpid()).submit(copy_context().run, drain) for _ in helpers]
     try:
-        drain()
-    finally:  # a helper that has not begun may be queued behind this very call
-        wait(begun := [future for future in futures if not future.cancel()])
-    for future in begun:
+        copy_context().run(drain)
+        wait(begun())
+    except BaseException:
+        failed.set()
+        wait(begun())
+        raise
+    for future in begun():
         future.result()
+    leave_if_abandoned()  # by work that this is part of
     return results

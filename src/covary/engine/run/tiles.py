@@ -19,7 +19,7 @@ from covary.engine.noise.seeds import split_words
 from covary.engine.progress import progress
 from covary.engine.run.job import Begun, Job, require_success
 from covary.engine.run.memory import allocate
-from covary.engine.run.threads import core_count, map_on_cores
+from covary.engine.run.threads import core_count, leave_if_abandoned, map_on_cores
 from covary.numerics import Array, part
 from covary.numerics.platforms import default_device, platform
 
@@ -184,6 +184,7 @@ class Tiles:
         row = step + self.sampler._skipped_rows
         (lanes, state), pending = begun, None
         for first in range(0, block.shape[1], span):
+            leave_if_abandoned()
             target = block[:, first : first + span]
             rows = np.array([split_words(row + first + t) for t in range(0, span, tile.steps)])
             count = math.ceil(target.shape[1] / tile.steps)
