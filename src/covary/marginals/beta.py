@@ -8,7 +8,7 @@ import numpy as np
 
 from covary.engine.arrays import as_real, brief, is_traced, library_for
 from covary.engine.limits import MOST_BETA_SHAPE, MOST_SMALLER_SHAPE
-from covary.engine.parameters.constraints import SHAPE, TABLE, up_to
+from covary.engine.parameters.constraints import SHAPE, TABLE, UpTo
 from covary.engine.parameters.fields import parameter, replace
 from covary.engine.parameters.identity import show
 from covary.errors import CovaryError, InfeasibleError
@@ -29,8 +29,8 @@ class Beta(Marginal):
     function.
     """
 
-    a: Array = parameter(up_to(SHAPE, MOST_BETA_SHAPE))
-    b: Array = parameter(up_to(SHAPE, MOST_BETA_SHAPE))
+    a: Array = parameter(UpTo(SHAPE, MOST_BETA_SHAPE))
+    b: Array = parameter(UpTo(SHAPE, MOST_BETA_SHAPE))
     ends: Array = parameter(TABLE, default=None)  # None on (0, 1), so no optimiser moves those
 
     _is_open = True

@@ -5,7 +5,7 @@ from typing import Self, final
 import numpy as np
 
 from covary.engine.limits import MOST_GAMMA_SHAPE
-from covary.engine.parameters.constraints import POSITIVE, up_to
+from covary.engine.parameters.constraints import POSITIVE, UpTo
 from covary.engine.parameters.fields import parameter
 from covary.marginals.base import Marginal, ScoreMap, is_few
 from covary.marginals.moments import Moments
@@ -26,7 +26,7 @@ class Gamma(Marginal):
     its true gradient. Beyond scores of ±40 they are the ends of the support.
     """
 
-    shape: Array = parameter(up_to(POSITIVE, MOST_GAMMA_SHAPE))
+    shape: Array = parameter(UpTo(POSITIVE, MOST_GAMMA_SHAPE))
     scale: Array = parameter(POSITIVE, default=1.0)
 
     _is_open = True

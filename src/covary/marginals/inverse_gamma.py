@@ -3,7 +3,7 @@
 from typing import Self, final
 
 from covary.engine.limits import MOST_GAMMA_SHAPE
-from covary.engine.parameters.constraints import POSITIVE, up_to
+from covary.engine.parameters.constraints import POSITIVE, UpTo
 from covary.engine.parameters.fields import parameter
 from covary.marginals.base import Marginal, ScoreMap, is_few
 from covary.marginals.gamma import Gamma, log_quantiles
@@ -17,7 +17,7 @@ from covary.numerics.tables import Table
 class InverseGamma(Marginal):
     """`scale` over a gamma variable of this `shape`. Its moments are those of lower order."""
 
-    shape: Array = parameter(up_to(POSITIVE, MOST_GAMMA_SHAPE))
+    shape: Array = parameter(UpTo(POSITIVE, MOST_GAMMA_SHAPE))
     scale: Array = parameter(POSITIVE, default=1.0)
 
     _is_open = True

@@ -5,7 +5,7 @@ from typing import Self, final
 import numpy as np
 
 from covary.engine.limits import MOST_DEGREES
-from covary.engine.parameters.constraints import POSITIVE, SHAPE, up_to
+from covary.engine.parameters.constraints import POSITIVE, SHAPE, UpTo
 from covary.engine.parameters.fields import parameter, replace
 from covary.errors import InfeasibleError
 from covary.marginals.base import Marginal, ScoreMap, is_few
@@ -19,7 +19,7 @@ from covary.numerics.quantile_tables import QuantileTable
 class StudentT(Marginal):
     """`loc` + `scale`·T, where T has `df` degrees of freedom, and moments of lower order only."""
 
-    df: Array = parameter(up_to(SHAPE, MOST_DEGREES))
+    df: Array = parameter(UpTo(SHAPE, MOST_DEGREES))
     loc: Array = parameter(default=0.0)
     scale: Array = parameter(POSITIVE, default=1.0)
 

@@ -181,8 +181,8 @@ def log_of_counts(given: Any, interval: float | None, zone: str | None = None) -
         raise DataError(f"counts must be one series; found shape {counts.shape}.")
     if (wrong := seen & ~((counts >= 0) & (counts < 2**53) & (counts == counts.round()))).any():
         raise DataError(
-            f"counts must be whole numbers from 0 to 2**53; found {counts[wrong][0]:g} in row "
-            f"{wrong.argmax() + 1}."
+            f"counts must be whole numbers from 0 up; found {counts[wrong][0]:g} in row "
+            f"{wrong.argmax() + 1}." + " The limit is 2**53." * bool(counts[wrong][0] >= 2**53)
         )
     if (total := counts[seen].sum()) < 2:
         raise DataError(f"A fit needs at least two arrivals; found {total:.0f}.")

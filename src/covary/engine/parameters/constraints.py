@@ -102,14 +102,30 @@ def at_least(low: float) -> Set:
     return Set(f"finite and at least {low:g}", lambda x: (x >= low) & (x < np.inf), *maps)
 
 
-def up_to(one: Set, most: float) -> Set:
-    """`one`, as far as the size beyond which a family's formulas lose their digits."""
+@dataclasses.dataclass(frozen=True)
+class UpTo(Constraint):
+    """Another, as far as the size beyond which a family's formulas lose their digits."""
 
-    def back(free: Array, anchor: Array) -> Array:
-        return xp.minimum(one.back(free, anchor), xp.maximum(anchor, 0.99 * most))
+    inner: Constraint
+    most: float
 
-    words = f"{one.description}, and at most {most:g}"
-    return Set(words, lambda x: one.holds(x) & (x <= most), one.out, back)
+    @property
+    def description(self) -> str:  # type: ignore[override]
+        return f"{self.inner.description}, and at most {self.most:g}"
+
+    def holds(self, value: Array) -> Array:
+        return self.inner.holds(value) & (value <= self.most)
+
+    def complaint(self, name: str, value: Array) -> str:
+        if not self.inner.holds(value):
+            return self.inner.complaint(name, value)
+        return f"{name} must be at most {self.most:g}, to keep its digits; found {value:g}"
+
+    def to_free(self, value: Array) -> Array:
+        return self.inner.to_free(value)
+
+    def from_free(self, free: Array, anchor: Array) -> Array:
+        return xp.minimum(self.inner.from_free(free, anchor), xp.maximum(anchor, 0.99 * self.most))
 
 
 def each(one: Constraint) -> Set:

@@ -7,7 +7,7 @@ from typing import Any, Self, final
 import jax
 
 from covary.engine.limits import MOST_COUNT, MOST_COUNT_VARIANCE
-from covary.engine.parameters.constraints import POSITIVE, PROBABILITY, WHOLE, up_to
+from covary.engine.parameters.constraints import POSITIVE, PROBABILITY, WHOLE, UpTo
 from covary.engine.parameters.fields import parameter, replace
 from covary.errors import InfeasibleError
 from covary.marginals.base import Span
@@ -30,7 +30,7 @@ def _logit(p: Array) -> Array:
 class Binomial(Count):
     """Successes in `n` trials, each of probability `p`."""
 
-    n: Array = parameter(up_to(WHOLE, MOST_COUNT))
+    n: Array = parameter(UpTo(WHOLE, MOST_COUNT))
     p: Array = parameter(PROBABILITY)
 
     def _requirements(self) -> Iterator[tuple[Array, str]]:

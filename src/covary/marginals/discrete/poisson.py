@@ -3,7 +3,7 @@
 from typing import Self, final
 
 from covary.engine.limits import MOST_COUNT
-from covary.engine.parameters.constraints import POSITIVE, up_to
+from covary.engine.parameters.constraints import POSITIVE, UpTo
 from covary.engine.parameters.fields import parameter
 from covary.marginals.discrete.counts import Count
 from covary.marginals.moments import Moments
@@ -14,7 +14,7 @@ from covary.numerics import Array, incomplete_gamma, xp
 class Poisson(Count):
     """The count of events that occur independently, with mean `rate`."""
 
-    rate: Array = parameter(up_to(POSITIVE, MOST_COUNT))
+    rate: Array = parameter(UpTo(POSITIVE, MOST_COUNT))
 
     def _score_below(self, a: Array) -> Array:
         return -incomplete_gamma.score(a, xp.broadcast_to(xp.log(self.rate), a.shape))
@@ -27,6 +27,10 @@ class Poisson(Count):
 
     def _moments(self) -> Moments:
         return Moments(self.rate, self.rate, self.rate**-0.5, 3 + 1 / self.rate)
+
+    @classmethod
+    def _guess(cls, ordered: Array) -> Self:
+        return cls._unchecked(1.0)
 
     @classmethod
     def _with_moments(cls, mean: float, sd: float | None) -> Self:

@@ -9,7 +9,7 @@ import numpy as np
 
 from covary.engine.arrays import brief
 from covary.engine.limits import MOST_SMALLER_SHAPE
-from covary.engine.parameters.constraints import SHAPE, Constraint, soft_limit, up_to
+from covary.engine.parameters.constraints import SHAPE, Constraint, UpTo, soft_limit
 from covary.errors import CovaryError, InfeasibleError
 from covary.numerics import Array
 
@@ -50,4 +50,4 @@ class Reachable(Within):
 
 
 #: The shape of a gamma variable, of which beta variables take shares.
-THINNED = up_to(SHAPE, MOST_SMALLER_SHAPE)
+THINNED = UpTo(SHAPE, MOST_SMALLER_SHAPE)
