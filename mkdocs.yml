@@ -20,12 +20,44 @@ validation:
     not_found: info # the examples are beside the manual, and not in it
     anchors: warn
 nav:
-  - index.md
-  - choosing.md
-  - Families: [marginals.md, models.md, copulas.md, processes.md, vectors.md]
-  - Data: [fitting.md, learned.md, arrivals.md, time.md, memory.md, coordinates.md, checking.md, tables.md]
-  - Running: [sampling.md, studies.md, replications.md, simulators.md, loops.md, gradients.md, training.md, devices.md, command-line.md]
-  - performance.md
-  - architecture.md
-  - contributing.md
-  - reference.md
+  - Tutorial: index.md
+  - Guides:
+      - guides/queue.md
+      - guides/wind-and-rivers.md
+      - guides/load.md
+      - guides/risk.md
+      - guides/files.md
+      - guides/checking.md
+      - guides/studies.md
+      - guides/training.md
+      - guides/loops.md
+      - guides/parallel.md
+      - guides/choosing.md
+  - Reference:
+      - reference/papers.md
+      - reference/marginals.md
+      - reference/models.md
+      - reference/copulas.md
+      - reference/processes.md
+      - reference/vectors.md
+      - reference/fitting.md
+      - reference/time.md
+      - reference/memory.md
+      - reference/learned.md
+      - reference/arrivals.md
+      - reference/coordinates.md
+      - reference/checking.md
+      - reference/tables.md
+      - reference/sampling.md
+      - reference/replications.md
+      - reference/studies.md
+      - reference/simulators.md
+      - reference/loops.md
+      - reference/gradients.md
+      - reference/training.md
+      - reference/devices.md
+      - reference/workers.md
+      - reference/command-line.md
+      - reference/limits.md
+      - reference/api.md
+  - About: [performance.md, architecture.md, contributing.md]

@@ -82,7 +82,7 @@ def test_every_public_name_is_pinned():
 
 
 def test_every_public_name_is_in_the_manual():
-    manual = " ".join(page.read_text() for page in HERE.parents[1].glob("docs/*.md"))
+    manual = " ".join(page.read_text() for page in HERE.parents[1].glob("docs/**/*.md"))
     assert set(cv.__all__) - set(re.findall(r"\w+", manual)) == set()
 
 

@@ -124,6 +124,8 @@ def _by_date(
     end = int(np.argmax(np.append(rows[past:], -1) < 0))
     if end < max(needed.steps, 1):
         hint = " That is the first step's date: to begin at another, pass start=." * (not end)
+        if end and (rows[past + end :] >= 0).any():
+            hint = " Fill the gap in the table, as with pandas's asfreq and ffill."
         raise DataError(table.lacks(calendar, end) + hint)
     return rows[past : past + end], rows[:past]
 
