@@ -242,7 +242,7 @@ def test_newest_first_reverses_every_part():
         ("", {}, "empty"),
         ("a,b\n", {}, "no rows"),
         (bytes(range(256)), {}, "not a table"),
-        (b"\xd0\xcf\x11\xe0", {}, "Save it as xlsx"),
+        (b"\xd0\xcf\x11\xe0", {}, "xls workbook"),
         (b"PK\x03\x04", {}, "xlsx"),
         (b"PAR1\x15", {}, "Parquet"),
         pytest.param("1.5," * 10_000 + "1", {}, "10,001 columns, where the limit", id="wide"),
@@ -296,11 +296,11 @@ def test_parquet():
     np.testing.assert_array_equal(table.dates, days.tz_localize(None))
 
 
-@pytest.mark.parametrize(
-    ("package", "content"), [("openpyxl", b"PK\3\4"), ("pyarrow", b"PAR1\x15")]
-)
-def test_extras_are_needed_only_for_their_formats(monkeypatch, package, content):
-    for name in [package, "pandas", "charset_normalizer"]:
+@pytest.mark.parametrize("package", ["openpyxl", "xlrd", "pyarrow"])
+def test_extras_are_needed_only_for_their_formats(monkeypatch, package):
+    content = {"xlrd": b"\xd0\xcf\x11\xe0", "pyarrow": b"PAR1\x15"}.get(package) or workbook()
+    parts = [name for name in sys.modules if name.startswith(f"{package}.")]
+    for name in [package, *parts, "pandas", "charset_normalizer"]:
         monkeypatch.setitem(sys.modules, name, None)
     check(load(dated("2012-01-01")), x=[0])
     with pytest.raises(DataError, match=f"pip install {package}"):

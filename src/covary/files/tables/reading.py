@@ -4,11 +4,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from covary.errors import DataError
 
 MAX_COLUMNS = 10_000
+MOST_SPREAD = 100  # cells of a table, for each value or byte that its file holds
+_ANY_SPREAD = 2_000_000  # cells, up to which that is not limited
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 Column = NDArray[Any]
@@ -29,6 +32,8 @@ class Reading:
     dates: str | None
     sheet: str | int | None
     unit: str = "line"  # what the file's rows are called
+    size: int = 0  # of the file in bytes, before any unpacking
+    epoch: np.datetime64 | None = None  # a workbook's day 0
     headless: bool = False  # no header was found, which may explain a word in the first row
     indexes: list[str] = field(default_factory=list)  # columns that a saved frame had as its index
     offsets: dict[str, int] = field(default_factory=dict)  # from UTC, of times as they were read
@@ -64,6 +69,14 @@ class Reading:
             raise self.error(
                 f"{width:,} columns, where the limit is {MAX_COLUMNS:,}. "
                 "A series goes down a column, with one row for each time."
+            )
+
+    def check_spread(self, cells: int, held: int) -> None:
+        """Refuse a vast table that is made from next to nothing."""
+        if cells > max(_ANY_SPREAD, MOST_SPREAD * held):
+            raise self.error(
+                f"the table would have {cells:,} cells or more, nearly all empty or alike. Past "
+                f"{_ANY_SPREAD:,}, the limit is {MOST_SPREAD} for each value or byte in the file."
             )
 
 

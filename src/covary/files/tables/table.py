@@ -8,16 +8,17 @@ import numpy as np
 
 from covary.engine.dates.parts import direction
 from covary.engine.progress import progress
-from covary.files.tables.binary import workbook_rows
 from covary.files.tables.cells import YEAR_NAME
-from covary.files.tables.dates import looks_like_dates, read_dates
-from covary.files.tables.decoding import Source, content_of, decode, name_of
-from covary.files.tables.delimited import split
-from covary.files.tables.layout import arrange
-from covary.files.tables.numerals import Numerals
-from covary.files.tables.parquet import parquet_columns
+from covary.files.tables.formats.decoding import Source, content_of, decode, name_of
+from covary.files.tables.formats.delimited import split
+from covary.files.tables.formats.excel import XLS, xls_rows, xlsx_rows
+from covary.files.tables.formats.parquet import parquet_columns
+from covary.files.tables.formats.unpacking import ZIP, unpacked
+from covary.files.tables.layout.columns import arrange
 from covary.files.tables.reading import Cells, Column, Reading, listed, quoted
-from covary.files.tables.timeline import find_dates, named
+from covary.files.tables.times.dates import looks_like_dates, read_dates
+from covary.files.tables.times.timeline import find_dates, named
+from covary.files.tables.values.numerals import Numerals
 
 if TYPE_CHECKING:
     import pandas
@@ -82,11 +83,14 @@ def load_table(
 
 def _cells(content: bytes | str, reading: Reading) -> tuple[dict[str, Cells], Column]:
     """The first bytes tell the format, since standard input has no name and names can be wrong."""
-    if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
-        rows = workbook_rows(content, reading)
+    content = unpacked(content, reading) if isinstance(content, bytes) else content
+    if isinstance(content, bytes) and content.startswith((ZIP, XLS)):
+        rows = (xlsx_rows if content.startswith(ZIP) else xls_rows)(content, reading)
         return arrange(rows, np.arange(1, len(rows) + 1), reading)
     if reading.sheet is not None:
-        raise reading.error("not an xlsx workbook, so --sheet (in Python, sheet=) does not apply.")
+        raise reading.error(
+            "not an xlsx or xls file, so --sheet (in Python, sheet=) does not apply."
+        )
     if isinstance(content, bytes) and content.startswith(b"PAR1\x15"):
         return parquet_columns(content, reading)
     return arrange(*split(decode(content, reading), reading), reading)

@@ -6,8 +6,8 @@ import numpy as np
 
 from covary.engine.dates import parts
 from covary.files.tables.cells import DATE_NAME, MISSING, YEAR_NAME, number, sample_of
-from covary.files.tables.dates import looks_like_dates, read_dates
 from covary.files.tables.reading import Cells, Column, Reading, listed, quoted
+from covary.files.tables.times.dates import looks_like_dates, read_dates
 
 
 def find_dates(

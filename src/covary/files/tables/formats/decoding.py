@@ -22,8 +22,11 @@ _MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
 _CODE_PAGES = ["cp1252", "cp1251", "cp1250", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
 _CODE_PAGES += ["cp932", "gbk", "cp949", "cp950", "cp874"]
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as xlsx or CSV",
-    b"\x1f\x8b": "a compressed file. Unpack it first",
+    **dict.fromkeys(
+        [b"BZh91AY", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd", b"Rar!\x1a"],
+        "packed in another way than gzip or zip. Unpack it first",
+    ),
+    b"PK\x05\x06": "an empty archive",
     b"\x93NUMPY": "a NumPy array. Save it as CSV",
     b"%PDF-": "a PDF document. Save its table as CSV",
 }
@@ -51,25 +54,33 @@ def content_of(path: Source, reading: Reading) -> bytes | str:
 
 
 def decode(content: bytes | str, reading: Reading) -> str:
-    """The text, with one kind of line end."""
+    """The text, with one kind of line end. A bare carriage return stays if it may be quoted."""
     text = content if isinstance(content, str) else _decoded(content, reading)
     head = text[:4096]
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", head)) > max(len(head) // 20, 2):
         raise reading.error(
-            "not a table in text, xlsx or Parquet. If it is text, name its encoding, as in "
+            "not a table in text, xlsx, xls or Parquet. If it is text, name its encoding, as in "
             f"{flag('encoding', 'utf-16-le')}."
         )
     if "\0" in text:
         reading.note("Read NUL characters as spaces.")
         text = text.replace("\0", " ")
     # DOS programs end a file with Ctrl-Z.
-    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    if re.match(r"\s*<(\?xml|!doctype|html|table)\b", head, re.IGNORECASE):
+        raise reading.error("this is a web page or XML. Save its table as xlsx or CSV.")
+    if "\r" not in text:
+        return text
+    text = text.replace("\r\n", "\n")
+    return text if '"' in text else text.replace("\r", "\n")
 
 
 def _decoded(raw: bytes, reading: Reading) -> str:
     for start, kind in _OTHER_FORMATS.items():
         if raw.startswith(start):
             raise reading.error(f"this is {kind}.")
+    if raw[257:262] == b"ustar":
+        raise reading.error("this is a tar archive. Unpack it first.")
     encoding = reading.encoding or _evident(raw)
     try:
         return raw.decode(encoding or "utf-8")

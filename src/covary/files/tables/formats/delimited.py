@@ -18,15 +18,15 @@ _SAMPLE_LINES, _SAMPLE_CELLS = 300, 40
 
 def split(text: str, reading: Reading) -> tuple[list[Row], Column]:
     """Every row, blank or not, and the line on which each starts."""
-    if declared := re.match(r'"?sep=([^"\n])"?(?=\n)', text):  # as Excel writes it
+    if declared := re.match(r'"?sep=([^"\r\n])"?(?=[\r\n])', text):  # as Excel writes it
         text = text[declared.end() :]
         reading.separator = reading.separator or declared[1]
     separator = reading.separator = reading.separator or _separator(text, reading)
     # The added blank line is a row of its own unless a quotation mark is left open.
-    text += "\n\n"
+    text = text.removesuffix("\r") + "\n\n"
     rows: list[Row] = []
     try:
-        rows.extend(map(tuple, _reader(io.StringIO(text), separator)))
+        rows.extend(map(tuple, _reader(io.StringIO(text, newline=""), separator)))
     except csv.Error:
         raise reading.error(
             f"a cell of over {csv.field_size_limit():,} characters. Look for a quotation mark "
@@ -34,7 +34,7 @@ def split(text: str, reading: Reading) -> tuple[list[Row], Column]:
             _starts(rows)[-1],
         ) from None
     reading.check_width(max(map(len, rows)))
-    if len(rows) == text.count("\n"):
+    if len(rows) == sum(map(text.count, "\r\n")):
         return rows, np.arange(1, len(rows) + 1)
     starts = _starts(rows)
     if rows[-1]:
@@ -54,12 +54,13 @@ def _starts(rows: list[Row]) -> list[int]:
     """The line of each row, and the one after the last."""
     starts = [1]
     for row in rows:
-        starts.append(starts[-1] + 1 + "".join(row).count("\n"))
+        starts.append(starts[-1] + 1 + sum(map("".join(row).count, "\r\n")))
     return starts
 
 
 def _separator(text: str, reading: Reading) -> str:
-    stream = islice(io.StringIO(text[: 1 << 22]), max((reading.header or 1) - 1, 0), None)
+    stream: Iterator[str] = io.StringIO(text[: 1 << 22], newline=None)
+    stream = islice(stream, max((reading.header or 1) - 1, 0), None)
     filled = (line.rstrip("\n") for line in stream if line.strip() and not line.startswith("# "))
     lines = list(islice(filled, _SAMPLE_LINES))
     longest = max(lines, key=len, default="")

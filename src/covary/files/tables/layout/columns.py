@@ -7,7 +7,7 @@ from itertools import chain, compress
 import numpy as np
 
 from covary.files.tables.cells import MISSING, YEAR_NAME, is_date, is_value
-from covary.files.tables.header import Top, find_header
+from covary.files.tables.layout.header import Top, find_header
 from covary.files.tables.reading import Cells, Column, Reading, Row, counted, flag, quoted
 
 _SUMMARY = re.compile(

@@ -1,0 +1,1 @@
+"""Finding the table among the rows, and the names of its columns."""

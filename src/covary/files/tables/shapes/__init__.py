@@ -1,0 +1,1 @@
+"""Turning long tables and grids of periods into a column for each series."""

@@ -1,0 +1,1 @@
+"""From cells to numbers, durations, text and missing values."""
