@@ -278,3 +278,19 @@ def test_handing_a_model_over(run):
     cell = openpyxl.load_workbook("out.xlsx").active["B1"]
     assert (cell.value, cell.data_type) == ("=items", "s")
     assert "A sheet holds" in run("sample", "model.json", "-n", 2_000_000, "-o", "big.xlsx")[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "said"),
+    [
+        ("station.txt", ["--missing", "-999"], "Columns 'RSK', 'TMK'"),
+        ("station.txt", ["--columns", "TMK"], "--missing -999"),
+        ("stores.csv", ["--by", "store", "--columns", "sales"], "Columns 'north', 'south'"),
+        ("stores.csv", ["--columns", "sales"], "--by store"),
+        ("year_by_month.csv", ["--stack"], "357 observations"),
+    ],
+)
+def test_the_flags_for_codes_and_shapes(run, name, flags, said):
+    path = Path(__file__).parents[1] / "files/awkward" / name
+    status, summary, _ = run("fit", path, *flags, "--marginal", "empirical", "--order", 0)
+    assert (status, said in " ".join(summary.split())) == (0, True)

@@ -139,10 +139,15 @@ def fit_command(
     header: table.Header = None,
     dates: table.Dates = None,
     sheet: table.Sheet = None,
+    missing: table.Missing = None,
+    by: table.By = None,
+    stack: table.Stack = False,
 ) -> None:
     """Fit a model to one series or several, and print a summary."""
     _check_outputs([Path(data)], [output, report])
-    reading = table.ReadingFlags(separator, decimal, encoding, header, dates, sheet)
+    reading = table.ReadingFlags(
+        separator, decimal, encoding, header, dates, sheet, missing, by, stack
+    )
     known = table.covariates_in(covariates, data, reading)
     unwanted = known.columns if known else ()
     observations = table.observations(data, columns, run_column, reading, None, unwanted)
@@ -190,10 +195,15 @@ def fit_arrivals_command(
     header: table.Header = None,
     dates: table.Dates = None,
     sheet: table.Sheet = None,
+    missing: table.Missing = None,
+    by: table.By = None,
+    stack: table.Stack = False,
 ) -> None:
     """Fit an arrival process to a log of events, or to counts, and print a summary."""
     _check_outputs([Path(data)], [output, report])
-    reading = table.ReadingFlags(separator, decimal, encoding, header, dates, sheet)
+    reading = table.ReadingFlags(
+        separator, decimal, encoding, header, dates, sheet, missing, by, stack
+    )
     log, width = events.log_in(data, reading, time, marks, counts, interval)
     _deliver(fit_log(log, _cycles(cycles), width), log, None, output, report)
 
@@ -232,11 +242,16 @@ def check_command(
     header: table.Header = None,
     dates: table.Dates = None,
     sheet: table.Sheet = None,
+    missing: table.Missing = None,
+    by: table.By = None,
+    stack: table.Stack = False,
 ) -> None:
     """Run small simulations on the data and on the model, and print a verdict."""
     _check_outputs([model, Path(data)], [report])
     loaded = load(model)
-    reading = table.ReadingFlags(separator, decimal, encoding, header, dates, sheet)
+    reading = table.ReadingFlags(
+        separator, decimal, encoding, header, dates, sheet, missing, by, stack
+    )
     known = table.covariates_in(covariates, data, reading, loaded)
     observed: Any
     if isinstance(loaded, Arrivals):
@@ -283,6 +298,9 @@ def sample(
             "--output", "-o", help="A .csv, .xlsx, .npy or .parquet file; or CSV is printed."
         ),
     ] = None,
+    missing: table.Missing = None,
+    by: table.By = None,
+    stack: table.Stack = False,
 ) -> None:
     """Generate values from a model, or a log of arrivals, in constant memory."""
     _check_outputs([model], [output])
@@ -291,7 +309,8 @@ def sample(
         raise CovaryError("Give -n, the number of steps; or for a log of arrivals, --duration.")
     if start is not None:
         loaded = Conditions(start=_count_or_word(start)).placed(loaded)
-    known = table.covariates_in(covariates, "", table.ReadingFlags(*[None] * 6), loaded)
+    reading = table.ReadingFlags(missing=missing, by=by, stack=stack)
+    known = table.covariates_in(covariates, "", reading, loaded)
     Conditions(covariates=known).knowing(loaded, n or 0, replications or 1)  # before any output
     if seed is None:
         seed = secrets.randbits(32)

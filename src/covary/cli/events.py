@@ -13,8 +13,7 @@ from covary.engine.arrays import brief
 from covary.engine.dates import parts
 from covary.engine.dates.values import DAY, WEEK, Dates, seconds
 from covary.errors import CovaryError, DataError
-from covary.files.tables import load_table
-from covary.files.tables.table import Table
+from covary.files.tables import Table
 from covary.processes.arrivals.process import Arrivals
 
 Time = Annotated[
@@ -50,7 +49,7 @@ def log_in(
     model: Arrivals | None = None,
 ) -> tuple[Log, float | None]:
     """It, and the `interval`. Without `marks`, they are any `model`'s."""
-    table = load_table(path, columns=None, **reading._asdict())
+    table = reading.load(path)
     require_one_log(table.columns)
     zone, names = model and model.clock.zone, names_in(marks) if marks else []
     if model and not marks and table.columns.keys() >= set(model.names[1:]):

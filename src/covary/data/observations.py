@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from covary.data.doubts import doubts_about, is_doubt
 from covary.data.roles import (
     as_numbers,
     is_counter,
@@ -24,7 +25,7 @@ from covary.engine.dates.timing import Timing, timings
 from covary.engine.dates.values import Dates, seconds
 from covary.engine.interop.names import check_names, default_names
 from covary.engine.limits import MOST_FITTED_COLUMNS, require_at_most
-from covary.errors import CovaryError, DataError
+from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.numerics import Array
 
 _IF_EVENTS = " For a log of events, use fit_arrivals, or on the command line `covary fit-arrivals`."
@@ -38,20 +39,25 @@ class Run(NamedTuple):
     indexes: Collection[str] = ()  # the columns that were a saved frame's index
     years: Array | None = None  # if they are its index
     rows: Array | None = None  # of the table that it was split from
+    label: str | None = None  # the column that told its series apart, if the file was a long table
 
     @classmethod
     def of(cls, data: Any, label: str) -> "Run":
         dates = Dates.of_index(data)
         index: Any = data.index if hasattr(data, "iloc") else None
         years = None if index is None else years_in({str(index.name): index})
+        attrs = getattr(data, "attrs", {}) if index is not None else {}
+        known = attrs.get("label_column")
         if _is_table(data):
             keys = list(getattr(data, "columns", data))
             check_names(tuple(map(str, keys)), len(keys))
-            indexes = getattr(data, "attrs", {}).get("index_columns", ())
-            return cls({str(key): data[key] for key in keys}, dates, indexes, years)
+            indexes = attrs.get("index_columns", ())
+            return cls({str(key): data[key] for key in keys}, dates, indexes, years, None, known)
         values = as_values(data, label)
         if values.ndim != 2 or not 1 < values.shape[1] <= len(values):
-            return cls({"value": as_column(values, label, gaps=True)}, dates, (), years)
+            return cls(
+                {"value": as_column(values, label, gaps=True)}, dates, (), years, None, known
+            )
         return cls(dict(zip(default_names(values.shape[1]), values.T, strict=True)))
 
     def split(self, name: str) -> list["Run"]:
@@ -83,6 +89,14 @@ class Run(NamedTuple):
         return self._replace(columns=rest or self.columns)
 
     @property
+    def long_form(self) -> tuple[Mapping[str, Any], Array | None, str | None]:
+        """What shows whether it is a long table: its columns, its times and any known label."""
+        dates = self.dates or _first_dates(self.columns.values())
+        years = (own for name, own in self.columns.items() if name.lower() in ("year", "yr"))
+        times = dates.instants if dates else as_numbers(next(years, ()), "year")
+        return self.columns, times, self.label
+
+    @property
     def times(self) -> Dates | Array | None:
         years = years_in(self.columns) if self.years is None else self.years
         return self.dates or _first_dates(self.columns.values()) or years
@@ -102,6 +116,7 @@ class Observations:
     origins: Array | None = None  # the user's row for each step, or −1
     covariates: Mapping[str, Array] = dataclasses.field(default_factory=dict)  # at each step
     skipped: int = 0  # steps of the first run that come before these rows
+    changes: tuple[tuple[int, int], ...] = ()  # where a clock changes, and its lag until then
 
     @classmethod
     def of(
@@ -132,7 +147,7 @@ class Observations:
             found = found[0].split(run_column)
         result = cls.from_runs([run.without(unwanted) for run in found], names, asked)
         told = getattr(data, "attrs", {}).get("notes", ())
-        return dataclasses.replace(result, notes=(*map(str, told), *result.notes))
+        return result.after(map(str, told))
 
     @classmethod
     def from_runs(
@@ -158,9 +173,35 @@ class Observations:
         values, calendars = np.concatenate(grids), tuple(timing.calendar for timing in placed)
         only = names[0] if named and len(names) == 1 else None
         own = values, position, calendars, tuple(notes), only, _origins(runs, placed)
-        result = cls(tuple(names), labels, *own)
+        result = cls(tuple(names), labels, *own, changes=_changes(placed))
         result._check()
-        return result
+        doubts = doubts_about(dict(zip(labels, values.T, strict=True)), *runs[0].long_form)
+        for doubt in doubts:
+            warn(doubt, FitWarning)
+        return dataclasses.replace(result, notes=(*notes, *doubts))
+
+    def after(self, notes: Iterable[str]) -> "Observations":
+        """With the notes of reading first, less the doubts, which were raised anew if they hold."""
+        earlier = (note for note in notes if not is_doubt(note))
+        return dataclasses.replace(self, notes=(*earlier, *self.notes))
+
+    def on_the_clock(self) -> "Observations":
+        """With a new run at each change of the clocks, so that every row keeps its time of day."""
+        if not self.changes or (calendar := self.calendars[0]) is None:
+            return self
+        position, calendars, start = self.position.copy(), [], 0
+        for end, lag in (*self.changes, (len(self), 0)):
+            position[start:end] -= start
+            [first] = calendar.dates(np.array([start])) - seconds(lag)
+            calendars.append(calendar.moved(int(calendar.steps(np.array([first]))[0])))
+            start = end
+        note = "The seasons follow the clock, so each change of it starts a new run."
+        own: dict[str, Any] = {
+            "position": position,
+            "calendars": tuple(calendars),
+            "notes": (*self.notes, note),
+        }
+        return dataclasses.replace(self, **own, changes=())
 
     def _check(self) -> None:
         if len(self) < len(self.names) > 1:
@@ -220,6 +261,7 @@ class Observations:
             origins=None,
             covariates={name: own[-count:] for name, own in self.covariates.items()},
             skipped=skipped,
+            changes=(),
         )
 
     @property
@@ -281,6 +323,15 @@ def _origins(runs: Sequence[Run], placed: Sequence[Timing]) -> Array:
         found.append(np.nan_to_num(timing.laid_out(rows), nan=-1).astype(int))
         before += len(rows)
     return np.concatenate(found)
+
+
+def _changes(placed: Sequence[Timing]) -> tuple[tuple[int, int], ...]:
+    """The steps of a single run at which the clocks change, and the seconds of its shift before."""
+    [timing, *others] = placed
+    if others or timing.shifts is None:
+        return ()
+    rows = np.flatnonzero(np.diff(timing.shifts))
+    return tuple((int(timing.steps[i + 1]), int(timing.shifts[i].astype(int))) for i in rows)
 
 
 def _is_table(data: Any) -> bool:

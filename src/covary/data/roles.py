@@ -64,6 +64,8 @@ def why_not_measured(name: str, column: Any) -> str | None:
         return "empty"
     if not np.isfinite(seen).all():
         return None
+    if len(seen) > 1 and not np.ptp(seen) and not _COUNTERS.fullmatch(name):
+        return "constant"
     if is_counter(seen) or (np.all(seen == np.round(seen)) and _is_named_index(name, seen)):
         return "an index"
     return "repeats exactly" if _repeats(values) else None

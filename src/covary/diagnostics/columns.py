@@ -27,6 +27,8 @@ def observations_for(
     present = getattr(first, "columns", first if isinstance(first, dict) else ())
     present, needed = list(map(str, present)), model._covariate_names
     found = Observations.of(data, runs=runs, names=names_among(model, present), unwanted=needed)
+    if getattr(getattr(model, "seasons", None), "kind", None) == "hour":
+        found = found.on_the_clock()
     if needed and not found.covariates:
         given = list(needed) if covariates is None and set(needed) <= set(present) else covariates
         if table := covariates_of(given, data, runs=runs, names=needed):

@@ -124,6 +124,7 @@ def fit(
     wanted = Wanted.of(dependence, cycles, covariates, seed, **only_normal)
     table = covariates_of(covariates, data, runs=runs)
     record = Observations.of(data, runs=runs, asked=asked, unwanted=table.columns if table else ())
+    record = record.on_the_clock() if season == "hour" else record
     record = observations = with_covariates(record, table) if table else record
     if LIKE_EVENTS in record.notes:
         warn(LIKE_EVENTS, FitWarning)

@@ -57,18 +57,20 @@ def test_shuffled_dates_that_sometimes_repeat_are_sorted():
     assert cv.fit(series, **KNOWN).model == cv.fit(in_order, **KNOWN).model
 
 
-@pytest.mark.parametrize(
-    "dates",
-    [
-        np.tile(pd.date_range("2020-01-01", periods=200), 2),
-        pd.date_range("2023-10-27", periods=400, freq="15min", tz="Europe/Berlin").tz_localize(
-            None
-        ),
-    ],
-    ids=["two series", "a clock that goes back"],
-)
-def test_rows_that_go_over_their_dates_again_stay_in_turn(dates):
+def test_rows_that_go_over_their_dates_again_stay_in_turn():
+    dates = np.tile(pd.date_range("2020-01-01", periods=200), 2)
     assert cv.fit(dated(dates), **KNOWN).model == cv.fit(AR[:400], **KNOWN).model
+
+
+def test_a_clock_that_goes_back_keeps_its_rows_in_turn_and_its_dates():
+    dates = pd.date_range("2023-10-27", periods=401, freq="15min", tz="Europe/Berlin")
+    *seen, following = dates.tz_localize(None)
+    model, plain = (
+        cv.fit(dated(pd.DatetimeIndex(seen)), **KNOWN).model,
+        cv.fit(AR[:400], **KNOWN).model,
+    )
+    np.testing.assert_array_equal(model.coefficients, plain.coefficients)
+    assert dates_of(model) == [following]
 
 
 def test_a_path_out_of_order_is_refused():

@@ -1,6 +1,8 @@
 """From years, months, days and times of day to NumPy's dates."""
 
 import re
+from collections.abc import Sequence
+from typing import AnyStr
 
 import numpy as np
 
@@ -12,16 +14,9 @@ CLOCK = re.compile(
 )
 MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september"]
 MONTHS += ["october", "november", "december"]
-_MONTH_NUMBERS = {key: i for i, name in enumerate(MONTHS, 1) for key in (name, name[:3])}
-_MONTH_NUMBERS["sept"] = 9
 
 
-def month_number(word: str) -> int:
-    """1 to 12 for a month's name, and 0 for any other word."""
-    return _MONTH_NUMBERS.get(word.lower().rstrip("."), 0)
-
-
-def distinct(cells: list[str]) -> tuple[list[str], Array]:
+def distinct(cells: Sequence[AnyStr]) -> tuple[list[AnyStr], Array]:
     """The different cells, and the place of each row's among them, so each is parsed once."""
     places = {cell: i for i, cell in enumerate(dict.fromkeys(cells))}
     return list(places), np.fromiter(map(places.__getitem__, cells), int, len(cells))
@@ -30,7 +25,8 @@ def distinct(cells: list[str]) -> tuple[list[str], Array]:
 def compose(year: Array, month: Array, day: Array) -> Array:
     """Dates in seconds, with NaT where the calendar has no such day."""
     parts = np.array([year, month, day], float)
-    valid = ((parts >= 1) & (parts <= [[9999], [12], [31]]) & (parts == parts.round())).all(0)
+    largest = np.reshape([9999, 12, 31], (3,) + (1,) * (parts.ndim - 1))
+    valid = ((parts >= 1) & (parts <= largest) & (parts == parts.round())).all(0)
     year, month, day = np.where(valid, parts, 1).astype(int)
     months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")

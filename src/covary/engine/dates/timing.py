@@ -8,6 +8,7 @@ import numpy as np
 
 from covary.engine.arrays import brief
 from covary.engine.dates.calendar import Calendar
+from covary.engine.dates.changes import clock_changes
 from covary.engine.dates.inference import calendar_of
 from covary.engine.dates.values import DAY, Dates, fixed_zone, seconds
 from covary.errors import CovaryError, DataError
@@ -30,6 +31,7 @@ class Timing(NamedTuple):
     steps: Array  # of each of those, from 0
     calendar: Calendar | None = None
     notes: tuple[str, ...] = ()
+    shifts: Array | None = None  # that put each row's time on the calendar's clock, if it changed
 
     def laid_out(self, values: Array) -> Array:
         """The rows' values with one row for every step, which is NaN if it is missing."""
@@ -81,6 +83,8 @@ def _timing(times: Dates | Array | None, count: int, standard: Array | None) -> 
     rows, note = time_order(instants)
     notes, ordered = tuple(filter(None, [note])), instants[rows]
     if not np.all(ordered[1:] > ordered[:-1]):
+        if isinstance(times, Dates) and (found := _across_changes(ordered, rows, notes)):
+            return found
         return Timing(rows, in_turn, None, (*notes, *_taken_in_turn("Some dates repeat", ordered)))
     calendar, steps = None, ordered - ordered[0]
     if isinstance(times, Dates):
@@ -97,6 +101,19 @@ def _timing(times: Dates | Array | None, count: int, standard: Array | None) -> 
             "Check the first and the last."
         )
     return Timing(rows, steps, calendar, notes)
+
+
+def _across_changes(local: Array, rows: Array, notes: tuple[str, ...]) -> Timing | None:
+    """That of times that are regular, but for the changes of a clock whose zone is not known."""
+    if (shifts := clock_changes(local)) is None or not calendar_of(local + shifts):
+        return None
+    steady = _timing(Dates(local + shifts), len(local), None)
+    day = local[np.argmax(local[1:] <= local[:-1])].astype("M8[D]")
+    note = (
+        f"The clocks go back on {day}, so the hour that repeats counts twice. The model's dates "
+        "are on the clock of the last row."
+    )
+    return steady._replace(rows=rows, notes=(*notes, note), shifts=shifts)
 
 
 def _calendar(dates: Dates, standard: Array | None) -> tuple[Calendar | None, Array]:

@@ -2,14 +2,19 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
 from itertools import islice
 
-from covary.engine.dates.parts import CLOCK, MONTHS
+import numpy as np
+
+from covary.files.tables.packed import Packed
+from covary.files.tables.reading import Cells, Column
+from covary.files.tables.stamps import is_clock, is_date
 
 _SPELLINGS = ["", "NA", "N/A", "N.A.", "#N/A", "#NA", "<NA>", "NaN", "-NaN", "NaT", "Null", "None"]
 _SPELLINGS += ["(null)", "\\N", "Nil", "Missing", "-", "--", "---", "–", "—", "?", ".", "..", "..."]
 MISSING = frozenset(form for s in _SPELLINGS for form in (s, s.lower(), s.upper(), s.title()))
+#: What agencies write for a missing number. Among words, it may be a label like any other.
+NO_NUMBER = re.compile(r"\*+|-{4,}|/{2,}|:( [a-z]{1,3})?|MM?|n/e|N/E|ND|n\.[ad]\.?|k\.A\.|[$€£] ?-")
 
 SWAP_MARKS = str.maketrans(".,", ",.")
 _LONGEST = 400  # characters of a value, which bounds the patterns' work
@@ -19,22 +24,11 @@ _NUMBER = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _TYPOGRAPHY = str.maketrans("−–’", "--'")
-
-_MONTH = "(?:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in MONTHS) + "|sept)"
-_DAY, _GAP = r"\d\d?(?:st|nd|rd|th)?", r"[-/., ]{0,3}"
-DAY = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+)?(?:"
-    r"\d{4}[-/.年] ?\d\d?[-/.月] ?\d\d?[.日]?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d\d){1,2}"
-    r"|\d{4}[-/m]\d\d?|\d\d?[-/]\d{4}|\d{4}[- ]?q[1-4]"
-    rf"|(?:{_DAY}{_GAP})?{_MONTH}{_GAP}(?:\d\d){{1,2}}|{_MONTH}{_GAP}{_DAY}[-/., ]+(?:\d\d){{1,2}}"
-    rf"|\d{{4}}{_GAP}{_MONTH}(?:{_GAP}{_DAY})?)",
-    re.IGNORECASE | re.ASCII,
-)
-
-YEAR_NAME = re.compile(r"year|yr", re.IGNORECASE)
-DATE_NAME = re.compile(
-    r"(.*[ _.])?(dates?|datetime|timestamp|datum|fecha)([ _.].*)?|day|month|period|(yy)+mm(dd)?",
-    re.IGNORECASE,
+_AMOUNT = r"[$€£¥]? ?[\d.,' \xa0]{0,40}\d(?: ?[%€])?"
+#: A negative number as accounts write it, and a number with a flag of its quality.
+OWED = re.compile(rf"([$€£¥]? ?)\(({_AMOUNT})\)|({_AMOUNT})[-−]")
+FLAGGED = re.compile(
+    r"([-+−]?[\d.,]{0,40}\d)( ?[*#†]{1,3}| [bcdefnprsuz]{1,3}| ?[(\[][a-zA-Z][)\]])"
 )
 
 
@@ -53,31 +47,33 @@ def is_number(cell: str) -> bool:
     return number(cell) is not None or number(cell.translate(SWAP_MARKS)) is not None
 
 
-def day_and_clock(cell: str) -> tuple[str, str]:
-    """A date-time cut before its hour. The second part is empty if there is no time of day."""
-    if (colon := cell.find(":")) < 3:
-        return cell, ""
-    start = colon - 2 if cell[colon - 2].isdigit() else colon - 1
-    return cell[:start].rstrip("T ,_"), cell[start:]
-
-
-def is_date(cell: str) -> bool:
-    day, clock = day_and_clock(cell[:_LONGEST])
-    return bool(DAY.fullmatch(day) and (not clock or CLOCK.fullmatch(clock)))
-
-
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a date or a time, as no name in a header is."""
-    return is_number(cell) or is_date(cell) or bool(CLOCK.fullmatch(cell))
+    marked = OWED.fullmatch(cell) or FLAGGED.fullmatch(cell)
+    return bool(marked) or is_number(cell) or is_date(cell) or is_clock(cell)
 
 
-def is_time_name(cell: str) -> bool:
-    return bool(DATE_NAME.fullmatch(cell) or YEAR_NAME.fullmatch(cell))
+def is_word(cell: str) -> bool:
+    return cell not in MISSING and not is_value(cell)
 
 
-def sample_of(cells: Sequence[str], size: int = 200) -> list[str]:
+def absent(cells: Cells) -> Column:
+    """Which cells are missing."""
+    if not isinstance(cells, Packed):
+        return np.fromiter(map(MISSING.__contains__, cells), bool, len(cells))
+    lengths = cells.ends - cells.starts
+    digit_last = np.frombuffer(cells.content, np.uint8)[cells.ends - 1] - ord("0") < 10
+    found = lengths == 0
+    if (rows := np.flatnonzero(~found & ~digit_last & (lengths < 8))).size:
+        found[rows] = np.isin(cells.array[rows], [word.encode() for word in MISSING])
+    return found
+
+
+def sample_of(cells: Cells, size: int = 200) -> list[str]:
     """Cells that are not missing, from the whole length of a column."""
     spread = [cell for cell in cells[:: len(cells) // size + 1] if cell not in MISSING]
     if len(spread) > size // 4:
         return spread
+    if isinstance(cells, Packed):
+        return [cells[i] for i in np.flatnonzero(~absent(cells))[:size]]
     return list(islice((cell for cell in cells if cell not in MISSING), size))

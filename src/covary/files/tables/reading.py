@@ -1,6 +1,6 @@
 """What the steps of reading one file share: its options, its notes and its messages."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,10 +13,13 @@ MAX_COLUMNS = 10_000
 MOST_SPREAD = 100  # cells of a table, for each value or byte that its file holds
 _ANY_SPREAD = 2_000_000  # cells, up to which that is not limited
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_DATES = "dmy", "mdy", "ymd", "serial", "unix", "none"
 
 Column = NDArray[Any]
 Row = tuple[str, ...]
-Cells = list[str]
+Cells = Sequence[str]
+#: What stands for a missing value: in every column, or by the name of each.
+Codes = float | str | Iterable[float | str] | Mapping[str, float | str | Iterable[float | str]]
 
 
 @dataclass
@@ -31,6 +34,9 @@ class Reading:
     header: int | None
     dates: str | None
     sheet: str | int | None
+    missing: Codes = ()
+    by: str | None = None
+    stack: bool = False
     unit: str = "line"  # what the file's rows are called
     size: int = 0  # of the file in bytes, before any unpacking
     epoch: np.datetime64 | None = None  # a workbook's day 0
@@ -38,6 +44,10 @@ class Reading:
     indexes: list[str] = field(default_factory=list)  # columns that a saved frame had as its index
     offsets: dict[str, int] = field(default_factory=dict)  # from UTC, of times as they were read
     shifts: dict[str, Column] = field(default_factory=dict)  # each row's, if they were put in UTC
+    times: list[str] = field(default_factory=list)  # columns of numbers that only tell the time
+    remarks: Sequence[Row] = ()  # the header's rows, which may give a format
+    standard_codes: dict[str, float] = field(default_factory=dict)  # of missing values, by column
+    stated_codes: set[float] = field(default_factory=set)  # those that the file's remarks give
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -51,7 +61,9 @@ class Reading:
             ("decimal", self.decimal in (".", ","), "'.' or ','"),
             ("encoding", isinstance(self.encoding, str), "a name such as cp1252"),
             ("header", type(self.header) is int and self.header >= 0, "a line, or 0 for none"),
-            ("dates", self.dates in ("dmy", "mdy", "ymd"), "dmy, mdy or ymd"),
+            ("dates", self.dates in _DATES, "dmy, mdy or ymd, or else serial, unix or none"),
+            ("by", isinstance(self.by, str), "the name of a column"),
+            ("stack", isinstance(self.stack, bool | np.bool_), "True or False"),
         ]:
             if (value := getattr(self, name)) is not None and not valid:
                 raise DataError(f"--{name} (in Python, {name}=) must be {expected}, not {value!r}.")
@@ -80,16 +92,21 @@ class Reading:
             )
 
 
-def flag(name: str, value: str | int) -> str:
+def flag(name: str, value: str | float) -> str:
     """An option in both its forms."""
     python = f'"{value}"' if isinstance(value, str) else value
-    shell = python if value == ";" else value
+    shell = python if value == ";" or " " in str(value) else value
     return f"--{name} {shell} (in Python, {name}={python})"
 
 
 def quoted(text: str) -> str:
     """A file's text for a message: short, and with control characters escaped."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def said(row: Row) -> str:
+    """A row's text for a message."""
+    return quoted(" ".join(filter(None, map(str.strip, row))))
 
 
 def listed(names: Iterable[str]) -> str:

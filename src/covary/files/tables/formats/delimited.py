@@ -9,8 +9,10 @@ from statistics import mode
 
 import numpy as np
 
-from covary.files.tables.cells import MISSING, is_date, is_value, number
+from covary.files.tables.cells import MISSING, NO_NUMBER, is_value, number
+from covary.files.tables.formats.aligned import fill_blanks
 from covary.files.tables.reading import MAX_COLUMNS, Column, Reading, Row, flag, quoted
+from covary.files.tables.stamps import is_date
 
 _ONE_COLUMN = "\x1f"  # a separator that no table holds
 _SAMPLE_LINES, _SAMPLE_CELLS = 300, 40
@@ -35,6 +37,8 @@ def split(text: str, reading: Reading) -> tuple[list[Row], Column]:
         ) from None
     reading.check_width(max(map(len, rows)))
     if len(rows) == sum(map(text.count, "\r\n")):
+        if separator == " ":
+            fill_blanks(rows, text, reading)
         return rows, np.arange(1, len(rows) + 1)
     starts = _starts(rows)
     if rows[-1]:
@@ -86,11 +90,12 @@ def _score(rows: list[list[str]], separator: str) -> tuple[bool, bool, float, fl
     rows of one width. None if the separator does not cut most rows."""
     valued = [i for i, row in enumerate(rows) if any(map(is_value, row[:_SAMPLE_CELLS]))]
     body = [rows[i] for i in valued] or rows
-    if not body or (width := mode(map(len, reversed(body)))) < 2:
+    if not body or (width := mode(map(len, reversed(body[-100:])))) < 2:
         return None
     even = [row for row in body if len(row) == width]
     cells = [cell for row in even[-30:] for cell in row[:_SAMPLE_CELLS]]
-    share = sum(cell in MISSING or is_value(cell) for cell in cells) / len(cells)
+    blank = sum(cell in MISSING or bool(NO_NUMBER.fullmatch(cell)) for cell in cells)
+    share = (blank + sum(map(is_value, cells))) / len(cells)
     first = rows.index(even[0])
     named = bool(valued) and first > 0 and len(rows[first - 1]) == width
     # Spaces also stand between words, and between a number and its unit.

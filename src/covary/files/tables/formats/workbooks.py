@@ -1,10 +1,7 @@
 """Choosing a workbook's sheet, and laying its cells out in rows."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
-
-import numpy as np
 
 from covary.files.tables.cells import is_number
 from covary.files.tables.formats.libraries import as_cell
@@ -26,7 +23,7 @@ def sheet_rows(sheets: Mapping[str, Callable[[], Sheet]], reading: Reading) -> l
             wanted = quoted(str(reading.sheet))
             raise reading.error(f"there is no sheet {wanted}. Its sheets are {listed(titles)}.")
         choices = [by_name[str(reading.sheet)]]
-    others = []
+    others, before = [], len(reading.notes)
     for title in choices:
         rows = _laid_out(sheets[title](), reading)
         if sum(any(map(is_number, row)) for row in rows[:300]) > 1:  # not a cover sheet
@@ -38,24 +35,8 @@ def sheet_rows(sheets: Mapping[str, Callable[[], Sheet]], reading: Reading) -> l
     if len(choices) > 1:
         other = next(other for other in titles if other != title)
         hint = f"Choose another as in {flag('sheet', titles.index(other) + 1)}."
-        reading.note(f"Read sheet {quoted(title)} of {listed(titles)}. {hint}")
-    _convert_day_numbers(rows, reading)
+        reading.notes.insert(before, f"Read sheet {quoted(title)} of {listed(titles)}. {hint}")
     return rows
-
-
-def _convert_day_numbers(rows: list[Row], reading: Reading) -> None:
-    """A date that has lost its format is a count of days, of five digits since 1927."""
-    for top, row in enumerate(rows[:20]):
-        for i in (i for i, name in enumerate(row) if name.lower() in ("date", "datetime")):
-            for r, below in enumerate(rows[top + 1 :], top + 1):
-                if i < len(below) and re.fullmatch(r"[0-9]{5}([.,][0-9]+)?", below[i]):
-                    seconds = round(86400 * float(below[i].replace(",", ".")))
-                    rows[r] = (
-                        *below[:i],
-                        str(reading.epoch + np.timedelta64(seconds, "s")),
-                        *below[i + 1 :],
-                    )
-                    reading.note(f"Read the numbers in {quoted(row[i])} as the workbook's dates.")
 
 
 def _laid_out(sheet: Sheet, reading: Reading) -> list[Row]:

@@ -1,158 +1,150 @@
-"""Reading one column of dates, and settling the order of day, month and year."""
+"""Reading one column of dates."""
 
 import re
-from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
 from covary.engine.dates import parts
-from covary.files.tables.cells import DATE_NAME, DAY, MISSING, day_and_clock, is_date, sample_of
-from covary.files.tables.reading import Cells, Column, Reading, flag, quoted
+from covary.files.tables.cells import MISSING, absent, sample_of
+from covary.files.tables.packed import Packed, distinct
+from covary.files.tables.reading import Cells, Column, Reading, quoted
+from covary.files.tables.stamps import DAY, day_and_clock, day_before_clock, is_date
+from covary.files.tables.times import counts
+from covary.files.tables.times.days import ORDERS, dates_of, orders_of, settle
+from covary.files.tables.times.zones import Clocks, on_one_clock
+from covary.files.tables.words import DATE, TIME, is_named, plain
 
-_ZEROS = str.maketrans("123456789", "0" * 9)
-_ISO_SHAPE = re.compile(r"0000-00(-00([T ]00:00(:00(\.0{1,6})?)?)?)?")
-_COMPACT = re.compile(r"(\d{8}|\d{6})|(\d{8})[T ]?(\d\d)(\d\d)(\d\d)?(Z?)", re.ASCII)
-_ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
-_NO_DATE = (0, 0, 0, False)
+_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+_ISO_SHAPE = re.compile(rb"0000-00(-00([T ]00:00(:00(\.0{1,6})?)?)?)?")
+_UTC = b"Z", b"+00:00"
+_DIGITS = re.compile(r"\d{8}|\d{6}|\d{8}[T :_-]?\d\d(\d\d){1,2}Z?", re.ASCII)
+_YEAR_FIRST = re.compile(
+    r"(1[89]|20)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(T?([01]\d|2[0-4])([0-5]\d){0,2})?)?"
+)
+_UNNAMED = rf"x\d|unnamed \d+|data|dt|(.* )?({TIME})( .*)?"
 
 
-def looks_like_dates(name: str, cells: Cells) -> bool:
+def is_written_as_dates(name: str, cells: Cells, reading: Reading) -> bool:
+    """Whether most cells look like dates. Digits alone do only under a name that suggests it."""
     sample = sample_of(cells, 60)
-    compact = bool(DATE_NAME.fullmatch(name))
-    alike = sum(is_date(cell) or bool(compact and _COMPACT.fullmatch(cell)) for cell in sample)
-    return 2 * alike > len(sample)
+    if 2 * sum(map(is_date, sample)) > len(sample):
+        # "gen 10" and "set 12" are labels, unless the word changes as a month does.
+        words = {re.sub(r"\W?\d\d$", "", cell.lower()) for cell in sample}
+        return len(words) > 1 or not min(words).isalpha() or is_named(name, DATE)
+    if not sample or reading.dates in ("none", "unix", "serial"):
+        return False
+    named = is_named(name, DATE) and plain(name) != "data"
+    if all(map(_YEAR_FIRST.fullmatch, sample)):
+        return named or (is_named(name, _UNNAMED) and len(set(sample)) > 2)
+    return named and 2 * sum(is_date(c) or bool(_DIGITS.fullmatch(c)) for c in sample) > len(sample)
 
 
-def read_dates(name: str, cells: Cells, lines: Column, reading: Reading) -> Column | None:
-    """The dates, with NaT for missing ones. None if most cells only look like dates."""
-    if (dates := _iso(cells)) is not None:
+def read_dates(
+    name: str, cells: Cells, lines: Column, reading: Reading, *, timed: bool = False
+) -> Column | None:
+    """A column's dates, with NaT for missing ones, or None if it holds something else.
+
+    They are `timed` if another column has the time of day.
+    """
+    if counts.has_serial_days(name, cells, reading):
+        cells = counts.with_serial_days(name, cells, reading)
+    if is_written_as_dates(name, cells, reading):
+        dates = _iso(name, cells, reading)
+        if (
+            dates := _written(name, cells, lines, timed, reading) if dates is None else dates
+        ) is not None:
+            return dates
+    if unit := counts.unix_unit(name, cells, reading):
+        dates = counts.unix_times(name, cells, unit, reading)
+        if (bad := np.flatnonzero(np.isnat(dates) & ~absent(cells))).size:
+            raise _fault(name, cells[bad[0]], lines[bad[0]], "", reading)
         return dates
-    pieces = list(map(_day_and_clock, cells))
-    days, places = parts.distinct([day for day, _ in pieces])
-    seconds, offsets = parts.clock_seconds([clock for _, clock in pieces])
-    given = np.array([cell not in MISSING for cell in cells])
-    readings, short = {}, {}
-    for order in [reading.dates] if reading.dates else _orders(days):
-        year, month, day, two = np.array([_fields(day, order) for day in days]).T
-        if two.any():
-            year[two == 1] = parts.full_years(year[two == 1])
-        readings[order] = parts.later(parts.compose(year, month, day)[places], seconds)
-        short[order] = two.any()
-    faults = {order: np.flatnonzero(np.isnat(d) & given) for order, d in readings.items()}
-    order = min(faults, key=lambda order: faults[order].size)
-    if (bad := faults[order]).size:
-        if 2 * bad.size > given.sum() and not reading.dates:
-            return None
-        form = f" in the order {_ORDERS[order]}" if is_date(cells[bad[0]]) else ""
-        raise reading.error(
-            f"column {quoted(name)} holds {quoted(cells[bad[0]])}, which is not a date{form}.",
-            lines[bad[0]],
-        )
-    if any(not np.array_equal(d, readings[order], equal_nan=True) for d in readings.values()):
-        valid = {order: dates for order, dates in readings.items() if not faults[order].size}
-        order = _settle(name, cells, lines, valid, reading)
-    if short[order] or order == "ym":
-        row = int(given.argmax())
-        first = readings[order][row].astype("datetime64[D]")
-        reading.note(f"In column {quoted(name)}, read {quoted(cells[row])} as {first}.")
-    return _one_zone(name, readings[order], seconds[given], offsets, reading)
+    return None
 
 
-def _iso(cells: Cells) -> Column | None:
+def _iso(name: str, cells: Cells, reading: Reading) -> Column | None:
     """The common case, at NumPy's speed. It would also take 1871 or "now", so shapes go first."""
-    shapes = set("\0".join(cells).translate(_ZEROS).split("\0"))
+    zone = b""
+    texts: Cells | Column
+    if isinstance(cells, Packed):
+        zone = next((end for end in _UTC if np.strings.endswith(cells.array, end).all()), b"")
+        texts = (cells.cut(cells.ends - cells.starts - len(zone))[0] if zone else cells).array
+        zeros = texts.tobytes().translate(_ZEROS)
+        alike = zeros == zeros[: texts.itemsize] * len(texts)
+        shapes = set(np.frombuffer(zeros, texts.dtype)[: 1 if alike else None].tolist())
+    else:
+        texts, shapes = cells, set("\0".join(cells).encode().translate(_ZEROS).split(b"\0"))
     if all(map(_ISO_SHAPE.fullmatch, shapes)):
         with suppress(ValueError):
-            dates = np.array(cells, "datetime64[us]")
-            whole = dates.astype("datetime64[s]")
+            dates = np.array(texts, "M8[us]" if any(b"." in shape for shape in shapes) else "M8[s]")
+            whole = dates.astype("M8[s]")
+            reading.offsets |= {name: 0} if zone else {}
             return whole if (whole == dates).all() else dates
     return None
 
 
-def _day_and_clock(cell: str) -> tuple[str, str]:
-    if ":" not in cell and (match := _COMPACT.fullmatch(cell)) and match[2]:
-        return match[2], f"{match[3]}:{match[4]}:{match[5] or '00'}{match[6]}"
-    return day_and_clock(cell)
+def _written(
+    name: str, cells: Cells, lines: Column, timed: bool, reading: Reading
+) -> Column | None:
+    """None if most cells only look like dates."""
+    days, places, clocks = _cut_at_colons(cells) or _cut_one_by_one(cells)
+    seconds, given = clocks.seconds[clocks.places], ~absent(cells)
+    tried = {order: dates_of(days, order) for order in orders_of(days, reading)}
+    readings = {order: parts.later(dates[places], seconds) for order, (dates, _) in tried.items()}
+    faults = {order: np.flatnonzero(np.isnat(d) & given) for order, d in readings.items()}
+    order = min(faults, key=lambda order: faults[order].size)
+    if (bad := faults[order]).size:
+        if 2 * bad.size > given.sum() and reading.dates not in ORDERS:
+            return None
+        form = (
+            f" in the order {ORDERS[order]}" if is_date(cells[bad[0]]) and order in ORDERS else ""
+        )
+        raise _fault(name, cells[bad[0]], lines[bad[0]], form, reading)
+    if any(not np.array_equal(d, tried[order][0], equal_nan=True) for d, _ in tried.values()):
+        valid = {order: dates for order, dates in readings.items() if not faults[order].size}
+        timed = (timed or len(clocks.seconds) > 2) and len(cells) > 2 * len(days)
+        order = settle(name, cells, lines, valid, timed, reading)
+    dates, row = readings[order], int(given.argmax())
+    first = cells[row].lower()
+    if tried[order][1] or order == "ym" or re.search(r"\d (-|–|to) \d|w\d\d$", first):
+        moment = np.datetime_as_string(dates[row], "auto").replace("T", " ")
+        reading.note(f"In column {quoted(name)}, read {quoted(cells[row])} as {moment}.")
+    return on_one_clock(name, dates, clocks, reading)
 
 
-def _orders(days: Cells) -> list[str]:
-    """The orders worth trying. Digits alone put the year first, if that gives dates."""
-    days = [day for day in days if day not in MISSING]
-    if all(re.fullmatch(r"(1[89]|20)\d\d(0[1-9]|1[0-2])", day) for day in days):
-        return ["ym"]
-    if all(re.fullmatch(r"(\d\d|[12]\d{3})(0[1-9]|1[0-2])[0-3]\d", day) for day in days):
-        return ["ymd"]
-    return ["ymd"] if all(re.match(r"\d{4}\D", day) for day in days) else list(_ORDERS)
+def _fault(name: str, cell: str, line: int, form: str, reading: Reading) -> Exception:
+    message = f"column {quoted(name)} holds {quoted(cell)}, which is not a date{form}."
+    return reading.error(message, line)
 
 
-def _fields(text: str, order: str) -> tuple[int, int, int, bool]:
-    """Year, month and day, and whether the year has two digits. `order` decides what is open."""
-    if len(text) in (6, 8) and text.isascii() and text.isdigit():
-        year = 4 if order == "ym" else len(text) - 4
-        pattern = "".join(rf"(\d{{{year if part == 'y' else 2}}})" for part in order)
-        if not (match := re.fullmatch(pattern, text)):
-            return _NO_DATE
-        numbers, month = list(match.groups()), 0
-    elif DAY.fullmatch(text):
-        numbers = re.findall(r"[0-9]+", text)
-        month = max(map(parts.month_number, re.findall(r"[A-Za-z]+", text)), default=0)
-        if "q" in text.lower():
-            month = 3 * int(numbers.pop()) - 2
-        if len(numbers) == 1 or len(numbers[0]) == 4 or (month and order == "ymd"):
-            order = "yd" if month else "ymd"
-        elif month or len(numbers) == 2:
-            order = "dy" if month else "my"
-        if month and order == "yd" and len(numbers[-1]) == 4:
-            numbers.reverse()
+def _cut_at_colons(cells: Cells) -> tuple[list[str], Column, Clocks] | None:
+    """The different days, each row's place among them, and the clocks; if all cells are plain."""
+    before: Cells
+    after: Cells
+    if isinstance(cells, Packed):
+        colons = np.strings.find(cells.array, b":")
+        if colons.min() < 3:
+            return None
+        letters = np.frombuffer(cells.content, np.uint8)[cells.starts + colons - 2]
+        before, after = cells.cut(colons - 1 - (letters - ord("0") < 10))
     else:
-        return _NO_DATE
-    pieces = dict(zip(order, numbers, strict=False))
-    if len(pieces["y"]) not in (2, 4):
-        return _NO_DATE
-    month = month or int(pieces["m"])
-    return int(pieces["y"]), month, int(pieces.get("d", 1)), len(pieces["y"]) == 2
+        found = [(cell, cell.find(":")) for cell in cells]
+        if min(colon for _, colon in found) < 3:
+            return None
+        starts = [(cell, colon - 1 - cell[colon - 2].isdigit()) for cell, colon in found]
+        before, after = [c[:at] for c, at in starts], [c[at:] for c, at in starts]
+    if (day_before_clock(before[0]), after[0]) != day_and_clock(cells[0]):
+        return None
+    heads, places = distinct(before)
+    days, clocks = list(map(day_before_clock, heads)), Clocks.of(*distinct(after))
+    plain = all(map(DAY.fullmatch, days)) and not np.isnan(clocks.seconds).any()
+    return (days, places, clocks) if plain else None
 
 
-def _settle(
-    name: str, cells: Cells, lines: Column, valid: dict[str, Column], reading: Reading
-) -> str:
-    """The one order that the dates bear out."""
-    if "dmy" in valid and re.match(r"\d+\W*[A-Za-z]{3}", sample_of(cells)[0]):
-        return "dmy"  # 01-Jan-12, as spreadsheets write it
-    first = next(iter(valid.values()))
-    differ = np.flatnonzero(np.any([d != first for d in valid.values()], 0) & ~np.isnat(first))
-    tests: dict[str, Callable[[Column], object]] = {
-        "makes every cell a date": lambda dates: differ.size or dates is first,
-        "spaces them evenly": parts.evenly_spaced,
-        # A few dates can be in sequence by chance.
-        "keeps them in sequence": lambda dates: parts.direction(dates) and len(set(cells)) >= 12,
-    }
-    for reason, test in tests.items():
-        if len(orders := [order for order, dates in valid.items() if test(dates)]) == 1:
-            read = f"Read the dates in {quoted(name)} as {_ORDERS[orders[0]]}"
-            reading.note(f"{read}, the only order that {reason}.")
-            return orders[0]
-    row = differ[0]
-    days = " or ".join(f"{d[row].astype('datetime64[D]')} ({o})" for o, d in valid.items())
-    raise reading.error(
-        f"in column {quoted(name)}, {quoted(cells[row])} may be {days}. "
-        f"Give the order, as in {flag('dates', next(iter(valid)))}.",
-        lines[row],
-    )
-
-
-def _one_zone(
-    name: str, dates: Column, clocks: Column, offsets: Column, reading: Reading
-) -> Column:
-    """Clock times as written, unless a change of offset would break their spacing."""
-    zones = np.unique(offsets[~np.isnan(offsets)])
-    if zones.size > 1 and np.ptp(clocks) > 0:
-        reading.note(f"The times in {quoted(name)} have several offsets, and were put in UTC.")
-        reading.offsets[name], reading.shifts[name] = 0, np.nan_to_num(offsets)
-        return parts.later(dates, -np.nan_to_num(offsets))
-    if zones.size == 1:
-        reading.offsets[name] = int(zones[0])
-    if zones.any():
-        reading.note(f"The times in {quoted(name)} are local: their offset from UTC was left off.")
-    return dates
+def _cut_one_by_one(cells: Cells) -> tuple[list[str], Column, Clocks]:
+    different, rows = distinct(cells)
+    pieces = [("", "") if cell in MISSING else day_and_clock(cell) for cell in different]
+    days, places = distinct([day for day, _ in pieces])
+    clocks, others = distinct([clock for _, clock in pieces])
+    return days, places[rows], Clocks.of(clocks, others[rows])

@@ -1,88 +1,114 @@
 """Which columns say when each row was observed."""
 
-import re
-
 import numpy as np
 
 from covary.engine.dates import parts
-from covary.files.tables.cells import DATE_NAME, MISSING, YEAR_NAME, number, sample_of
-from covary.files.tables.reading import Cells, Column, Reading, listed, quoted
-from covary.files.tables.times.dates import looks_like_dates, read_dates
+from covary.engine.dates.values import day_of_month
+from covary.files.tables.cells import absent, sample_of
+from covary.files.tables.packed import distinct
+from covary.files.tables.reading import Cells, Column, Reading, listed
+from covary.files.tables.stamps import ZONE
+from covary.files.tables.times import clocks
+from covary.files.tables.times.dates import is_written_as_dates, read_dates
+from covary.files.tables.times.fields import from_fields
+from covary.files.tables.times.zones import Clocks, on_one_clock
+from covary.files.tables.words import DATE, is_named
+
+_ZONE_NAME = r"tz( cd)?|time ?zone|zone|zeitzone"
 
 
 def find_dates(
     columns: dict[str, Cells], lines: Column, reading: Reading
 ) -> tuple[Column | None, str | None]:
-    """Each row's date, and the name of the column of dates if there is one."""
-    names = [name for name, cells in columns.items() if looks_like_dates(name, cells)]
-    for name in sorted(names, key=lambda name: not DATE_NAME.fullmatch(name)):
-        # Further along a row, a date that is often absent is a detail, such as that of a repair.
-        expected = DATE_NAME.fullmatch(name) or name == next(iter(columns))
-        absent = sum(map(MISSING.__contains__, columns[name]))
-        if absent and (not expected or 2 * absent > len(lines)):
-            continue
-        if (dates := read_dates(name, columns[name], lines, reading)) is not None:
-            _check(dates, [name], columns, lines, reading)
-            return _with_clock(dates, columns, lines, reading), name
-    return _from_parts(columns, lines, reading), None
+    """Each row's date, and the name of the column of dates if there is one.
+
+    What `reading` knows of their zone is under that name, or else under "".
+    """
+    written = {name: is_written_as_dates(name, cells, reading) for name, cells in columns.items()}
+    names = sorted(columns, key=lambda name: (not written[name], not is_named(name, DATE)))
+    fields = None if any(written.values()) else from_fields(columns, reading)
+    for name in names if fields is None else ():
+        if (dates := _of_column(name, columns, lines, reading)) is not None:
+            return _completed(dates, [name], name, columns, lines, reading), name
+    if (fields := fields or from_fields(columns, reading)) is None:
+        return None, None
+    dates, used, daily = fields
+    reading.times += used
+    if reading.stack and np.isnat(dates).any():
+        return None, None
+    if daily:
+        return _completed(dates, used, "", columns, lines, reading), None
+    _check(dates, used, columns, lines, reading)
+    return dates, None
 
 
-def named(columns: dict[str, Cells], pattern: str) -> str | None:
-    return next((name for name in columns if re.fullmatch(pattern, name, re.IGNORECASE)), None)
-
-
-def _from_parts(columns: dict[str, Cells], lines: Column, reading: Reading) -> Column | None:
-    """Dates from columns of years, months and perhaps days."""
-    names, pieces = [], []
-    for pattern, largest in [(YEAR_NAME.pattern, 9999), ("month|mon?", 12), ("day|dy", 31)]:
-        name = named(columns, pattern)
-        if name is None or (values := _counts(columns[name], largest)) is None:
-            break
-        names.append(name)
-        pieces.append(values)
-    if len(pieces) < 2:
+def _of_column(
+    name: str, columns: dict[str, Cells], lines: Column, reading: Reading
+) -> Column | None:
+    # Further along a row, a date that is often absent is a detail, such as that of a repair.
+    expected = is_named(name, DATE) or name == next(iter(columns))
+    if (gaps := absent(columns[name]).sum()) and (not expected or 2 * gaps > len(lines)):
         return None
-    year, month, day = (*pieces, np.ones(len(lines)))[:3]
-    if ((year >= 0) & (year < 100)).all():
-        first, year = year[0], parts.full_years(year)
-        reading.note(f"Read the year {first:02.0f} as {year[0]:.0f}.")
-    dates = parts.compose(year, month, day)
-    _check(dates, names, columns, lines, reading)
-    return _with_clock(dates, columns, lines, reading) if len(pieces) == 3 else dates
+    timed = bool(clocks.candidates([name], columns))
+    return read_dates(name, columns[name], lines, reading, timed=timed)
 
 
-def _counts(cells: Cells, largest: int) -> Column | None:
-    """Whole numbers up to `largest`, with NaN for other cells. None if those are the most."""
-    different, places = parts.distinct(cells)
-    values = np.array([parts.month_number(c) or number(c) for c in different], float)[places]
-    valid = (values >= 0) & (values <= largest) & (values == values.round())
-    return np.where(valid, values, np.nan) if valid.mean() > 0.5 else None
-
-
-def _with_clock(
-    dates: Column, columns: dict[str, Cells], lines: Column, reading: Reading
+def _completed(
+    dates: Column,
+    used: list[str],
+    key: str,
+    columns: dict[str, Cells],
+    lines: Column,
+    reading: Reading,
 ) -> Column:
-    """Whole days, moved on by a column of clock times or of hours if there is one."""
-    if (dates != dates.astype("datetime64[D]")).any():
+    """With the time of day and the zone that other columns give."""
+    _check(dates, used, columns, lines, reading)
+    whole_days = not (dates.astype("M8[s]").view(np.int64) % 86_400).any()
+    if whole_days and (found := clocks.time_of_day(dates, used, columns, reading)):
+        dates = parts.later(dates, found.seconds)
+        _check(dates, found.names, columns, lines, reading)
+        reading.times += found.names
+        dates = _zoned(found.names[0], key, dates, found.clocks, reading)
+    for name in (name for name in columns if is_named(name, _ZONE_NAME)):
+        if key not in reading.offsets and all(
+            ZONE.match(f" {c}") for c in sample_of(columns[name])
+        ):
+            zones, places = distinct(columns[name])
+            named = Clocks(np.zeros(len(zones)), np.full(len(zones), np.nan), zones, places)
+            dates = _zoned(used[0], key, dates, named, reading)
+    return _in_one_year(dates, reading)
+
+
+def _zoned(name: str, key: str, dates: Column, found: Clocks, reading: Reading) -> Column:
+    dates = on_one_clock(name, dates, found, reading)
+    if name in reading.offsets:
+        reading.offsets[key] = reading.offsets[name]
+    if name in reading.shifts:
+        reading.shifts[key] = reading.shifts[name]
+    return dates
+
+
+def _in_one_year(dates: Column, reading: Reading) -> Column:
+    """A typical year takes each month from another year. Its rows are put in one."""
+    steps = np.diff(dates)
+    if len(dates) < 24 or not 0 < np.count_nonzero(np.abs(steps) > np.timedelta64(300, "D")) < 12:
         return dates
-    for name in filter(None, [named(columns, r"time( ?\(.*\))?"), named(columns, "hour|hr")]):
-        cells, sample = columns[name], sample_of(columns[name])
-        if 2 * sum(bool(parts.CLOCK.fullmatch(cell)) for cell in sample) > len(sample):
-            seconds, offsets = parts.clock_seconds([cell or "?" for cell in cells])
-            if np.unique(offsets).size > 1:
-                reading.note(f"The times in {quoted(name)} were put in UTC.")
-                seconds = seconds - np.nan_to_num(offsets)
-        elif name.lower() in ("hour", "hr") and (hours := _counts(cells, 24)) is not None:
-            seconds = 3600 * hours
-            minute = named(columns, "minute")
-            if minute is not None and (minutes := _counts(columns[minute], 59)) is not None:
-                seconds += 60 * minutes
-        else:
-            continue
-        dates = parts.later(dates, seconds)
-        _check(dates, [name], columns, lines, reading)
-        reading.note(f"Took the time of day from column {quoted(name)}.")
-        break
+    for lag in np.timedelta64(0, "s"), np.timedelta64(1, "s"):  # 24:00 is in the month that it ends
+        own = dates - lag
+        month, day = own.astype("M8[M]").astype(int) % 12 + 1, day_of_month(own)
+        first, clock = own[0].astype("M8[Y]").astype(int) + 1970, own - own.astype("M8[D]")
+        for year in range(first, first + 4):
+            moved = parts.compose(np.full(len(own), year), month, day) + clock + lag
+            gaps = np.diff(moved)
+            even = (gaps == gaps[0]).all() and np.timedelta64(0, "s") < gaps[0] <= np.timedelta64(
+                1, "D"
+            )
+            if even and not np.diff(month)[np.abs(steps) > np.timedelta64(300, "D")].min() < 1:
+                reading.note(
+                    "The months come from different years, as in a typical year, so the rows keep "
+                    f"their order and are all dated in {year}."
+                )
+                return moved
     return dates
 
 
