@@ -91,7 +91,7 @@ def test_stamps(cells, expected):
         ("k,x\na,1\nb,T\nc,-999.0\nd,2", {"missing": ["T", -999]}, [1, NAN, NAN, 2]),
         ("x,y\n99,99\n1,2", {"missing": {"y": 99}}, [99, 1]),
         ("# Missing: -99.9\nx\n1\n2\n3\n4\n5\n-99.9", {}, [1, 2, 3, 4, 5, NAN]),
-        ("k,x\na,PT1M3S\nb,1h 2m\nc,1 days 00:00:01", {}, [63, 3720, 86_401]),
+        ("k,x\n1,PT1M3S\n2,1h 2m\n3,1 days 00:00:01", {}, [63, 3720, 86_401]),
         ("date,x\n2020-01-01,1\ndate,x\n# a pause\n2020-01-02,2", {}, [1, 2]),
         ("year   x   y\n2000  11  12\n2001      13\n2002  14  15\n2003  16  17", {}, [11, NAN, 14, 16]),
         ("date,x\n2020-01-01,1\n2020-01-02,dry\n2020-01-03,3", {"missing": "dry"}, [1, NAN, 3]),
@@ -185,10 +185,13 @@ def test_a_long_file_reads_as_a_short_one_does(form, options, aside):
     rng, count = np.random.default_rng(0), plain.FEWEST_LINES + 100
     x = np.where(rng.random(count) < 0.1, NAN, rng.normal(size=count))
     times = pd.date_range("2020-01-01", periods=count, freq="h", name="time")
-    frame = pd.DataFrame({"x": x, "kind": rng.choice(["é", "rain"], count)}, times)
+    frame = pd.DataFrame(
+        {"x": x, "y": (1000 * x).round(2), "kind": rng.choice(["é", "rain"], count)}, times
+    )
     lines = frame.to_csv(date_format=form, **options).splitlines(keepends=True)
     found = load("".join(["Title\n", *lines[:2500], aside, *lines[2500:], "Source: a gauge\n"]))
     np.testing.assert_array_equal(found.dates, times)
     np.testing.assert_array_equal(found.columns["x"], x)
+    np.testing.assert_array_equal(found.columns["y"], frame["y"])
     assert found.columns["kind"].tolist() == frame["kind"].tolist()
     assert found.lines[-1] == count + 2 + bool(aside)

@@ -1,5 +1,6 @@
 """Noticing a long table, in which several series share their dates."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,12 @@ from covary.numerics import Array
 
 _ROWS_AT_A_TIME = 1.3  # on average, below which the dates only repeat now and then
 _LEAST_FILLED = 0.6  # the share of the pairs of a date and a label that have a row
+_PART_OF_TIME = re.compile(r"quarter|month|week|day|hour|minute|period|season|time", re.IGNORECASE)
+
+
+def may_be_label(name: str) -> bool:
+    """The weeks of a year also have one row each, and are no series."""
+    return not _PART_OF_TIME.fullmatch(name)
 
 
 def times_repeat(times: Array) -> bool:
@@ -35,7 +42,7 @@ def label_in(columns: Mapping[str, Any], times: Array, known: str | None) -> str
     for name, column in columns.items():
         labels = np.asarray(column)
         labels = labels.astype(str) if labels.dtype == object else labels
-        usable = labels.shape == times.shape
+        usable = labels.shape == times.shape and may_be_label(name)
         if usable and tells_series_apart(np.unique(labels, return_inverse=True)[1], times):
             return name
     return None if known in columns else known

@@ -11,6 +11,8 @@ from covary.engine.dates import parts
 from covary.files.tables.reading import Cells, Column
 
 WIDEST = 64  # bytes of a cell that `Packed.array` can hold
+_EXACT_DIGITS = 15
+_POWERS = np.array([float(10**places) for places in range(_EXACT_DIGITS + 1)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,9 @@ class Packed(Sequence[str]):
         if content.translate(None, b"0123456789+-eE\0" + mark.encode()):
             return None
         values = np.full(len(self), np.nan)
+        if (short := _short_decimals(texts, mark)) is not None:
+            values[given] = short
+            return values
         try:
             with np.errstate(over="ignore"):
                 values[given] = np.frombuffer(content.replace(b",", b"."), texts.dtype)
@@ -64,6 +69,27 @@ class Packed(Sequence[str]):
         """Each cell's bytes before its place, and the rest."""
         at = self.starts + places
         return Packed(self.content, self.starts, at), Packed(self.content, at, self.ends)
+
+
+def _short_decimals(texts: Column, mark: str) -> Column | None:
+    """Up to 15 digits and their power of ten are both exact, so one division rounds rightly."""
+    if texts.itemsize > _EXACT_DIGITS:
+        return None
+    letters = np.ascontiguousarray(texts.view(np.uint8).reshape(-1, texts.itemsize).T)
+    digits, is_mark, negative = letters - ord("0"), letters == ord(mark), letters[0] == ord("-")
+    is_digit = digits < 10
+    known = is_digit | is_mark | (letters == 0)
+    known[0] |= negative
+    if not (known.all() and is_digit.any(0).all()) or (is_mark.sum(0, np.uint8) > 1).any():
+        return None
+    whole, places, past = np.zeros(len(texts)), np.zeros(len(texts), np.uint8), is_mark[0].copy()
+    for digit, counts, marked in zip(digits, is_digit, is_mark, strict=True):
+        whole *= 1 + 9 * counts.view(np.uint8)
+        whole += digit * counts
+        past |= marked
+        places += past & counts
+    whole /= _POWERS[places]
+    return np.negative(whole, where=negative, out=whole)
 
 
 def distinct(cells: Cells) -> tuple[list[str], Column]:

@@ -15,6 +15,7 @@ from covary.files.tables.reading import MAX_COLUMNS, Column, Reading, Row, flag,
 from covary.files.tables.stamps import is_date
 
 _ONE_COLUMN = "\x1f"  # a separator that no table holds
+_REMARK = re.compile("# (?!of )")
 _SAMPLE_LINES, _SAMPLE_CELLS = 300, 40
 
 
@@ -65,7 +66,7 @@ def _starts(rows: list[Row]) -> list[int]:
 def _separator(text: str, reading: Reading) -> str:
     stream: Iterator[str] = io.StringIO(text[: 1 << 22], newline=None)
     stream = islice(stream, max((reading.header or 1) - 1, 0), None)
-    filled = (line.rstrip("\n") for line in stream if line.strip() and not line.startswith("# "))
+    filled = (line.rstrip("\n") for line in stream if line.strip() and not _REMARK.match(line))
     lines = list(islice(filled, _SAMPLE_LINES))
     longest = max(lines, key=len, default="")
     if len(longest) > MAX_COLUMNS:

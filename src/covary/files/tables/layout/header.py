@@ -13,7 +13,8 @@ _UNIT = re.compile(
     r"|\(.*\)|\[.*\]|[-=_:+ ]+|%|[°º].?|deg(rees?)?[ _]?\w{0,9}|[mck]?[mgl][23²³]?|units?|[kmg]wh?"
     r"|[hk]?pa|mb|mbar|cfs|pp[mbt]|[a-zµμ°$€]{1,4}\^?[23²³]?/[a-z]{1,3}\^?[23²³]?|.{1,6} [a-z]+-\d"
     r"|s|sec|min|h|hours|days|ft|in|kts?|knots|mph|nmi|volts|percent|meters|metres|celsius|utc|usd"
-    r"|eur|[$€£]|[ymd]{2,4}\W?(mm|dd)(\W?[dy]{2,4})?( hh.*)?|hh:mm(:ss)?|\d{1,3}[sdn]|<\w+>",
+    r"|eur|[$€£]|[ymd]{2,4}\W?(mm|dd)(\W?[dy]{2,4})?( hh.*)?|hh:mm(:ss)?|\d{1,3}[sdn]|<\w+>"
+    r"|yr|mo|dy|hr|mn",
     re.IGNORECASE,
 )
 
@@ -134,16 +135,17 @@ def _first_of_several(top: Top, last: int, lines: list[int]) -> int:
     rows, block = top.rows, [last]
     for i in range(last - 1, max(last - 6, -1), -1):
         wide = top.width in (len(rows[i]), len(_uncommented(rows[i])))
+        wide = wide or (i == last - 1 and _is_units(top, rows[last], rows[i]))
         if not wide or lines[i + 1] > lines[i] + 1 or top.is_title(rows[i]):
             break
         block.append(i)
     named = [i for i in block if i == block[-1] or not _is_units(top, rows[i], rows[i - 1])]
-    for i in named:
+    for i in sorted(named, key=lambda i: not (0 in top.dated and is_time_name(rows[i][0]))):
         if _is_whole(top, rows[i]) and _is_names(top, rows[i]):
             return i
     # Names that repeat are told apart by the rows above, as Close and High are by their tickers.
     joined = (i for i in named if _is_whole(top, _joined([rows[j] for j in named[::-1] if j >= i])))
-    return next(joined, last)
+    return next(joined, named[0])
 
 
 def _joined(rows: list[Row]) -> Row:

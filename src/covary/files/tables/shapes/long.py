@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covary.data.labels import advice_on, tells_series_apart, times_repeat
+from covary.data.labels import advice_on, may_be_label, tells_series_apart, times_repeat
 from covary.data.roles import why_not_measured
 from covary.engine.dates.changes import clock_changes
 from covary.files.tables.cells import sample_of
@@ -14,8 +14,8 @@ from covary.files.tables.words import YEAR, is_named
 
 def label_of(table: Table, cells: dict[str, Cells], reading: Reading) -> str | None:
     """The column that tells apart the rows of one date, if there is one; with a note of it."""
-    times = _times(table)[1]
-    if times is None or not times_repeat(times):
+    counter, times = _times(table)
+    if times is None or (counter and not is_named(counter, YEAR)) or not times_repeat(times):
         return None
     times = times[np.argsort(table.lines)]  # as the cells are
     for name, own in cells.items():
@@ -23,7 +23,7 @@ def label_of(table: Table, cells: dict[str, Cells], reading: Reading) -> str | N
             return None
         sample = sample_of(own)
         few = len(set(sample)) < len(sample) and name not in (table.date_column, *table.times)
-        if few and tells_series_apart(distinct(own)[1], times):
+        if few and may_be_label(name) and tells_series_apart(distinct(own)[1], times):
             reading.note(advice_on(name))
             return name
     return None
