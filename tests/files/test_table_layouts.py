@@ -52,6 +52,9 @@ LAYOUTS = {
     "German parts": ("Jahr;Monat;Tag;x\n", "{t:%Y;%m;%d};{x}", DAYS),
     "no header": ("# A record, with notes\n", "{t:%Y %m} {x}", MONTHS),
     "unnamed months": ("Factors\n\n,x,y\n", "{t:%Y%m},{x},1", MONTHS),
+    "prose above": ("# Notes\n#  date value\n#  of record mean\n", "{t:%Y %m} {x} 1 -1", MONTHS),
+    "a name to spare": ("time,x,Currency,Zone A\n", "{t},{x},EUR", HOURS),
+    "periods above": ("From;To;Height\n1990-01-01;2020-01-01;73\n\nDatum;Tid (UTC);x\n", "{t:%F;%T};{x}", HOURS),
     "flags": ("period\tx\n", "{t:%Y}M{t:%m}\t{x} p", MONTHS),
 }  # fmt: skip
 
@@ -145,6 +148,19 @@ def test_grids():
     found = load(grid(["year", "month", *(f"d{d + 1}" for d in range(31))], rows), stack=True)
     np.testing.assert_array_equal(found.dates, DAYS[:59])
     np.testing.assert_array_equal(found.columns["value"], values[:59])
+
+
+def test_a_grid_with_no_header_and_its_code_below():
+    rows = [f"{1990 + i} " + " ".join(map(str, own)) for i, own in enumerate(X.reshape(6, 12))]
+    content = "\n".join(["1990 1996", *rows, "1996" + " -99.99" * 12, "-99.99", "An index"])
+    np.testing.assert_array_equal(load(content, stack=True).columns["value"], X)
+
+
+def test_a_long_table_of_years_with_an_empty_column():
+    found = load("geo,period,x,flag\nA,2000,1,\nA,2001,3,\nB,2001,5,\nB,2002,4,\n", by="geo")
+    assert list(found.columns) == ["period", "A", "B"]
+    expected = [[2000, 2001, 2002], [1, 3, NAN], [NAN, 5, 4]]
+    np.testing.assert_array_equal(list(found.columns.values()), expected)
 
 
 def test_years_across_make_a_series_of_each_row():

@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from covary.files.tables.cells import is_value, is_word
+from covary.files.tables.layout.conventions import LONE_CODE
 from covary.files.tables.layout.header import Header
 from covary.files.tables.layout.top import Top
 from covary.files.tables.reading import Column, Reading, Row, counted, flag, said
@@ -85,6 +86,8 @@ def _is_remark(row: Row, top: Top, *, set_apart: bool) -> bool:
         return True
     if not any(top.valued):
         return False
+    if top.width > 3 and len(row) == 1 and LONE_CODE.fullmatch(row[0]):
+        return True
     values, words = top.tally(row)
     misshapen = len(row) != top.width
     if top.is_comment(row) or not any(map(is_value, row)):

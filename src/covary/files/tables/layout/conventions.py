@@ -42,6 +42,7 @@ _ENERGY_PLUS = {
 _OF_MISSING = re.compile(
     r"missing|no.?data|fill.?value|not available|fehl(wert|end|kenn)|manquant|ontbre", re.IGNORECASE
 )
+LONE_CODE = re.compile(r"-99+(\.[09]+)?")  # on a line of its own, below a grid
 _CODE = re.compile(r"(?<![\w.-])(-9+|-?99+|-1)(\.[09]+)?(?!\.?\d|-\d)")
 
 
@@ -62,5 +63,5 @@ def standard_header(rows: Sequence[Row], reading: Reading) -> tuple[Row, int] | 
 def note_stated_codes(remarks: Sequence[Row], reading: Reading) -> None:
     """Keep the codes of lines such as "Missing values are -99.99"."""
     for text in (" ".join(row)[:1000] for row in remarks):
-        if _OF_MISSING.search(text):
+        if _OF_MISSING.search(text) or LONE_CODE.fullmatch(text):
             reading.stated_codes |= {float(code[0]) for code in _CODE.finditer(text)}

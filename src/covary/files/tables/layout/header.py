@@ -45,7 +45,18 @@ def find_header(rows: list[Row], lines: list[int], reading: Reading) -> Header:
     while start < len(top.rows) - 1 and _is_units(top, top.rows[start], top.rows[place]):
         start += 1
     names = _names(top, place, start, lines, reading)
+    if _has_a_name_to_spare(top, names, start) and reading.separator != " ":
+        reading.note(f"Left out the header's last name, {quoted(names[-1])}, which has no cells.")
+        names = names[:-1]
     return Header(top, place, names, start)
+
+
+def _has_a_name_to_spare(top: Top, names: Row, start: int) -> bool:
+    """Whether a header ends with a remark, and is not one in which a name was cut at its comma."""
+    rows = top.rows[start:]
+    if not top.dated or len(rows) < 10 or {len(row) + 1 for row in rows} != {len(names)}:
+        return False
+    return not any(_UNIT.fullmatch(n) or n.count("(") != n.count(")") for n in names)
 
 
 def _guess(top: Top, lines: list[int], reading: Reading) -> tuple[int | None, int]:
@@ -91,14 +102,19 @@ def _first_data(top: Top) -> int:
         if full or top.names_periods(rows[i]) or (words and is_time_name(rows[i][0])):
             return next(j for j in range(i + 1, sure + 1) if top.is_data(rows[j]))
     # Without a header, the table begins where its rows take their width.
-    apart = all(len(row) != top.width and not is_value(row[0]) for row in rows[data:sure])
+    apart = all(
+        3 * len(row) < top.width or (len(row) != top.width and not is_value(row[0]))
+        for row in rows[data:sure]
+    )
     return sure if apart and top.valued[0] == 0 else data
 
 
 def _is_names(top: Top, row: Row) -> bool:
     values, words = top.tally(row)
     if top.is_comment(row):
-        return len(_uncommented(row)) == top.width or row[0] == "#" * (len(row) == top.width)
+        # A lone # names a column of row numbers, unless it is one comment among others.
+        numbers = row[0] == "#" and sum(map(top.is_comment, top.rows)) == 1
+        return top.width == len(row if numbers and len(row) <= top.width else _uncommented(row))
     if (is_time_name(row[0]) and len(row) >= top.width - 1) or top.names_periods(row):
         return True
     # Beside a word, a missing value marks a row of data; so does a text cell seen again below.

@@ -59,7 +59,9 @@ class Top:
     def fits(self, row: Row) -> bool:
         """Whether a row is data beyond doubt, as a line of details about the site is not."""
         values, words = self.tally(row)
-        shaped = len(row) == self.width and all(is_date(row[i]) for i in self.dated[:1])
+        shaped = len(row) == self.width and all(
+            is_date(row[i]) == (i in self.dated) for i in self.valued[:3] if row[i]
+        )
         return bool(shaped and values and not words and row[self.valued[0]] and self.is_data(row))
 
     def is_labelled(self, row: Row) -> bool:
