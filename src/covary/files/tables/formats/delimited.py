@@ -98,7 +98,8 @@ def _score(rows: list[list[str]], separator: str) -> tuple[bool, bool, float, fl
     blank = sum(cell in MISSING or bool(NO_NUMBER.fullmatch(cell)) for cell in cells)
     share = (blank + sum(map(is_value, cells))) / len(cells)
     first = rows.index(even[0])
-    named = bool(valued) and first > 0 and len(rows[first - 1]) == width
+    spare = separator != " " and width > 2  # a header may end with a remark
+    named = bool(valued) and first > 0 and len(rows[first - 1]) in (width, width + spare)
     # Spaces also stand between words, and between a number and its unit.
     if separator == " " and not (valued and (named or share == 1 or first == 0 or width > 2)):
         return None
