@@ -9,24 +9,27 @@ from statistics import mode
 
 import numpy as np
 
-from covary.files.tables.cells import MISSING, is_date, is_value, number
+from covary.files.tables.cells import MISSING, NO_NUMBER, is_value, number
+from covary.files.tables.formats.aligned import fill_blanks
 from covary.files.tables.reading import MAX_COLUMNS, Column, Reading, Row, flag, quoted
+from covary.files.tables.stamps import is_date
 
 _ONE_COLUMN = "\x1f"  # a separator that no table holds
+_REMARK = re.compile("# (?!of )")
 _SAMPLE_LINES, _SAMPLE_CELLS = 300, 40
 
 
 def split(text: str, reading: Reading) -> tuple[list[Row], Column]:
     """Every row, blank or not, and the line on which each starts."""
-    if declared := re.match(r'"?sep=([^"\n])"?(?=\n)', text):  # as Excel writes it
+    if declared := re.match(r'"?sep=([^"\r\n])"?(?=[\r\n])', text):  # as Excel writes it
         text = text[declared.end() :]
         reading.separator = reading.separator or declared[1]
     separator = reading.separator = reading.separator or _separator(text, reading)
     # The added blank line is a row of its own unless a quotation mark is left open.
-    text += "\n\n"
+    text = text.removesuffix("\r") + "\n\n"
     rows: list[Row] = []
     try:
-        rows.extend(map(tuple, _reader(io.StringIO(text), separator)))
+        rows.extend(map(tuple, _reader(io.StringIO(text, newline=""), separator)))
     except csv.Error:
         raise reading.error(
             f"a cell of over {csv.field_size_limit():,} characters. Look for a quotation mark "
@@ -34,7 +37,9 @@ def split(text: str, reading: Reading) -> tuple[list[Row], Column]:
             _starts(rows)[-1],
         ) from None
     reading.check_width(max(map(len, rows)))
-    if len(rows) == text.count("\n"):
+    if len(rows) == sum(map(text.count, "\r\n")):
+        if separator == " ":
+            fill_blanks(rows, text, reading)
         return rows, np.arange(1, len(rows) + 1)
     starts = _starts(rows)
     if rows[-1]:
@@ -54,13 +59,14 @@ def _starts(rows: list[Row]) -> list[int]:
     """The line of each row, and the one after the last."""
     starts = [1]
     for row in rows:
-        starts.append(starts[-1] + 1 + "".join(row).count("\n"))
+        starts.append(starts[-1] + 1 + sum(map("".join(row).count, "\r\n")))
     return starts
 
 
 def _separator(text: str, reading: Reading) -> str:
-    stream = islice(io.StringIO(text[: 1 << 22]), max((reading.header or 1) - 1, 0), None)
-    filled = (line.rstrip("\n") for line in stream if line.strip() and not line.startswith("# "))
+    stream: Iterator[str] = io.StringIO(text[: 1 << 22], newline=None)
+    stream = islice(stream, max((reading.header or 1) - 1, 0), None)
+    filled = (line.rstrip("\n") for line in stream if line.strip() and not _REMARK.match(line))
     lines = list(islice(filled, _SAMPLE_LINES))
     longest = max(lines, key=len, default="")
     if len(longest) > MAX_COLUMNS:
@@ -85,13 +91,15 @@ def _score(rows: list[list[str]], separator: str) -> tuple[bool, bool, float, fl
     rows of one width. None if the separator does not cut most rows."""
     valued = [i for i, row in enumerate(rows) if any(map(is_value, row[:_SAMPLE_CELLS]))]
     body = [rows[i] for i in valued] or rows
-    if not body or (width := mode(map(len, reversed(body)))) < 2:
+    if not body or (width := mode(map(len, reversed(body[-100:])))) < 2:
         return None
     even = [row for row in body if len(row) == width]
     cells = [cell for row in even[-30:] for cell in row[:_SAMPLE_CELLS]]
-    share = sum(cell in MISSING or is_value(cell) for cell in cells) / len(cells)
+    blank = sum(cell in MISSING or bool(NO_NUMBER.fullmatch(cell)) for cell in cells)
+    share = (blank + sum(map(is_value, cells))) / len(cells)
     first = rows.index(even[0])
-    named = bool(valued) and first > 0 and len(rows[first - 1]) == width
+    spare = separator != " " and width > 2  # a header may end with a remark
+    named = bool(valued) and first > 0 and len(rows[first - 1]) in (width, width + spare)
     # Spaces also stand between words, and between a number and its unit.
     if separator == " " and not (valued and (named or share == 1 or first == 0 or width > 2)):
         return None
