@@ -1,3 +1,5 @@
+import csv
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -26,6 +28,15 @@ def test_pieces_make_up_the_sample(tmp_path, monkeypatch, suffix, piece):
 def test_a_name_is_not_written_as_a_formula(tmp_path):
     write_sample(Sample(cv.Inputs(**{"=1+1": MODEL, "a,b": MODEL}), 2, None, 1), tmp_path / "o.csv")
     assert list(pd.read_csv(tmp_path / "o.csv")) == ["step", "'=1+1", "a,b"]
+
+
+@pytest.mark.parametrize("end", ["\r", "\n", "\r\n"])
+def test_a_name_with_a_line_break_starts_no_row(tmp_path, end):
+    name, path = f"a{end}=1+1", tmp_path / "o.csv"
+    write_sample(Sample(cv.Inputs(**{name: MODEL, "b": MODEL}), 2, None, 1), path)
+    with path.open(newline="") as file:
+        assert [row[0] for row in csv.reader(file)] == ["step", "0", "1"]
+    assert list(cv.read_table(path)) == ["step", name, "b"]
 
 
 def test_a_sample_larger_than_the_disk_is_refused(tmp_path):

@@ -42,7 +42,7 @@ class Run(NamedTuple):
 
 
 def in_python(code, names):
-    """What was printed or warned of, and the value of each expression."""
+    """What was printed or warned of, and each result but those to which the code gives gaps."""
     values, printed = [], io.StringIO()
     with contextlib.redirect_stdout(printed), warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -57,9 +57,13 @@ def in_python(code, names):
             if isinstance(statement, ast.Expr):
                 values.append(eval(compile(ast.Expression(statement.value), "page", "eval"), names))
             else:
+                before = dict(names)
                 exec(compile(ast.Module([statement], []), "page", "exec"), names)
+                if "np.nan" not in ast.unparse(statement):
+                    new = (own for name, own in names.items() if own is not before.get(name))
+                    values += filter(is_array, new)
     pyplot.close("all")
-    return printed.getvalue(), [*values, *filter(is_array, names.values())]
+    return printed.getvalue(), values
 
 
 def in_shell(code):

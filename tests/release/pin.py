@@ -79,6 +79,12 @@ def pinned(name):
     return json.loads(path.read_text()) if path.exists() else {}
 
 
+def signatures():
+    """Each name's first signature, and every later one that added an argument."""
+    later = pinned("later_interface")
+    return {name: [first, *later.get(name, [])] for name, first in pinned("interface").items()}
+
+
 def write(name, entries):
     lines = (
         f"{json.dumps(key)}: {json.dumps(own, ensure_ascii=False)}"
@@ -101,3 +107,8 @@ if __name__ == "__main__":
     logs = {path.stem: first_events(cv.load(path)) for path in HERE.glob("logs/*.json")}
     write("events", logs | pinned("events"))
     write("interface", {name: parameters_at(name) for name in public_names()} | pinned("interface"))
+    later = pinned("later_interface")
+    for name, known in signatures().items():
+        if parameters_at(name) not in known:
+            later.setdefault(name, []).append(parameters_at(name))
+    write("later_interface", later)

@@ -17,6 +17,7 @@ from tests.release.pin import (
     parameters_of,
     pinned,
     public_names,
+    signatures,
 )
 
 VALUES = pinned("values")
@@ -73,12 +74,16 @@ def test_the_comparison_finds_each_kind_of_break(later, broken):
 
 
 def test_every_name_and_argument_is_still_there():
-    found = {name: breaks(own, parameters_at(name)) for name, own in pinned("interface").items()}
+    found = {
+        name: [broken for own in known for broken in breaks(own, parameters_at(name))]
+        for name, known in signatures().items()
+    }
     assert {name: own for name, own in found.items() if own} == {}
 
 
-def test_every_public_name_is_pinned():
-    assert set(public_names()) - pinned("interface").keys() == set()
+def test_every_public_name_and_argument_is_pinned():
+    known = signatures()
+    assert [name for name in public_names() if parameters_at(name) not in known.get(name, [])] == []
 
 
 def test_every_public_name_is_in_the_manual():
