@@ -124,7 +124,6 @@ def test_gaps_and_runs_make_no_turns():
         (WALK, {"circular": 0}, "above 0"),
         (WALK, {"circular": True}, "period"),
         (WALK, {"circular": 24}, "lies from 0 to 24"),
-        (np.append(WALK, 999), {"circular": 360}, "holds 999"),
         (WALK, {"circular": 360, "bounds": (-5, 400)}, "no bounds"),
         ({"a": WALK, "b": WIND}, {"circular": 360}, "{'b': 360}"),
         ({"a": WALK, "b": WIND}, {"circular": {"c": 360}}, "no column 'c'"),
@@ -133,6 +132,14 @@ def test_gaps_and_runs_make_no_turns():
 def test_bad_periods(data, options, message):
     with pytest.raises(cv.CovaryError, match=message):
         cv.fit(data, **options)
+
+
+def test_a_code_among_angles_is_refused_and_named_as_one():
+    with (
+        pytest.warns(cv.FitWarning, match=r"missing=\[999\]"),
+        pytest.raises(cv.CovaryError, match="holds 999"),
+    ):
+        cv.fit(np.append(WALK, 999), circular=360)
 
 
 def test_check_takes_0_and_360_for_one_direction():

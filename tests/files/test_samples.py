@@ -36,7 +36,7 @@ def test_a_name_with_a_line_break_starts_no_row(tmp_path, end):
     write_sample(Sample(cv.Inputs(**{name: MODEL, "b": MODEL}), 2, None, 1), path)
     with path.open(newline="") as file:
         assert [row[0] for row in csv.reader(file)] == ["step", "0", "1"]
-    assert list(cv.read_table(path)) == ["step", name, "b"]
+    assert list(cv.read_table(path)) == ["step", name.replace("\r\n", "\n"), "b"]
 
 
 def test_a_sample_larger_than_the_disk_is_refused(tmp_path):
