@@ -97,6 +97,7 @@ def test_stamps(cells, expected):
         ("k,x\n1,PT1M3S\n2,1h 2m\n3,1 days 00:00:01", {}, [63, 3720, 86_401]),
         ("date,x\n2020-01-01,1\ndate,x\n# a pause\n2020-01-02,2", {}, [1, 2]),
         ("year   x   y\n2000  11  12\n2001      13\n2002  14  15\n2003  16  17", {}, [11, NAN, 14, 16]),
+        ("x,y\n1,2\n//,3\n// a pause\n//,//\n#7,1\n4,5\n6,7", {}, [1, NAN, NAN, 4, 6]),
         ("date,x\n2020-01-01,1\n2020-01-02,dry\n2020-01-03,3", {"missing": "dry"}, [1, NAN, 3]),
     ],
 )  # fmt: skip
@@ -181,6 +182,8 @@ def test_years_across_make_a_series_of_each_row():
         ("a,b\n1,2", {"missing": [None]}, "numbers or words"),
         ("k,x\na,(1.1)\nb,-2\nc,3", {}, r"line 2: .*'\(1.1\)'"),
         ("k,x\na,1\nb,T\nc,3", {}, "--missing T"),
+        ("x,y\n1,2\n#DIV/0!,3\n4,5\n6,7", {}, "line 3: .*#DIV/0!"),
+        pytest.param("Some prose\n" * 299 + table("date,x\n", "{t:%F},{x}", DAYS), {}, "--header", id="low"),
     ],
 )  # fmt: skip
 def test_what_is_refused(content, options, message):

@@ -74,9 +74,22 @@ def _separator(text: str, reading: Reading) -> str:
         lines = lines[: max((1 << 19) // len(longest), 5)]
     scores = {mark: score for mark in "\t;|, " if (score := _score(_cut(lines, mark), mark))}
     best = max(scores, key=scores.__getitem__, default=_ONE_COLUMN)
+    if best == _ONE_COLUMN and len(lines) == _SAMPLE_LINES and not any(map(is_value, lines)):
+        _refuse_a_lower_table(text, reading)
     if best not in "\t;|":
         return _whole_or_cut(lines, best, reading)
     return best
+
+
+def _refuse_a_lower_table(text: str, reading: Reading) -> None:
+    """If the text ends in rows of values, although its first lines are prose."""
+    last = [line for line in text[-(1 << 16) :].splitlines() if line.strip()][-5:]
+    scores = (_score(_cut(last, mark), mark) for mark in "\t;|, ")
+    if reading.header is None and any(score and score[2] >= 0.5 for score in scores):
+        raise reading.error(
+            "the table begins too far down to be found. Give the header's line with --header "
+            "(in Python, header=)."
+        )
 
 
 def _cut(lines: list[str], separator: str) -> list[list[str]]:

@@ -34,7 +34,7 @@ def body_of(
         asides = np.array(
             [
                 (row in above and any(header.top.valued))
-                or (row[0] in marked and (len(row) != full or row[0].startswith("# ")))
+                or (row[0] in marked and _is_aside(row, full, header.top))
                 for row in body
             ]
         )
@@ -48,6 +48,10 @@ def body_of(
     if not body:
         raise reading.error("it is empty: there are no rows of values below the header.")
     return body, lines
+
+
+def _is_aside(row: Row, full: int, top: Top) -> bool:
+    return top.is_comment(row) and (len(row) != full or row[0].startswith("# "))
 
 
 def _end(rows: list[Row], lines: Column, start: int, top: Top, reading: Reading) -> int:

@@ -11,11 +11,17 @@ from covary.files.tables.stamps import is_date
 from covary.files.tables.words import is_time_name
 
 COMMENT = re.compile(r"(#+|%+|//+|!)\s*")
+_FAILED_FORMULA = re.compile(r"#[A-Z][A-Z/0]+[!?]")
 SAMPLE_ROWS, _SAMPLE_CELLS = 300, 80
 
 
 def is_comment(row: Row) -> bool:
-    return bool(COMMENT.match(row[0])) and row[0] not in MISSING
+    """Not if it is // for a missing number, or a spreadsheet's #DIV/0!, beside other values."""
+    if not COMMENT.match(row[0]) or row[0] in MISSING or _FAILED_FORMULA.fullmatch(row[0]):
+        return False
+    others = [cell.strip() for cell in row[1:_SAMPLE_CELLS]]
+    beside_values = any(others) and all(_is_blank(cell) or is_value(cell) for cell in others)
+    return not (beside_values and NO_NUMBER.fullmatch(row[0]))
 
 
 class Top:
