@@ -182,7 +182,8 @@ def test_years_across_make_a_series_of_each_row():
         ("a,b\n1,2", {"missing": [None]}, "numbers or words"),
         ("k,x\na,(1.1)\nb,-2\nc,3", {}, r"line 2: .*'\(1.1\)'"),
         ("k,x\na,1\nb,T\nc,3", {}, "--missing T"),
-        ("x,y\n1,2\n#DIV/0!,3\n4,5\n6,7", {}, "line 3: .*#DIV/0!"),
+        ("x,y\n1,2\n#DIV/0!,3\n4,5\n6,7", {}, "line 3: .*--missing '#DIV/0!'"),
+        ("k,x\na,1\nb,$(pwd)\nc,3", {}, r"--missing '\$\(pwd\)'"),
         pytest.param("Some prose\n" * 299 + table("date,x\n", "{t:%F},{x}", DAYS), {}, "--header", id="low"),
     ],
 )  # fmt: skip

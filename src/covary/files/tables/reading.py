@@ -1,5 +1,8 @@
 """What the steps of reading one file share: its options, its notes and its messages."""
 
+import json
+import re
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -94,8 +97,9 @@ class Reading:
 
 def flag(name: str, value: str | float) -> str:
     """An option in both its forms."""
-    python = f'"{value}"' if isinstance(value, str) else value
-    shell = python if value == ";" or " " in str(value) else value
+    python = json.dumps(value, ensure_ascii=False)
+    # The value may be a file's cell, and the advice is there to be pasted into a shell.
+    shell = python if re.fullmatch(r"[\w;]*[ ;][\w ;]*", str(value)) else shlex.quote(str(value))
     return f"--{name} {shell} (in Python, {name}={python})"
 
 
