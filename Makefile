@@ -3,6 +3,9 @@ BIN := .venv/bin
 
 KEEP_COMPILED := JAX_COMPILATION_CACHE_DIR=$(CURDIR)/build/jax JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0.1
 
+# Tests start many processes, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 # The test workers fill the cores, and idle BLAS threads would spin on them.
 examples test conformance test-all test-newest test-oldest: export OPENBLAS_NUM_THREADS = 1
 

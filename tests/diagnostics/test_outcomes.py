@@ -158,6 +158,20 @@ def test_a_learned_base_is_advised_for_a_form_that_a_normal_one_lacks():
     report = quick(SLOW, x)
     assert not report.passed
     assert "dependence='best'" in report.verdict
+    assert "pass simulate=" in report.verdict
+    verdict = quick(SLOW, x, simulate=lambda path: 100 + path[0]).verdict
+    assert "Your own outcome is on target." in verdict
+    assert "pass simulate=" not in verdict
+
+
+def test_a_rejection_names_a_users_outcome_that_is_off_target_by_chance():
+    def spill(path):
+        return np.maximum(path - X.max() + 0.01, 0).sum()
+
+    report = quick(SHORT, np.sort(X), simulate=spill)
+    assert not report.passed
+    assert not report.outcomes.loc["spill", "rejects"]
+    assert "perhaps by chance: your outcome 'spill'" in report.verdict
 
 
 def test_a_result_that_is_often_zero_is_off_target_beyond_a_factor_of_two():

@@ -55,6 +55,7 @@ LAYOUTS = {
     "prose above": ("# Notes\n#  date value\n#  of record mean\n", "{t:%Y %m} {x} 1 -1", MONTHS),
     "a name to spare": ("time,x,Currency,Zone A\n", "{t},{x},EUR", HOURS),
     "periods above": ("From;To;Height\n1990-01-01;2020-01-01;73\n\nDatum;Tid (UTC);x\n", "{t:%F;%T};{x}", HOURS),
+    "time code": ("Date,Time code,x\n", "{t:%Y/%m/%d},{h},{x}", HOURS),
     "flags": ("period\tx\n", "{t:%Y}M{t:%m}\t{x} p", MONTHS),
 }  # fmt: skip
 
@@ -103,6 +104,25 @@ def test_stamps(cells, expected):
 )  # fmt: skip
 def test_values(content, options, values):
     np.testing.assert_array_equal(load(content, **options).columns["x"], values)
+
+
+def test_remarks_beside_the_table_are_left_out():
+    lines = table("date;x;;Period:\n", "{t:%F};{x}", DAYS).splitlines()
+    lines[1:3] = [f"{line};;From 2021, checked" for line in lines[1:3]]
+    found = load("\n".join(lines))
+    assert {name: own.tolist() for name, own in found.columns.items()} == {"x": X.tolist()}
+    assert "remarks beside the table" in found.notes[0]
+    with pytest.raises(DataError, match="2 cells"):  # a number there may be data
+        load("\n".join(lines).replace("From 2021, checked", "7"))
+
+
+def test_a_short_sunday_skips_an_hour_and_says_so():
+    days = {"2021-03-27": 24, "2021-03-28": 23, "2021-03-29": 24}
+    rows = [f"{day},{h + 1},{h % 7}" for day, hours in days.items() for h in range(hours)]
+    found = load("\n".join(["date,period,x", *rows]))
+    expected = pd.date_range("2021-03-27", periods=71, freq="h", tz="Europe/Paris")
+    np.testing.assert_array_equal(found.dates, expected.tz_localize(None))
+    assert "change at 02:00" in found.notes[0]
 
 
 def test_names_that_repeat_are_joined_with_those_above():

@@ -98,3 +98,8 @@ def test_a_smooth_empirical_marginal_follows_the_data_and_passes_their_range():
     x = marginal.ppf(U)
     slopes = (marginal.cdf(x + 1e-6) - marginal.cdf(x - 1e-6)) / 2e-6
     np.testing.assert_allclose(np.exp(marginal.log_prob(x)), slopes, rtol=1e-3)
+
+
+def test_a_gap_deep_in_the_data_is_pointed_out():
+    with pytest.raises(cv.CovaryError, match="2 missing or infinite, the first at place 50"):
+        cv.Empirical([*range(50), np.nan, 3, np.nan])

@@ -29,8 +29,9 @@ _BINS = "Try more bins, or a wider window."
 _COPULA = "Try fit_copula, whose families let extremes come together."
 _FORM = (
     "The data's dependence has a form that this model lacks. It may still serve for the outcomes "
-    "that are on target: pass simulate= to see whether your own result is affected."
+    "that are on target"
 )
+_SIMULATE = ": pass simulate= to see whether your own result is affected"
 _BEST = " Or try fit with dependence='best', which can learn such forms."
 _LEARNED = "Try other cycles or covariates, if something known in advance drives the data."
 _BY_GROUP = {
@@ -115,4 +116,5 @@ def _form(report: Any) -> str:
         return _BINS
     if not is_process(model := _inner(report)):
         return _COPULA
-    return _FORM + _BEST * (not isinstance(model, LearnedSeries))
+    simulated = any(own.group == USERS for own in report._findings.outcomes)
+    return f"{_FORM}{_SIMULATE * (not simulated)}.{_BEST * (not isinstance(model, LearnedSeries))}"

@@ -45,7 +45,8 @@ def verdict(report: Any) -> str:
     found: Findings = report._findings
     test = f"at the {100 * report.level:g}% level (p = {report.p_value:.2g})"
     if not report.passed:
-        return " ".join([f"The model is rejected {test}.", *_faults(report), *report._advice])
+        parts = [*_faults(report), *_other_outcomes(report), *report._advice]
+        return " ".join([f"The model is rejected {test}.", *parts])
     missed = [own for own in worst_outcomes(found.outcomes) if not own.on_target]
     if found.differences:
         close = all(own.is_close for own in found.outcomes)
@@ -77,6 +78,19 @@ def _faults(report: Any) -> list[str]:
     if found.doubts and not misses:
         opening = "And" if found.large else "The record cannot show that this is harmless:"
         told.append(f"{opening} {_joined(worst_outcomes(found.doubts), report)}.")
+    return told
+
+
+def _other_outcomes(report: Any) -> list[str]:
+    """Those off target that `_faults` does not name; and the user's, if they are all on target."""
+    found: Findings = report._findings
+    named = [own for own in found.outcomes if own.rejects] or found.doubts
+    missed = [own for own in worst_outcomes(found.outcomes) if not own.on_target]
+    rest = [own for own in missed if own not in named]
+    told = [f"Off target too, perhaps by chance: {_joined(rest, report)}."] if rest else []
+    users = [own for own in found.outcomes if own.group == USERS]
+    if users and all(own.on_target and own not in named for own in users):
+        told.append(f"Your own {'outcomes are' if users[1:] else 'outcome is'} on target.")
     return told
 
 

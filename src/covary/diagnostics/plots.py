@@ -161,7 +161,9 @@ def plot_seasons(report: Report, ax: Axes | None = None, *, column: str | int = 
     """
     view = view_of(report, column)
     if "seasons" not in view.curves:
-        raise CovaryError("The model has no seasons to plot.")
+        cycles = " A learned base has smooth cycles in their place, which plot_paths shows."
+        learned = hasattr(report.model, "timing")
+        raise CovaryError(f"The model has no seasons to plot.{cycles * learned}")
     labels = report.model.seasons.labels  # type: ignore[attr-defined]
     complete = len(labels) == view.curves["seasons"].shape[1]
     ax = _banded(axes_or_new(ax), view, "seasons", labels if complete else None)

@@ -18,7 +18,7 @@ DRIVEN = small(cv.Normal(), terms=(HEAT, SHIFT), calendar=calendar_after(DAYS[:1
 PAIR = small(cv.Normal(), cv.Normal(), terms=(HEAT,), ties=[-9e6, -0.5, -1.1])
 RANDOM = np.random.default_rng(0)
 WEATHER = pd.DataFrame(
-    {"shift": RANDOM.choice(list("abc"), 200), "heat": RANDOM.uniform(-0.5, 3.5, 200)}, DAYS
+    {"shift": RANDOM.choice(list("abc"), 200), "heat": RANDOM.uniform(-0.1, 3.1, 200)}, DAYS
 )
 NEXT = WEATHER[100:140]
 
@@ -224,8 +224,8 @@ def test_unusable_covariates_are_refused(covariates, complaint):
 
 
 def test_covariates_far_from_those_fitted_are_warned_of_and_other_models_take_none():
-    with pytest.warns(cv.FitWarning, match="'heat' reaches 86, far outside the fitted 0 to 3"):
-        draw(covariates=NEXT.assign(heat=86))
+    with pytest.warns(cv.FitWarning, match="'heat' reaches 3.2, well outside the fitted 0 to 3"):
+        draw(covariates=NEXT.assign(heat=3.2))
     for model in (PLAIN, cv.Normal(), cv.Inputs(x=cv.Normal())):
         with pytest.raises(cv.CovaryError, match="takes no covariates"):
             draw(model, covariates=NEXT)

@@ -13,6 +13,7 @@ from covary.errors import CovaryError
 from covary.numerics import Array, Function, sigmoid, xp
 from covary.numerics.backend import primitive
 
+_SHOWN = 6  # values of a list that `brief` shows
 _softmax = primitive("softmax")(jax.nn.softmax)
 
 
@@ -32,7 +33,10 @@ class Constraint(ABC):
 
     def complaint(self, name: str, value: Array) -> str:
         """What is wrong with a concrete value that does not hold."""
-        return f"{name} must be {self.description}; found {brief(value)}"
+        told = f"{name} must be {self.description}; found {brief(value)}"
+        if np.size(value) <= _SHOWN or not (faulty := np.flatnonzero(~np.isfinite(value))).size:
+            return told
+        return f"{told}, with {len(faulty):,} missing or infinite, the first at place {faulty[0]}"
 
     @abstractmethod
     def to_free(self, value: Array) -> Array:

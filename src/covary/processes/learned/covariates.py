@@ -11,7 +11,7 @@ from covary.engine.arrays import brief, is_traced, library_for
 from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.numerics import Array
 
-_FAR = 0.25  # of the fitted range, beyond either end
+_FAR = 0.05  # of the fitted range, beyond either end: a record heat wave is no further
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Covariate:
         beyond = np.maximum(low - values, values - high)
         if beyond.max() > _FAR * (high - low):
             warn(
-                f"The covariate {self.name!r} reaches {values.flat[beyond.argmax()]:g}, far "
+                f"The covariate {self.name!r} reaches {values.flat[beyond.argmax()]:g}, well "
                 f"outside the fitted {low:g} to {high:g}. Its effect there is a guess.",
                 FitWarning,
             )

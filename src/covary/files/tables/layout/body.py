@@ -111,6 +111,19 @@ def _is_summary(row: Row, above: list[Row], top: Top) -> bool:
     return False
 
 
+def without_margin(names: Row, body: list[Row], width: int, reading: Reading) -> Row:
+    """Take off remarks that stand beside the header and a few rows, past an empty column."""
+    if not any(names[width + 1 :]) or names[width]:
+        return names
+    wide = [i for i, row in enumerate(body) if "".join(row[width:]).strip()]
+    if any(body[i][width].strip() or any(map(is_value, body[i][width:])) for i in wide):
+        return names
+    reading.note(f"Left out the remarks beside the table, from {said(names[width + 1 :])}.")
+    for i in wide:
+        body[i] = body[i][:width]
+    return names[:width]
+
+
 def even_out(
     body: list[Row], lines: Column, names: Row, header_line: int | None, reading: Reading
 ) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covary.files.tables.cells import absent, is_word
-from covary.files.tables.layout.body import body_of, even_out
+from covary.files.tables.layout.body import body_of, even_out, without_margin
 from covary.files.tables.layout.conventions import note_stated_codes, standard_header
 from covary.files.tables.layout.header import Header, find_header
 from covary.files.tables.layout.top import Top
@@ -62,6 +62,7 @@ def locate(
     note_stated_codes(rows[: header.start] + rows[after:], reading)
     reading.remarks = rows[header.place or 0 : header.start]
     names = _cleaned(header.names, body, reading) if any(header.names) else None
+    names = names and without_margin(names, body, header.top.width, reading)
     line = None if header.place is None else int(lines[header.place])
     even_out(body, kept, names or header.names, line, reading)
     return Located(names, body, kept, lines[header.start - 1] if names else kept[0])

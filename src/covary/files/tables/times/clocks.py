@@ -16,7 +16,10 @@ from covary.files.tables.times.zones import Clocks
 from covary.files.tables.values.durations import is_named_duration
 from covary.files.tables.words import HOUR, TIME, is_named, plain
 
-_PERIOD = r"(settlement |trading |delivery )?(period|interval)( id)?|sp|isp|periodo"
+_PERIOD = (
+    r"((settlement |trading |delivery |time )?(period|interval|slot)|half ?hour|time (code|block))"
+    r"( (id|no|number))?|sp|isp|periodo"
+)
 _HOURS = rf"(.* )?({HOUR})( (utc|gmt|local|lst|[a-z]{{1,3}}t))?"
 _PERHAPS = rf"(.* )?({TIME}|{HOUR}|from|von|start|begin)( .*)?|{_PERIOD}|x\d|unnamed \d+"
 _PARTS = [("minute|minutes|min|mn|mm|mi", 60), ("second|seconds|sec|ss", 1)]
@@ -26,6 +29,7 @@ class TimeOfDay(NamedTuple):
     names: list[str]  # of the columns that tell it
     clocks: Clocks
     in_digits: bool = False  # as 0630 is
+    changes: bool = False  # whether hours were counted on through a change of the clocks
 
     @property
     def seconds(self) -> Column:
@@ -75,6 +79,8 @@ def _told(found: TimeOfDay, cells: Cells) -> str:
         told += f", where {quoted(cells[0])} is {hours:02}:{minutes:02}"
     if (found.seconds == DAY).any():
         told += ". Its hour 24 is the midnight that ends the day"
+    if found.changes:
+        told += ". On a Sunday of 23 or 25 hours, the clocks were taken to change at 02:00"
     return f"{told}."
 
 
@@ -126,7 +132,8 @@ def _hours(name: str, days: Column, used: list[str], columns: dict[str, Cells]) 
     in_hour = round(float(np.nanmax(counts)) / 24.5) if is_period else 1
     if is_period and (in_hour not in (1, 2, 4, 12) or np.nanmax(counts) < 24 * in_hour):
         return None
-    seconds = (_on_the_clock(counts, days, in_hour) - is_period) * 3600 / in_hour
+    on_clock = _on_the_clock(counts, days, in_hour)
+    seconds = (on_clock - is_period) * 3600 / in_hour
     names, after = [name], [own for own in columns if own not in used]
     for (pattern, length), own in zip(_PARTS, after[after.index(name) + 1 :], strict=False):
         own = next((usual for usual in after if length == 60 and usual.lower() == "minute"), own)
@@ -140,7 +147,8 @@ def _hours(name: str, days: Column, used: list[str], columns: dict[str, Cells]) 
     seconds = np.where(seconds < DAY + 3600, seconds, np.nan)
     different, places = np.unique(seconds, return_inverse=True)
     clocks = Clocks(different, np.full(len(different), np.nan), [""] * len(different), places)
-    return TimeOfDay(names, clocks, not is_named(name, "hour|hr") and is_named(name, TIME))
+    in_digits = not is_named(name, "hour|hr") and is_named(name, TIME)
+    return TimeOfDay(names, clocks, in_digits, not np.array_equal(on_clock, counts, equal_nan=True))
 
 
 def _on_the_clock(counts: Column, days: Column, in_hour: int) -> Column:
