@@ -1,12 +1,13 @@
 """The time and peak memory of each large feature, at its usual size and at ten times it."""
 
 import json
+from pathlib import Path
 
 from benchmarks.harness import Result, seconds
 from benchmarks.processes import run
 
 SETUP = """
-import json, resource, time, warnings
+import json, re, time, warnings
 import numpy as np
 import covary as cv
 warnings.simplefilter("ignore")
@@ -27,7 +28,8 @@ for _ in range(3):
     began = time.perf_counter()
     {work}
     times.append(time.perf_counter() - began)
-print(json.dumps([min(times[1:]), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3]))
+peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(json.dumps([min(times[1:]), int(peak) / 1e3]))
 """
 LEARNED = "cv.fit(x, dependence='learned', cycles=[24])"
 #: By name: the usual size, what comes before, and what is timed.
@@ -66,6 +68,9 @@ WORKLOADS = {
 
 def tenfold():
     """Each is a new process, which gives its peak and the better of its second and third calls."""
+    if not Path("/proc/self/status").exists():  # getrusage would give the parent's peak
+        print("    Memory is measured on Linux only.")
+        return
     for name, (usual, before, work) in WORKLOADS.items():
         (once, low), (ten, high) = (
             json.loads(run("-c", SETUP.format(n=n, before=before, work=work)))

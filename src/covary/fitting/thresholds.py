@@ -80,6 +80,7 @@ STRONGEST_FAST = 0.98  # of the partials that taking the slow parts away may lea
 # Whether marginals and base are fitted together. A long record loses little in stages.
 MOST_VALUES, MOST_VALUES_OF_SPECIAL = 200_000, 20_000  # the second where a cdf is an iteration
 MOST_PARAMETERS, MOST_WORK = 80, 2e7  # and times the values: a round costs a gradient for each
+LONG_SEARCH, HOPELESS_ORDER = 10_000, 10  # past so many values, skip orders so much worse in BIC
 WORSE_TOGETHER = 1.5  # times its misfit alone, since a named family may misfit however it is fitted
 
 # When a search has converged.

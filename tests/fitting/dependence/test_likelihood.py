@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, signal, stats
+from statsmodels.tsa.ar_model import ar_select_order
 from statsmodels.tsa.arima.model import ARIMA
 
 import covary as cv
@@ -46,6 +47,13 @@ def test_marginal_fits_reach_scipys_likelihood(truth, reference, fixed):
     assert fit.log_likelihood == pytest.approx(in_scipy(fit.model).logpdf(x).sum(), abs=1e-6)
     best = reference.logpdf(x, *reference.fit(x, **fixed)).sum()
     assert fit.log_likelihood == pytest.approx(best, abs=1e-3)
+
+
+def test_a_long_record_is_fitted_only_at_orders_near_the_best():
+    x = signal.lfilter([1, 0.8], [1], np.random.default_rng(1).normal(size=12_000))
+    fit = cv.fit(x, marginal=cv.Normal)
+    assert fit.model.order == ar_select_order(x, 30, ic="bic").ar_lags[-1]
+    assert len(fit.candidates) < fit.model.order / 2
 
 
 def test_family_order_and_parameters_are_recovered():

@@ -39,6 +39,8 @@ class Likelihood(Search):
         """Outward from the criteria's choice, until the best has its neighbours and their dips."""
         pending, start = [first := int(np.argmin(criteria))], np.append(problem.start(), lags)
         dips = {int(np.argmin(criteria[: most + 1])) for most in range(1, first + 1)}
+        if problem.count > thresholds.LONG_SEARCH:
+            dips = {p for p in dips if criteria[p] < criteria[first] + thresholds.HOPELESS_ORDER}
         slots = min(-(-(first + 2) // 4) * 4, len(lags))
         fitted: dict[int, Estimate] = {}
         while pending:
