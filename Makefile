@@ -8,6 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 # The test workers fill the cores, and idle BLAS threads would spin on them.
 examples test conformance test-all test-newest test-oldest: export OPENBLAS_NUM_THREADS = 1
+examples: export OMP_NUM_THREADS = 1
 
 .PHONY: demo examples test conformance test-all test-newest test-oldest lint docs benchmarks
 

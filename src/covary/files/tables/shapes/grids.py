@@ -101,7 +101,7 @@ def _dated(table: Table, periods: Periods) -> Grid:
             return Grid(periods, parts.later(starts, steps), [], "times of day")
         if kind == "number" and 28 <= count <= 31 and (day_of_month(table.dates) == 1).all():
             dates = parts.later(starts, DAY * (steps - steps[0]))
-            dates[dates.astype("M8[M]") != starts.astype("M8[M]")] = np.datetime64("NaT")
+            dates[dates.astype("M8[M]") != starts.astype("M8[M]")] = np.datetime64("NaT", "s")
             return Grid(periods, dates, [], "the days of a month")
         if kind == "number" and count in (24, 48, 96, 144, 288):
             # An hour's number is its time, as in a column of hours. Shorter periods start at 0:00.

@@ -57,7 +57,7 @@ def from_fields(
         daily = day is not None
     elif (day := field(_DAY_OF_YEAR, 366)) is not None:
         dates = parts.later(january, 86_400 * (day - 1))
-        dates[dates.astype("M8[Y]") != january.astype("M8[Y]")] = np.datetime64("NaT")
+        dates[dates.astype("M8[Y]") != january.astype("M8[Y]")] = np.datetime64("NaT", "s")
     elif (quarter := field("quarter|qtr|quartal|trimestre", 4)) is not None:
         dates, daily = parts.compose(years, 3 * quarter - 2, np.ones(len(year))), False
     elif (week := field("iso week", 53)) is not None:
