@@ -40,7 +40,7 @@ test-all: .venv/.has-dev
 NEWEST_PYTHON ?= python3.13
 TESTS ?= $(addprefix tests/,numerics engine studies/test_replicate.py data files release test_package.py) \
 	$(addprefix tests/fitting/,test_time.py dependence/test_likelihood.py) \
-	$(addprefix tests/processes/test_,arta.py varta.py seasonal.py)
+	$(addprefix tests/processes/test_,arta.py varta.py seasonal.py arrivals.py)
 # Old releases call what their own newer dependencies have deprecated.
 test-oldest: export PYTEST_ADDOPTS += -W ignore::DeprecationWarning
 test-newest test-oldest: test-%: build/%/.installed

@@ -94,7 +94,7 @@ def test_values_within_rounding_of_their_bound_are_fitted_without_a_numpy_warnin
 
 
 def test_five_weekly_dates_with_a_gap_are_not_monthly():
-    dates = np.delete(np.datetime64("2024-01-01") + 35 * np.arange(12), 4)
+    dates = np.delete(np.datetime64("2024-01-01") + np.timedelta64(35, "D") * np.arange(12), 4)
     np.testing.assert_array_equal(calendar_of(dates).steps(dates), np.delete(np.arange(12), 4))
 
 

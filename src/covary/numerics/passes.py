@@ -87,7 +87,7 @@ def running_sum(x: Array, start: Array) -> Array:
     XLA's own makes several passes, which are slow, but keep float32 accurate.
     """
     if not IN_CPU_KERNEL.value:
-        return start + lax.cummax(jnp.cumsum(x, axis=0))
+        return jnp.expand_dims(start, 0) + lax.cummax(jnp.cumsum(x, axis=0))
     return tight_scan(lambda total, own: (total + own,) * 2, start, x)[1]
 
 
