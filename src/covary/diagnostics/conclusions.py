@@ -29,7 +29,7 @@ _SENTENCES = {
 def headline(report: Any) -> str:
     """How many outcomes are on target, and the worst; or else the user's, or the queue."""
     outcomes = report._findings.outcomes
-    missed = [own for own in worst_outcomes(outcomes) if not own.on_target]
+    missed = _off_target(outcomes)
     count = (
         f"{len(outcomes) - len(missed)} of {len(outcomes)}" if missed else f"All {len(outcomes)}"
     )
@@ -47,7 +47,7 @@ def verdict(report: Any) -> str:
     if not report.passed:
         parts = [*_faults(report), *_other_outcomes(report), *report._advice]
         return " ".join([f"The model is rejected {test}.", *parts])
-    missed = [own for own in worst_outcomes(found.outcomes) if not own.on_target]
+    missed = _off_target(found.outcomes)
     if found.differences:
         close = all(own.is_close for own in found.outcomes)
         size = "are too small to change an outcome" if close else "move no outcome beyond chance"
@@ -64,6 +64,10 @@ def verdict(report: Any) -> str:
     if not is_process(report.model):
         cause = "The model's rows are independent: if the data's are in time order, use a process."
     return f"{told} But {_joined(missed, report)}. {cause}"
+
+
+def _off_target(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    return [own for own in worst_outcomes(outcomes) if not own.on_target]
 
 
 def _faults(report: Any) -> list[str]:
@@ -85,8 +89,7 @@ def _other_outcomes(report: Any) -> list[str]:
     """Those off target that `_faults` does not name; and the user's, if they are all on target."""
     found: Findings = report._findings
     named = [own for own in found.outcomes if own.rejects] or found.doubts
-    missed = [own for own in worst_outcomes(found.outcomes) if not own.on_target]
-    rest = [own for own in missed if own not in named]
+    rest = [own for own in _off_target(found.outcomes) if own not in named]
     told = [f"Off target too, perhaps by chance: {_joined(rest, report)}."] if rest else []
     users = [own for own in found.outcomes if own.group == USERS]
     if users and all(own.on_target and own not in named for own in users):

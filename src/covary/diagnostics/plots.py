@@ -12,6 +12,7 @@ from covary.diagnostics.views import ColumnView
 from covary.engine.arrays import as_count, brief
 from covary.errors import CovaryError
 from covary.numerics import Array
+from covary.processes.learned.series import LearnedSeries
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -162,7 +163,7 @@ def plot_seasons(report: Report, ax: Axes | None = None, *, column: str | int = 
     view = view_of(report, column)
     if "seasons" not in view.curves:
         cycles = " A learned base has smooth cycles in their place, which plot_paths shows."
-        learned = hasattr(report.model, "timing")
+        learned = isinstance(report.model, LearnedSeries)
         raise CovaryError(f"The model has no seasons to plot.{cycles * learned}")
     labels = report.model.seasons.labels  # type: ignore[attr-defined]
     complete = len(labels) == view.curves["seasons"].shape[1]

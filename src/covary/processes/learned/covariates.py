@@ -11,7 +11,7 @@ from covary.engine.arrays import brief, is_traced, library_for
 from covary.errors import CovaryError, DataError, FitWarning, warn
 from covary.numerics import Array
 
-_FAR = 0.05  # of the fitted range, beyond either end: a record heat wave is no further
+_FAR = 0.05  # of the fitted range, beyond either end: a record heat wave may be only 7% beyond
 
 
 @dataclass(frozen=True)

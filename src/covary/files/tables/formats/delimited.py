@@ -14,6 +14,7 @@ from covary.files.tables.formats.aligned import fill_blanks
 from covary.files.tables.reading import MAX_COLUMNS, Column, Reading, Row, flag, quoted
 from covary.files.tables.stamps import is_date
 
+_SEPARATORS = "\t;|, "
 _ONE_COLUMN = "\x1f"  # a separator that no table holds
 _REMARK = re.compile("# (?!of )")
 _SAMPLE_LINES, _SAMPLE_CELLS = 300, 40
@@ -72,9 +73,10 @@ def _separator(text: str, reading: Reading) -> str:
     if len(longest) > MAX_COLUMNS:
         reading.check_width(max(map(re.sub(r'"[^"]*"', "", longest).count, "\t;|")) + 1)
         lines = lines[: max((1 << 19) // len(longest), 5)]
-    scores = {mark: score for mark in "\t;|, " if (score := _score(_cut(lines, mark), mark))}
+    scores = {mark: score for mark in _SEPARATORS if (score := _score(_cut(lines, mark), mark))}
     best = max(scores, key=scores.__getitem__, default=_ONE_COLUMN)
-    if best == _ONE_COLUMN and len(lines) == _SAMPLE_LINES and not any(map(is_value, lines)):
+    cut_short = reading.header is None and len(lines) == _SAMPLE_LINES
+    if best == _ONE_COLUMN and cut_short and not any(map(is_value, lines)):
         _refuse_a_lower_table(text, reading)
     if best not in "\t;|":
         return _whole_or_cut(lines, best, reading)
@@ -84,8 +86,8 @@ def _separator(text: str, reading: Reading) -> str:
 def _refuse_a_lower_table(text: str, reading: Reading) -> None:
     """If the text ends in rows of values, although its first lines are prose."""
     last = [line for line in text[-(1 << 16) :].splitlines() if line.strip()][-5:]
-    scores = (_score(_cut(last, mark), mark) for mark in "\t;|, ")
-    if reading.header is None and any(score and score[2] >= 0.5 for score in scores):
+    scores = (_score(_cut(last, mark), mark) for mark in _SEPARATORS)
+    if any(score and score[2] >= 0.5 for score in scores):
         raise reading.error(
             "the table begins too far down to be found. Give the header's line with --header "
             "(in Python, header=)."

@@ -19,9 +19,10 @@ def is_comment(row: Row) -> bool:
     """Not if it is // for a missing number, or a spreadsheet's #DIV/0!, beside other values."""
     if not COMMENT.match(row[0]) or row[0] in MISSING or _FAILED_FORMULA.fullmatch(row[0]):
         return False
+    if not NO_NUMBER.fullmatch(row[0]):
+        return True
     others = [cell.strip() for cell in row[1:_SAMPLE_CELLS]]
-    beside_values = any(others) and all(_is_blank(cell) or is_value(cell) for cell in others)
-    return not (beside_values and NO_NUMBER.fullmatch(row[0]))
+    return not (any(others) and all(_is_blank(cell) or is_value(cell) for cell in others))
 
 
 class Top:
